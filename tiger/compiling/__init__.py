@@ -1,0 +1,1 @@
+"""Turns the hot loops, called kernels, into machine code, and keeps that code between runs."""
