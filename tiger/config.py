@@ -8,31 +8,21 @@ from pydantic import (
     AfterValidator,
     BaseModel,
     BeforeValidator,
-    ByteSize,
     ConfigDict,
     Field,
-    TypeAdapter,
     ValidationError,
     model_validator,
 )
 
 from fleetlogs.options import LogOptions
 from tiger.errors import InputError
-from tiger.priorfile import Prior, read_prior
+from tiger.inputs.prior_file import Prior, read_prior
+from tiger.inputs.toml_file import describe, read_toml, validate
 from tiger.reliability.codes import parse_code
-from tiger.tomlfile import describe, read_toml, validate
-from tiger.units import TB, parse_fraction
-
-
-def _size_bytes(size: object) -> int:
-    try:
-        return int(TypeAdapter(ByteSize).validate_python(size))
-    except ValidationError:
-        raise InputError(f'{size!r} is not a size: write it like 4096, "64MiB" or "1TB"') from None
-
+from tiger.units import TB, parse_fraction, parse_size
 
 Fraction = Annotated[float, BeforeValidator(parse_fraction), Field(ge=0, lt=1)]
-Size = Annotated[int, BeforeValidator(_size_bytes)]
+Size = Annotated[int, BeforeValidator(lambda size: parse_size(size, unit_required=False))]
 CodeName = Annotated[str, BeforeValidator(lambda code: str(parse_code(str(code))))]
 CodeNames = Annotated[tuple[CodeName, ...], Field(min_length=1, max_length=256)]
 

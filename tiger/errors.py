@@ -11,6 +11,10 @@ class InputError(TigerError, ValueError):
     """An argument, a setting or a file is not usable."""
 
 
+class InputWarning(UserWarning):
+    """An argument or a setting was usable, but may not have been read as it was meant."""
+
+
 class DirectoryError(TigerError):
     """The volume directory cannot be opened, read or written."""
 

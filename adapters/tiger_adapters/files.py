@@ -1,4 +1,4 @@
-"""Writes output files whole or not at all."""
+"""Writes output files whole or not at all, and never over what cannot be made again."""
 
 import os
 from contextlib import suppress
@@ -19,3 +19,16 @@ def replace_text(path: Path, text: str) -> None:
         with suppress(OSError):
             scratch.unlink()
         raise InputError(f"{path}: cannot write it ({error.strerror}); name another file") from None
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    """The first bytes of a regular file, or none if there is no such file."""
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return file.read(count)
+
+
+def refuse_database(path: Path) -> None:
+    if first_bytes(path, 16) == b"SQLite format 3\0":
+        raise InputError(f"{path} is a database, and this would replace it: name another file")

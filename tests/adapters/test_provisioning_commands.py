@@ -127,7 +127,7 @@ def test_bad_log_is_explained(cli, tmp_path, text, message):
         ("spares --db run.db --horizon-days 0", "horizon of 1 to"),
         ("procure", "--capacity"),
         ("procure --capacity 10", "like 10PB"),
-        ("procure --bandwidth 100Gb/s", "reads as bits"),
+        ("procure --bandwidth 100", "like 125MB/s"),
         ("procure --budget 1k", "raise the budget"),
         ("fit log.csv --join-hours -1", "cannot join"),
     ],

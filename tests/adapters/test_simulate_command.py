@@ -1,9 +1,7 @@
-import math
-
 import pytest
 
 from tiger.durability.simulation import Weibull
-from tiger_adapters.cli.simulation_values import parse_bandwidth, parse_time_to_failure
+from tiger_adapters.cli.simulation_values import parse_time_to_failure
 
 SMALL = ("simulate", "--data", "1TiB", "--racks", 9, "--nodes-per-rack", 4)
 
@@ -70,8 +68,3 @@ def test_what_cannot_be_simulated_is_refused_in_words(cli, words, message):
 )
 def test_spellings_of_a_model(text, model):
     assert parse_time_to_failure(text, "--disk-failure") == model
-
-
-def test_bits_and_bytes_are_told_apart():
-    rates = [parse_bandwidth(text, "") for text in ("1Gb/s", "1 Gbps", "125MB/s", "unlimited")]
-    assert rates == [125e6, 125e6, 125e6, math.inf]

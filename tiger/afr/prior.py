@@ -7,7 +7,7 @@ import numpy as np
 
 from tiger.afr.evidence import BINS, Evidence
 from tiger.arrays import Floats
-from tiger.priorfile import Prior
+from tiger.inputs.prior_file import Prior
 
 
 def dump_prior(names: Sequence[str], evidence: Evidence) -> str:

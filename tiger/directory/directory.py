@@ -13,7 +13,7 @@ from tiger.control.plane import ControlPlane
 from tiger.directory import loader, schema, writer
 from tiger.directory.database import Database
 from tiger.errors import ConflictError, DirectoryError
-from tiger.tomlfile import validate
+from tiger.inputs.toml_file import validate
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from tiger.errors import InputError
+from tiger.inputs.toml_file import load_toml
 from tiger.provisioning.distributions import AnyDistribution, Entry, Exponential, Positive
 from tiger.reliability.codes import Code, parse_code
-from tiger.tomlfile import load_toml
 from tiger.units import HOURS_PER_YEAR, parse_fraction
 
 MAX_PARTS = 50

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from tiger.errors import InputError
-from tiger_adapters.columns import Column, spell
+from tiger_adapters.presentation.columns import Column, spell
 
 Row = dict[str, Any]
 

@@ -6,13 +6,14 @@ import importlib
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
 from fleetlogs.errors import LogError
-from tiger.errors import TigerError
+from tiger.errors import InputWarning, TigerError
 
 EXIT_BAD_INPUT = 2
 EXIT_CLOSED_PIPE = 141
@@ -60,6 +61,10 @@ def _build(arguments: Sequence[str]) -> typer.Typer:
     return app
 
 
+def _print_warning(message: Warning | str, *_origin: object, **_more: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command and exit: 0 on success, 1 for a violation, 2 for bad input."""
     # The libraries load a million lasting objects. Do not walk them often, nor again at exit.
@@ -72,7 +77,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # A model's name may hold letters that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        _build(arguments)(args=list(arguments), prog_name="tiger")
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", InputWarning)
+            warnings.showwarning = _print_warning
+            _build(arguments)(args=list(arguments), prog_name="tiger")
     except SystemExit as stop:
         # typer and rich answer a closed pipe with 1, which here means a violation.
         if isinstance(stop.__context__, BrokenPipeError):

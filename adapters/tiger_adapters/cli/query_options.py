@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from tiger_adapters.cli.quantities import parse_money
+from tiger.units import parse_money
 
 Since = Annotated[
     str | None,

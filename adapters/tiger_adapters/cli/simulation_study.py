@@ -13,10 +13,9 @@ from tiger.errors import InputError
 from tiger.formats import percent, size
 from tiger.queries.wording import count
 from tiger.reliability.codes import parse_code
-from tiger.units import HOURS_PER_YEAR
+from tiger.units import HOURS_PER_YEAR, parse_fraction, parse_hours, parse_size
 from tiger_adapters.cli import simulation_values as values
 from tiger_adapters.cli.output import note, print_json, progress
-from tiger_adapters.cli.quantities import parse_bytes
 from tiger_adapters.cli.simulation_output import print_result, result_fields, warn_if_imprecise
 from tiger_adapters.executors import open_executor
 
@@ -32,23 +31,19 @@ def _as_given(value: Any, option: str) -> Any:
     return value
 
 
-def _whole_bytes(text: str, option: str) -> int:
-    return round(parse_bytes(text, option))
-
-
 _SHAPE: _Fields = {name: (name, _as_given) for name in ("nodes_per_rack", "disks_per_node")}
 _CENTRE: _Fields = {
     "racks_per_stripe": ("racks_per_stripe", _as_given),
     "racks": ("racks", _as_given),
-    "disk_size": ("disk_bytes", _whole_bytes),
-    "data": ("data_bytes", _whole_bytes),
-    "chunk_size": ("chunk_bytes", _whole_bytes),
+    "disk_size": ("disk_bytes", parse_size),
+    "data": ("data_bytes", parse_size),
+    "chunk_size": ("chunk_bytes", parse_size),
 }
 _CONDITIONS: _Fields = {
-    "mission": ("mission_hours", values.parse_hours),
+    "mission": ("mission_hours", parse_hours),
     "outages_per_year": ("outages_per_year", _as_given),
-    "outage_crash_share": ("outage_crash_share", values.parse_share),
-    "bandwidth": ("bandwidth_bytes_per_second", values.parse_bandwidth),
+    "outage_crash_share": ("outage_crash_share", parse_fraction),
+    "bandwidth": ("bandwidth_bytes_per_second", values.parse_repair_bandwidth),
     **{
         name: (name, values.parse_time_to_failure)
         for name in ("disk_failure", "node_failure", "node_transient", "rack_transient")
@@ -122,7 +117,7 @@ def _centre_case(given: Options) -> tuple[dict[str, Any], dict[str, _Case]]:
         from tiger.durability.simulation.trace_file import read_trace
 
         reading: _Fields = {
-            "trace_period": ("period_hours", values.parse_hours),
+            "trace_period": ("period_hours", parse_hours),
             **{name: (name, _as_given) for name in ("date_order", "encoding", "sheet")},
         }
         trace = read_trace(given["trace"], **_read(reading, given))
@@ -139,7 +134,7 @@ def _fleet_cases(given: Options) -> tuple[dict[str, Any], dict[str, _Case]]:
     from tiger.durability.simulation.stored_fleet import load_fleet
 
     asked = _read(_CONDITIONS, given)
-    bad_afr = values.parse_share(given.get("bad_afr", BAD_AFR), "--bad-afr")
+    bad_afr = parse_fraction(given.get("bad_afr", BAD_AFR), "--bad-afr")
     fleet = load_fleet(given["db"], **_read(_SHAPE, given))
     topology, bad_model = fleet.topology, given.get("bad_model", fleet.commonest_model)
     usual = Conditions(
@@ -188,7 +183,7 @@ def _span(conditions: Conditions) -> str:
 
 
 def _run(cases: Mapping[str, _Case], given: Options) -> dict[str, SimulationResult]:
-    relative_error = values.parse_share(given.get("relative_error", "20%"), "--relative-error")
+    relative_error = parse_fraction(given.get("relative_error", "20%"), "--relative-error")
     for case in cases.values():
         # Refuse the last case before spending minutes on the first.
         build_scenario(case.site, case.conditions)

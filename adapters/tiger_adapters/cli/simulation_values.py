@@ -5,36 +5,12 @@ import re
 from typing import TYPE_CHECKING
 
 from tiger.errors import InputError
-from tiger.units import HOURS_PER_YEAR, parse_fraction
+from tiger.units import HOURS_PER_YEAR, parse_bandwidth, parse_fraction, parse_hours
 
 if TYPE_CHECKING:
     from tiger.durability.simulation import Weibull
 
 _NUMBER = r"(\d+\.?\d*(?:e[+-]?\d{1,2})?|\.\d+)"
-_UNIT_HOURS = {
-    name: hours
-    for names, hours in (
-        ("s sec second seconds", 1 / 3600),
-        ("min mins minute minutes", 1 / 60),
-        ("h hr hour hours", 1),
-        ("d day days", 24),
-        ("mo month months", HOURS_PER_YEAR / 12),
-        ("y yr year years", HOURS_PER_YEAR),
-    )
-    for name in names.split()
-}
-
-
-def parse_hours(text: str, option: str) -> float:
-    """Read `90s`, `15min`, `1.5h`, `3d`, `4mo` or `10y`."""
-    match = re.fullmatch(rf"{_NUMBER}\s*([a-z]*)", text.strip().lower())
-    if match and not match[2] and float(match[1]) == 0:
-        return 0.0
-    if not match or match[2] not in _UNIT_HOURS:
-        raise InputError(
-            f"{option}: {text!r} is not a time; write it like 15min, 6h, 3d, 4mo or 10y"
-        )
-    return float(match[1]) * _UNIT_HOURS[match[2]]
 
 
 def parse_duration(text: str, option: str) -> "Weibull":
@@ -66,26 +42,10 @@ def parse_time_to_failure(text: str, option: str) -> "Weibull | None":
         return parse_duration(text, option)
     if not re.fullmatch(rf"{_NUMBER}\s*%?", text.strip()):
         raise InputError(f"{option}: write {text!r} like exp:10y, weibull:1.12,10y, 2% or never")
-    afr = parse_share(text, option)
+    afr = parse_fraction(text, option)
     return Weibull(HOURS_PER_YEAR / afr) if afr else None
 
 
-def parse_share(text: str, option: str) -> float:
-    try:
-        return parse_fraction(text)
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
-
-
-def parse_bandwidth(text: str, option: str) -> float:
-    """Read `1Gb/s`, `400Mbps`, `125MB/s` or `unlimited`, as bytes a second."""
-    if text.strip().lower() == "unlimited":
-        return math.inf
-    match = re.fullmatch(rf"{_NUMBER}\s*([kKmMgGtT])(i?)(bit|b|B)(?:/s|ps)", text.strip())
-    if not match:
-        raise InputError(
-            f"{option}: {text!r} is not a bandwidth; write it like 1Gb/s (bits), 125MB/s (bytes) "
-            "or unlimited"
-        )
-    scale = float(1024 if match[3] else 1000) ** ("kmgt".index(match[2].lower()) + 1)
-    return float(match[1]) * scale / (1 if match[4] == "B" else 8)
+def parse_repair_bandwidth(text: str, option: str) -> float:
+    """Read a bandwidth or `unlimited`, as bytes a second."""
+    return math.inf if text.strip().lower() == "unlimited" else parse_bandwidth(text, option)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tiger.errors import InputError
-from tiger_adapters.destinations import first_bytes
+from tiger_adapters.files import first_bytes
 
 if TYPE_CHECKING:
     from fleetlogs import History

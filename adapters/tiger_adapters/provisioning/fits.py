@@ -55,7 +55,7 @@ def _verdict(fit: Fit) -> str:
 
 
 def plot_fits(path: Path, log: Replacements, fits: Mapping[str, Sequence[Fit]]) -> None:
-    from tiger_adapters.charts import COLOURS, label, new_figure, write_page
+    from tiger_adapters.presentation.charts import COLOURS, label, new_figure, write_page
 
     names = sorted({fit.model.distribution for own in fits.values() for fit in own})
     figures = []

@@ -35,7 +35,7 @@ def print_frontier(title: str, frontier: Sequence[Configuration]) -> None:
 
 
 def plot_frontier(path: Path, title: str, frontier: Sequence[Configuration]) -> None:
-    from tiger_adapters.charts import label, new_figure, write_page
+    from tiger_adapters.presentation.charts import label, new_figure, write_page
 
     by_cost = new_figure("Cost and capacity", "Usable capacity (PB)", "Cost")
     by_speed = new_figure("Bandwidth and capacity", "Usable capacity (PB)", "Bandwidth (GB/s)")

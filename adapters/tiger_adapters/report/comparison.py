@@ -5,8 +5,8 @@ from typing import Any
 
 from tiger.formats import percent
 from tiger.reliability.codes import parse_code
-from tiger_adapters.charts import COLOURS, label
-from tiger_adapters.columns import POLICIES, POLICY_TROUBLES
+from tiger_adapters.presentation.charts import COLOURS, label
+from tiger_adapters.presentation.columns import POLICIES, POLICY_TROUBLES
 from tiger_adapters.report.parts import Row, Section, Table, add_line, in_percent, plot, time_plot
 
 _DASHES = ("solid", "dash", "dashdot", "dot", "longdash")

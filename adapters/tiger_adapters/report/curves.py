@@ -8,7 +8,7 @@ from tiger.afr.bounds import lower_bound
 from tiger.formats import percent
 from tiger.queries.wording import count
 from tiger.units import DAYS_PER_YEAR
-from tiger_adapters.charts import COLOURS
+from tiger_adapters.presentation.charts import COLOURS
 from tiger_adapters.report.facts import Facts
 from tiger_adapters.report.parts import GREY, INK, Row, Section, add_line, in_percent, plot
 

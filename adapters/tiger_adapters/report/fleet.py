@@ -4,8 +4,8 @@ from typing import Any
 
 from tiger.formats import percent
 from tiger.queries.wording import count
-from tiger_adapters.charts import COLOURS, label
-from tiger_adapters.columns import MODELS
+from tiger_adapters.presentation.charts import COLOURS, label
+from tiger_adapters.presentation.columns import MODELS
 from tiger_adapters.report.facts import Facts, Timeline
 from tiger_adapters.report.parts import Section, Table, add_line, time_plot
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from tiger_adapters.charts import write_template
-from tiger_adapters.destinations import refuse_database
+from tiger_adapters.files import refuse_database
+from tiger_adapters.presentation.charts import write_template
 from tiger_adapters.report.comparison import comparison_section, rank_policies
 from tiger_adapters.report.curves import curves_section
 from tiger_adapters.report.facts import gather

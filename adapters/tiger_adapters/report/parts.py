@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from tiger_adapters.charts import new_figure
-from tiger_adapters.columns import Column, spell
+from tiger_adapters.presentation.charts import new_figure
+from tiger_adapters.presentation.columns import Column, spell
 
 Row = dict[str, Any]
 Mood = Literal["good", "caution", "bad"]

@@ -8,8 +8,8 @@ import numpy as np
 from tiger.arrays import Floats
 from tiger.formats import percent, size
 from tiger.queries.wording import count
-from tiger_adapters.charts import COLOURS
-from tiger_adapters.columns import times
+from tiger_adapters.presentation.charts import COLOURS
+from tiger_adapters.presentation.columns import times
 from tiger_adapters.report.facts import Facts, Timeline
 from tiger_adapters.report.parts import INK, Row, Section, add_line, in_percent, plot, time_plot
 from tiger_adapters.report.space import scheme_bands

@@ -7,7 +7,7 @@ from plotly.colors import sample_colorscale
 
 from tiger.formats import percent, size
 from tiger.reliability.codes import parse_code
-from tiger_adapters.charts import COLOURS
+from tiger_adapters.presentation.charts import COLOURS
 from tiger_adapters.report.facts import Facts, Timeline
 from tiger_adapters.report.parts import Section, add_level, add_line, in_percent, time_plot
 

@@ -4,8 +4,8 @@ from typing import Any
 
 from tiger.formats import percent, size
 from tiger.queries.wording import count
-from tiger_adapters.charts import COLOURS
-from tiger_adapters.columns import IO_CAUSES, WORST_DAYS
+from tiger_adapters.presentation.charts import COLOURS
+from tiger_adapters.presentation.columns import IO_CAUSES, WORST_DAYS
 from tiger_adapters.report.facts import Timeline
 from tiger_adapters.report.parts import Section, Table, add_level, add_line, in_percent, time_plot
 

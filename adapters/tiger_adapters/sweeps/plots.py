@@ -5,7 +5,7 @@ from itertools import cycle
 from pathlib import Path
 from typing import Any
 
-from tiger_adapters.charts import COLOURS, label, new_figure, write_page
+from tiger_adapters.presentation.charts import COLOURS, label, new_figure, write_page
 from tiger_adapters.sweeps.axes import spell_point
 
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "star", "pentagon")

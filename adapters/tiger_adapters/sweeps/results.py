@@ -7,7 +7,7 @@ from typing import Any
 
 from tiger.errors import InputError
 from tiger.replay.sweep import FIGURES, Summary
-from tiger_adapters.destinations import first_bytes
+from tiger_adapters.files import first_bytes
 
 _FORMAT = 1
 _HEADER = json.dumps({"tiger_sweep": _FORMAT})

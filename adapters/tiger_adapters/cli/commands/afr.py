@@ -10,9 +10,8 @@ from tiger.formats import percent
 from tiger_adapters.cli.answers import Form, Row, dates, print_rows
 from tiger_adapters.cli.options import Db, Json
 from tiger_adapters.cli.query_options import By, Csv, Since, Table
-from tiger_adapters.columns import MODELS, Column, ages, whole
-from tiger_adapters.destinations import refuse_database
-from tiger_adapters.files import replace_text
+from tiger_adapters.files import refuse_database, replace_text
+from tiger_adapters.presentation.columns import MODELS, Column, ages, whole
 
 _EVIDENCE: tuple[Column, ...] = (
     ("Disk-days", "disk_days", whole),

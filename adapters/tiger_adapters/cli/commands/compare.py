@@ -14,7 +14,7 @@ from tiger_adapters.cli.log_options import DateOrder, Encoding, EndDate, Logs, S
 from tiger_adapters.cli.options import ConfigFile, Json, Preset, Seed
 from tiger_adapters.cli.output import note, print_json, print_table, progress
 from tiger_adapters.cli.study_options import LastDay, Page, check_page, warn_about
-from tiger_adapters.columns import POLICIES, POLICY_TROUBLES, spell
+from tiger_adapters.presentation.columns import POLICIES, POLICY_TROUBLES, spell
 
 _SCHEMES_SHOWN = 5
 

@@ -10,7 +10,7 @@ from tiger.errors import InputError
 from tiger_adapters.cli.options import Json, Seed
 from tiger_adapters.cli.output import note
 from tiger_adapters.cli.runs import print_summary, replay_with_progress
-from tiger_adapters.destinations import first_bytes, refuse_database
+from tiger_adapters.files import first_bytes, refuse_database
 
 if TYPE_CHECKING:
     import datetime

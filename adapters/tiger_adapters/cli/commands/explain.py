@@ -11,7 +11,7 @@ from tiger.formats import percent, size
 from tiger_adapters.cli.answers import Form, Row, dates, print_rows, printable
 from tiger_adapters.cli.options import Db, Json
 from tiger_adapters.cli.query_options import By, Csv, Since, Table, Until
-from tiger_adapters.columns import VOLUMES, Column, whole, words, yes
+from tiger_adapters.presentation.columns import VOLUMES, Column, whole, words, yes
 
 _MAX_TEXT_WIDTH = 100
 _REASON: tuple[Column, ...] = (("Move", "kind", words), ("Cause", "cause", words))

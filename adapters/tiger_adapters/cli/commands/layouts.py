@@ -11,10 +11,9 @@ import typer
 
 from tiger.errors import InputError
 from tiger.formats import percent, size
-from tiger.units import DAYS_PER_YEAR, parse_fraction
+from tiger.units import DAYS_PER_YEAR, parse_bandwidth, parse_fraction, parse_size
 from tiger_adapters.cli.options import Json, OptionalDb, Seed
 from tiger_adapters.cli.output import print_json, print_table
-from tiger_adapters.cli.quantities import parse_bytes
 
 if TYPE_CHECKING:
     from tiger.durability.layouts import LayoutResult, ReplicatedSystem
@@ -57,8 +56,8 @@ def layouts(
         disks=disks,
         copies=copies,
         afr=_afr(afr, db),
-        disk_bytes=int(parse_bytes(disk_size, "--disk-size")),
-        chunk_bytes=int(parse_bytes(chunk_size, "--chunk-size")),
+        disk_bytes=parse_size(disk_size, "--disk-size"),
+        chunk_bytes=parse_size(chunk_size, "--chunk-size"),
         recovery_bytes_per_second=_bandwidth(recovery_bandwidth),
         scatter_width=scatter_width,
     )
@@ -66,7 +65,7 @@ def layouts(
     trials = trials if simulate else 0
     results = compare_layouts(system, years=years, goal=wanted, trials=trials, seed=seed)
     if plot:
-        from tiger_adapters.layout_plots import write_layout_plots
+        from tiger_adapters.presentation.layout_plots import write_layout_plots
 
         write_layout_plots(plot, _describe(system), system, results)
     if as_json:
@@ -96,7 +95,7 @@ def _fleet_afr(db: str) -> float:
 def _bandwidth(text: str) -> float:
     if text.strip() == "0":
         return 0.0
-    return parse_bytes(text, "--recovery-bandwidth", per_second=True)
+    return parse_bandwidth(text, "--recovery-bandwidth")
 
 
 def _describe(system: "ReplicatedSystem") -> str:

@@ -8,9 +8,9 @@ import typer
 
 from tiger.errors import InputError
 from tiger.reliability.codes import Code, parse_code
+from tiger.units import parse_bandwidth, parse_money, parse_size
 from tiger_adapters.cli.options import Json
 from tiger_adapters.cli.output import print_json
-from tiger_adapters.cli.quantities import parse_bytes, parse_money
 
 
 def procure(
@@ -45,10 +45,8 @@ def procure(
     frontier = procurement_frontier(
         described,
         budget=parse_money(budget, "--budget") if budget else None,
-        usable_bytes=parse_bytes(capacity, "--capacity") if capacity else 0,
-        bandwidth_bytes_per_second=(
-            parse_bytes(bandwidth, "--bandwidth", per_second=True) if bandwidth else 0
-        ),
+        usable_bytes=parse_size(capacity, "--capacity") if capacity else 0,
+        bandwidth_bytes_per_second=(parse_bandwidth(bandwidth, "--bandwidth") if bandwidth else 0),
         redundancy=redundancy,
     )
     overhead = redundancy.overhead if isinstance(redundancy, Code) else redundancy

@@ -4,7 +4,7 @@ from tiger.formats import percent, size
 from tiger_adapters.cli.answers import Form, Row, dates, print_rows
 from tiger_adapters.cli.options import Db, Json
 from tiger_adapters.cli.query_options import By, Csv, PricePerTb, Since, Table, Until, read_price
-from tiger_adapters.columns import Column, whole
+from tiger_adapters.presentation.columns import Column, whole
 
 
 def savings(

@@ -5,9 +5,8 @@ from typing import Annotated, Any
 import typer
 
 from tiger.errors import InputError
-from tiger.units import parse_fraction
+from tiger.units import parse_fraction, parse_money
 from tiger_adapters.cli.options import Json, Seed
-from tiger_adapters.cli.quantities import parse_money
 
 _SYSTEM_ONLY = ("budget", "stock", "first", "cap_at_expected", "years", "runs", "seed")
 _FLEET_ONLY = ("horizon_days", "lead_days")

@@ -8,7 +8,7 @@ from tiger.formats import percent, size
 from tiger_adapters.cli.answers import Form, Row, print_rows
 from tiger_adapters.cli.options import Db, Json
 from tiger_adapters.cli.query_options import Csv, Table
-from tiger_adapters.columns import VOLUMES, Column, times, whole
+from tiger_adapters.presentation.columns import VOLUMES, Column, times, whole
 
 _DEFAULT_LIMIT = 10
 

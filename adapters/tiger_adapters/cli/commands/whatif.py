@@ -6,11 +6,10 @@ import typer
 
 from tiger.errors import InputError
 from tiger.formats import percent, size
-from tiger.units import parse_fraction
+from tiger.units import parse_fraction, parse_size
 from tiger_adapters.cli.options import Db, Json, Seed
 from tiger_adapters.cli.output import print_json, print_table
-from tiger_adapters.cli.quantities import parse_bytes
-from tiger_adapters.columns import whole
+from tiger_adapters.presentation.columns import whole
 
 if TYPE_CHECKING:
     from tiger.replay.whatif.events import Event
@@ -108,7 +107,7 @@ def _event(
             return events.FailShare(model, _rate(flag, value))
         case "--retire":
             return events.Retire(model)
-    capacity_bytes = round(parse_bytes(capacity, "--capacity")) if capacity else None
+    capacity_bytes = parse_size(capacity, "--capacity") if capacity else None
     return events.AddDisks(model, value, capacity_bytes, _rate("--afr", afr) if afr else None)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from tiger.arrays import Floats
 from tiger.durability.layouts import LayoutResult, ReplicatedSystem
-from tiger_adapters.charts import COLOURS, new_figure, write_page
+from tiger_adapters.presentation.charts import COLOURS, new_figure, write_page
 
 _DASHES = ("solid", "dash", "dot")
 """Random and shifted recover equally fast, so one line can lie on another."""

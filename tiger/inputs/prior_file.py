@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from tiger.errors import InputError
-from tiger.tomlfile import validate
+from tiger.inputs.toml_file import validate
 
 MAX_BYTES = 20_000_000
 

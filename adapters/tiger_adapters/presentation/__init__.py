@@ -1,0 +1,1 @@
+"""The table columns and plots that the commands and the report share."""
