@@ -1,6 +1,7 @@
 """Every setting, with its type, default, bounds and help, declared once."""
 
 import datetime
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -18,7 +19,7 @@ from fleetlogs.options import LogOptions
 from tiger.errors import InputError
 from tiger.inputs.prior_file import Prior, read_prior
 from tiger.inputs.toml_file import describe, read_toml, validate
-from tiger.reliability.codes import parse_code
+from tiger.reliability.codes import MAX_WIDTH, Code, parse_code
 from tiger.units import TB, parse_fraction, parse_size
 
 Fraction = Annotated[float, BeforeValidator(parse_fraction), Field(ge=0, lt=1)]
@@ -29,10 +30,34 @@ CodeNames = Annotated[tuple[CodeName, ...], Field(min_length=1, max_length=256)]
 DEFAULT_CLASS = "default"
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
+    "field": {
+        "match_baseline_risk": True,
+        "repair_hours": 24,
+        "repair_grows_with_k": True,
+        "sector_error_rate": 1e-15,
+        "spare_parities": "auto",
+        "block_bytes": 4096,
+    },
     # Here the MTTDL target binds before the reconstruction limit does, so a miss is urgent, and
     # every small change of AFR favours another scheme. Both call for more hysteresis.
     "strict": {"repair_grows_with_k": True, "near_risk_margin": 0.02, "min_widening_gain": 0.0185},
 }
+
+
+_WIDEST_K = 30
+"""As in the Tiger and PACEMAKER papers."""
+_FORMER_SCHEMES = tuple(f"{k}-of-{k + 3}" for k in range(6, _WIDEST_K + 1))
+_FORMER_DEFAULTS: dict[str, dict[str, Any]] = {
+    "paper": {"schemes": _FORMER_SCHEMES},
+    "strict": {"schemes": _FORMER_SCHEMES, "near_risk_margin": 0.02, "min_widening_gain": 0.0185},
+}
+"""What earlier releases stored for a setting that was left out. It grows as defaults change."""
+
+
+def _schemes_like(baseline: Code, one_more_parity: object) -> tuple[str, ...]:
+    parities = range(baseline.parities, baseline.parities + 1 + bool(one_more_parity))
+    widths = range(baseline.k, max(baseline.k, _WIDEST_K) + 1)
+    return tuple(f"{k}-of-{k + m}" for m in parities for k in widths if k + m <= MAX_WIDTH)
 
 
 def _in_order(span: tuple[datetime.date, datetime.date]) -> tuple[datetime.date, datetime.date]:
@@ -76,7 +101,7 @@ class DataClass(_Settings):
 class Config(_Settings):
     """Tiger's settings. What is left out comes from the preset."""
 
-    preset: Literal["paper", "strict"] = Field(
+    preset: Literal["paper", "strict", "field"] = Field(
         default="paper", description="The defaults to start from."
     )
 
@@ -93,9 +118,24 @@ class Config(_Settings):
         gt=0,
         description="The MTTDL target. Unset, it is the baseline's at `baseline_afr`.",
     )
+    match_baseline_risk: bool = Field(
+        default=False,
+        description="Allow no more losses for each byte than the baseline has on the same disks.",
+    )
+    survive: Literal["auto", "disk", "host", "rack", "datacenter"] = Field(
+        default="auto",
+        description="The unit whose loss every stripe must survive. `auto` is the highest of "
+        "`rack` and `host` that the baseline could survive.",
+    )
+    spare_parities: Annotated[int, Field(ge=0, le=16)] | Literal["auto"] = Field(
+        default=0,
+        description="Parities that must be left after that loss. `auto` is 1 where the baseline "
+        "could keep one.",
+    )
     schemes: CodeNames = Field(
-        default=tuple(f"{k}-of-{k + 3}" for k in range(6, 31)),
-        description="The codes to choose from. The baseline is always among them.",
+        default=_FORMER_SCHEMES,
+        description="The codes to choose from, and the baseline. Unset, k runs from the "
+        "baseline's to 30, with its parities, and under `match_baseline_risk` also one more.",
     )
     extra_parities: int = Field(
         default=1,
@@ -108,6 +148,9 @@ class Config(_Settings):
     )
     repair_grows_with_k: bool = Field(
         default=False, description="Scale the repair time by k over the baseline's k."
+    )
+    sector_error_rate: float = Field(
+        default=0.0, ge=0, le=1e-6, description="The chance that a bit cannot be read."
     )
     reconstruction_limit: bool = Field(
         default=True, description="Hold k × mean AFR of wider schemes to that of the baseline."
@@ -122,6 +165,9 @@ class Config(_Settings):
     )
     fullness: Fraction = Field(
         default=0.9, gt=0, description="How full the baseline keeps the disks."
+    )
+    block_bytes: Size = Field(
+        default=1, ge=1, le=2**30, description="A chunk takes a whole number of these on disk."
     )
     fragment_bytes: Size = Field(
         default=TB, ge=4096, le=100 * TB, description="A volume's share of one disk, at most."
@@ -190,7 +236,24 @@ class Config(_Settings):
                 if cls.model_fields[name].annotation is not bool:
                     raise InputError(f"{name}: it is not a switch, so {value} is no value for it")
         preset = str(values.get("preset", "paper")).lower()
-        return PRESETS.get(preset, {}) | values | {"preset": preset}
+        values = PRESETS.get(preset, {}) | values | {"preset": preset}
+        if isinstance(values.get("survive"), str):
+            values["survive"] = values["survive"].lower()
+        with suppress(InputError):  # The field itself reports a baseline that is no code.
+            baseline = parse_code(str(values.get("baseline", cls.model_fields["baseline"].default)))
+            values.setdefault("schemes", _schemes_like(baseline, values.get("match_baseline_risk")))
+        return values
+
+    @model_validator(mode="after")
+    def _check_matching(self) -> Self:
+        if self.match_baseline_risk:
+            own = [name for own in self.classes.values() for name in own.schemes or ()]
+            if unfit := [name for name in (*self.schemes, *own) if not parse_code(name).is_mds]:
+                raise InputError(
+                    f"match_baseline_risk can choose only among codes like 6-of-9, not {unfit[0]}: "
+                    "leave that code out, or set match_baseline_risk = false and target_years"
+                )
+        return self
 
     @model_validator(mode="after")
     def _check_hysteresis(self) -> Self:
@@ -200,6 +263,19 @@ class Config(_Settings):
                 "lower the first or raise the second"
             )
         return self
+
+
+def keep_former_defaults(asked: Config, stored: Config) -> Config:
+    """`asked`, but with the stored value where each holds the default of its own release."""
+    if (asked.preset, asked.baseline) != (stored.preset, stored.baseline):
+        return asked
+    today = Config(preset=asked.preset, baseline=asked.baseline)
+    kept = {
+        name: former
+        for name, former in _FORMER_DEFAULTS.get(stored.preset, {}).items()
+        if getattr(stored, name) == former and getattr(asked, name) == getattr(today, name)
+    }
+    return asked.model_copy(update=kept)
 
 
 def load_config(path: Path | str | None = None, preset: str | None = None) -> Config:

@@ -5,7 +5,7 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from tiger.cluster.state import ClusterState
-from tiger.config import Config, load_config
+from tiger.config import Config, keep_former_defaults, load_config
 from tiger.control.catalog import Catalog
 from tiger.directory import schema
 from tiger.directory.directory import Run
@@ -24,6 +24,7 @@ def as_config(config: Config | str | Path) -> Config:
 
 
 def require_same_settings(run: Run, config: Config | None, seed: int | None, name: str) -> None:
+    config = config and keep_former_defaults(config, run.config)
     was = run.config.model_dump() | {"seed": run.seed}
     asked = (config.model_dump() if config else {}) | ({} if seed is None else {"seed": seed})
     if changed := [setting for setting in asked if asked[setting] != was[setting]]:
@@ -35,6 +36,7 @@ def require_same_settings(run: Run, config: Config | None, seed: int | None, nam
 
 def store_settings(state: ClusterState, config: Config) -> None:
     """Rewrite the settings and renumber the schemes, in SQL alone."""
+    config = keep_former_defaults(config, state.plane.config)
     connection, catalog, table = state.connection, Catalog(config), schema.schemes
     if state.planned.by_id:
         raise InputError("moves are unfinished: commit or abort them, then change the settings")

@@ -9,12 +9,21 @@ from tiger.arrays import Ids, Ints
 from tiger.config import DEFAULT_CLASS, Config, DataClass
 from tiger.errors import InputError
 from tiger.reliability.codes import MAX_WIDTH, Code, Scheme, parse_code
-from tiger.reliability.mttdl import critical_afr, erasure_patterns, mttdl
+from tiger.reliability.mttdl import (
+    LEAST_AFR,
+    bad_bits,
+    critical_afr,
+    equal_disks_mttdl,
+    erasure_patterns,
+    unreadable_chance,
+)
 from tiger.reliability.safety import NO_SCHEME, RULE
 from tiger.units import HOURS_PER_YEAR
 
 # The baseline at its own AFR meets the target exactly; rounding must not turn that into a miss.
 _SLACK = 1 + 1e-9
+_USUAL_REPAIR_READS = 6
+"""Replication reads one copy to rebuild, a limit that no code could keep. It gets 6-of-9's."""
 
 
 @dataclass(frozen=True)
@@ -36,9 +45,9 @@ class Catalog:
 
     def __init__(self, config: Config) -> None:
         self.baseline = parse_code(config.baseline)
-        self.target_years = config.target_years or mttdl(
-            self.baseline, config.baseline_afr, config.repair_hours
-        )
+        self._bad_bits = bad_bits(config.sector_error_rate, config.fragment_bytes)
+        self._baseline_years = equal_disks_mttdl(self.baseline, config.repair_hours, self._bad_bits)
+        self.target_years = config.target_years or self._baseline_years(config.baseline_afr)
         classes = {DEFAULT_CLASS: DataClass()} | dict(sorted(config.classes.items()))
         self.entries = [
             entry for name, own in classes.items() for entry in self._entries(config, name, own)
@@ -109,19 +118,38 @@ class Catalog:
         entries = []
         for code in (*listed, *(code for code in padded if code not in listed)):
             effort = _mean_repair_reads(code) / _mean_repair_reads(self.baseline)
+            repair_hours = config.repair_hours * (effort if config.repair_grows_with_k else 1)
+            target_years = own.target_years or self.target_years
+            if config.match_baseline_risk:
+                asked_years = own.target_years or config.target_years or 0.0
+                target_years = max(asked_years, self._matching_years(code, repair_hours))
+            if self.baseline.k == 1:
+                effort /= _USUAL_REPAIR_READS
             limited = config.reconstruction_limit and effort > 1 and not fixed
             entries.append(
                 Entry(
                     code,
                     name,
-                    own.target_years or self.target_years,
-                    config.repair_hours * (effort if config.repair_grows_with_k else 1),
+                    target_years,
+                    repair_hours,
                     config.baseline_afr / effort if limited else math.inf,
                     listed=code in listed,
                     fixed=fixed,
                 )
             )
         return entries
+
+    def _matching_years(self, code: Code, repair_hours: float) -> float:
+        """The code's MTTDL at the highest AFR at which it is, per byte, as safe as the baseline.
+
+        Unequal disks are safer than equal ones of their mean AFR. So a stripe that meets this
+        fixed target is as safe as the baseline on its disks, whatever their AFRs.
+        """
+        share = self.baseline.k / code.k / _SLACK
+        afr = critical_afr(
+            code, lambda afr: share * self._baseline_years(afr), repair_hours, self._bad_bits
+        )
+        return equal_disks_mttdl(code, repair_hours, self._bad_bits)(max(afr, LEAST_AFR))
 
     def _compile_rules(self) -> None:
         longest = int((self.n - self.k).max()) + 1
@@ -133,12 +161,14 @@ class Catalog:
         """The highest AFR, equal on all disks, that meets both the target and the limit."""
         for number, entry in enumerate(self.entries):
             code = entry.code
-            critical = critical_afr(code, entry.target_years / _SLACK, entry.repair_hours)
+            target_years = entry.target_years / _SLACK
+            critical = critical_afr(code, target_years, entry.repair_hours, self._bad_bits)
             self.tolerated_afr[number] = min(critical, entry.max_mean_afr)
             self.rules[number] = (
                 code.k,
                 code.n,
                 HOURS_PER_YEAR / entry.repair_hours,
+                unreadable_chance(code, self._bad_bits),
                 _SLACK / entry.target_years,
                 critical if code.is_mds else 0.0,
                 _SLACK * entry.max_mean_afr,

@@ -13,3 +13,5 @@ class Constraint(IntEnum):
     HEADROOM = 4
     NO_SAFE_SCHEME = 5
     POLICY = 6
+    FAILURE_DOMAINS = 7
+    BLOCK_SIZE = 8

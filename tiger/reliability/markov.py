@@ -19,11 +19,11 @@ MAX_STATES = 60_000
 _MAX_STEPS = 200_000
 
 
-def solve_chain(code: Code, afrs: Floats, repair_rate: float) -> float:
-    """MTTDL in years, with rates given per year."""
+def solve_chain(code: Code, afrs: Floats, repair_rate: float, bad_bits: float = 0.0) -> float:
+    """MTTDL in years, with rates given per year and `bad_bits` expected in each fragment."""
     if not afrs.any():
         return math.inf
-    jumps, fatal, stay_years = _jump_chain(code, afrs, repair_rate)
+    jumps, fatal, stay_years = _jump_chain(code, afrs, repair_rate, bad_bits)
     chance = np.zeros(len(fatal))
     chance[0] = 1.0
     loss = years = 0.0
@@ -41,7 +41,7 @@ def solve_chain(code: Code, afrs: Floats, repair_rate: float) -> float:
 
 
 def _jump_chain(
-    code: Code, afrs: Floats, repair_rate: float
+    code: Code, afrs: Floats, repair_rate: float, bad_bits: float
 ) -> tuple[sparse.csr_array, Floats, Floats]:
     """Chances of each jump (to, from) and of loss, and the mean stay, for every state.
 
@@ -59,7 +59,10 @@ def _jump_chain(
         for group, (afr, size) in enumerate(groups):
             rate = afr * (size - down.count(group))
             if len(down) < code.parities and rate and _survives(code, (*down, group)):
-                jumps.append((tuple(sorted((*down, group))), rate))
+                state = tuple(sorted((*down, group)))
+                exponent = -bad_bits * _indispensable(code, state) if bad_bits else 0.0
+                jumps.append((state, rate * math.exp(exponent)))
+                fatal[source] -= rate * math.expm1(exponent)
             else:
                 fatal[source] += rate
         for state, rate in jumps:
@@ -77,6 +80,13 @@ def _jump_chain(
 
 def _survives(code: Code, down: tuple[int, ...]) -> bool:
     return code.is_mds or code.survives(sum(1 << position for position in down))
+
+
+def _indispensable(code: Code, down: tuple[int, ...]) -> int:
+    """How many fragments the rebuild cannot do without: k, once an MDS code has no parity left."""
+    if code.is_mds:
+        return code.k if len(down) == code.parities else 0
+    return sum(not _survives(code, (*down, other)) for other in range(code.n) if other not in down)
 
 
 def _check_size(code: Code, group_sizes: list[int]) -> None:

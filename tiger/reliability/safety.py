@@ -17,6 +17,7 @@ RULE = np.dtype(
         ("k", "i8"),
         ("n", "i8"),
         ("repair_rate", "f8"),  # repairs a year
+        ("unreadable", "f8"),  # the chance of a fatal sector error, as the engine takes it
         ("max_loss_rate", "f8"),  # losses a year
         ("critical_afr", "f8"),  # zero where the mean-AFR shortcut does not hold
         ("max_mean_afr", "f8"),  # the reconstruction limit
@@ -44,8 +45,8 @@ def mean_afr(afrs: Floats, n: int) -> float:
 def loss_rate(rule: Rule, patterns: Ints, afrs: Floats, scale: float) -> float:
     if rule.end_pattern > rule.first_pattern:
         own = patterns[rule.first_pattern : rule.end_pattern]
-        return pattern_loss_rate(afrs, own, rule.repair_rate, scale)
-    return mds_loss_rate(afrs, rule.n, rule.n - rule.k, rule.repair_rate, scale)
+        return pattern_loss_rate(afrs, own, rule.repair_rate, scale, rule.unreadable)
+    return mds_loss_rate(afrs, rule.n, rule.n - rule.k, rule.repair_rate, scale, rule.unreadable)
 
 
 @kernel

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from fleetlogs.days import FleetDay
 from tiger.arrays import Floats
-from tiger.config import Config
+from tiger.config import Config, keep_former_defaults
 from tiger.control.metrics import DayMetrics
 from tiger.control.moves import Moves, join
 from tiger.directory import schema
@@ -110,6 +110,7 @@ def _write_scores(connection: sa.Connection, scores: Floats, first_day: int) -> 
 def _refuse_changes(
     stored: Run, config: Config | None, policy: str | None, seed: int | None, name: str
 ) -> None:
+    config = config and keep_former_defaults(config, stored.config)
     # How a log is read may differ, since its days are compared with the stored ones.
     was = stored.config.model_dump(exclude={"logs"}) | {
         "policy": stored.policy,

@@ -1,0 +1,79 @@
+"""Failure domains: what the loss of a host, a rack or a datacenter does to a stripe."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from tiger.arrays import Floats, Ids
+from tiger.reliability.codes import Code
+from tiger.reliability.erasures import minimal_erasures
+
+
+class Level(IntEnum):
+    """A kind of unit that can be lost. Surviving one includes surviving those below it."""
+
+    DISK = 0
+    HOST = 1
+    RACK = 2
+    DATACENTER = 3
+
+
+class Units(NamedTuple):
+    """The live disks of each unit of one level. Item 0 stands for the disks with no label."""
+
+    disks: Floats
+    capacity: Floats
+
+    @classmethod
+    def count(cls, labels: Ids, capacity: Floats) -> "Units":
+        """From each live disk's unit, numbered from 0 with -1 for none, and its capacity."""
+        return cls(np.bincount(labels + 1, None, 1) * 1.0, np.bincount(labels + 1, capacity, 1))
+
+    def without_largest(self) -> "Units":
+        kept = np.arange(len(self.disks)) != 1 + self.capacity[1:].argmax()
+        return Units(self.disks[kept], self.capacity[kept])
+
+    def can_hold(self, n: int, per_unit: int, raw: float) -> bool:
+        """Whether `raw` bytes of n-wide stripes fit, with at most `per_unit` chunks in a unit."""
+        chunks = np.minimum(self.disks, per_unit)
+        chunks[0] = self.disks[0]
+        return per_unit > 0 and np.minimum(self.capacity, chunks * raw / n).sum() >= raw * _SLACK
+
+
+_SLACK = 1 - 1e-9
+
+
+def fatal_units(code: Code, units: Sequence[Hashable | None]) -> list[Hashable]:
+    """The units whose loss would destroy a stripe that has position i in `units[i]`."""
+    lost: dict[Hashable, int] = defaultdict(int)
+    for position, unit in enumerate(units):
+        if unit is not None:
+            lost[unit] |= 1 << position
+    return [unit for unit, bitmap in lost.items() if not code.survives(bitmap)]
+
+
+def sure_losses(code: Code) -> int:
+    """How many chunks may be lost, whichever they are."""
+    if code.is_mds:
+        return code.parities
+    return min(bitmap.bit_count() for bitmap in minimal_erasures(code)) - 1
+
+
+def could_survive(code: Code, levels: Sequence[Units], raw: float, spare_parities: int = 0) -> bool:
+    """Whether `raw` capacity of this code can be laid out to survive one unit of each level."""
+    per_unit = sure_losses(code) - spare_parities
+    labelled = [units for units in levels if units.disks[1:].any()]
+    return per_unit > 0 and all(units.can_hold(code.n, per_unit, raw) for units in labelled)
+
+
+def survivable_level(baseline: Code, hosts: Units, racks: Units, fullness: float) -> Level:
+    """What `survive = "auto"` means: the highest named level that the baseline could survive."""
+    raw = fullness * float(hosts.capacity.sum())
+    if racks.disks[1:].any() and could_survive(baseline, (hosts, racks), raw):
+        return Level.RACK
+    if hosts.disks[1:].any() and could_survive(baseline, (hosts,), raw):
+        return Level.HOST
+    return Level.DISK
