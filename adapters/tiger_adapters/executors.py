@@ -12,7 +12,7 @@ from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from tiger.errors import InputError, TigerError
-from tiger.replay.jobs import InlineExecutor
+from tiger.jobs import InlineExecutor
 
 _CONNECT_SECONDS = 15.0
 _WORKER_SECONDS = 30.0

@@ -1,12 +1,10 @@
 import math
 
-import numpy as np
 import pytest
 
 from tests.provisioning.toy import system
 from tiger.errors import InputError
 from tiger.provisioning import load_system, plan_spares
-from tiger.provisioning.scoring import estimate
 from tiger.units import HOURS_PER_YEAR, TB
 
 
@@ -74,14 +72,6 @@ def test_one_seed_gives_one_result():
     assert first == again != other
     assert first.purchase == other.purchase
     assert 0 < first.purchase_cost <= 30_000
-
-
-@pytest.mark.parametrize("chance", [0.01, 0.5])
-def test_interval_holds_even_for_rare_events(chance):
-    random = np.random.default_rng(0)
-    samples = (random.random((300, 500)) < chance) * random.exponential(10, (300, 500))
-    held = [found.low <= 10 * chance <= found.high for found in map(estimate, samples)]
-    assert 0.93 <= np.mean(held) < 1
 
 
 def test_too_much_work_is_refused():

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tiger.durability.weibull_stripe import LIFE_SHAPE, PAPER_REPAIR_HOURS
+from tiger.durability.codes.monte_carlo import LIFE_SHAPE, PAPER_REPAIR_HOURS
 from tiger.reliability.codes import parse_code
 from tiger.reliability.rme import Devices
 

@@ -41,11 +41,11 @@ def build_diagram(system: System) -> Diagram:
         size = blocks[name].stop
     owners: list[int] = []
     links: list[tuple[int, int]] = []
-    for name, own in blocks.items():
+    for name, part_blocks in blocks.items():
         for need in system.parts[name].needs:
-            for index, block in enumerate(own):
+            for index, block in enumerate(part_blocks):
                 for supplier in dict.fromkeys(need.any_of):
-                    wired = _wired(need, index, len(own), blocks[supplier])
+                    wired = _wired(need, index, len(part_blocks), blocks[supplier])
                     links += [(len(owners), other) for other in wired]
                 owners.append(block)
                 if len(links) > MAX_LINKS:
@@ -82,9 +82,9 @@ def impacts(system: System) -> dict[str, int]:
     if not whole.max() <= _MAX_PATHS:
         raise InputError(f"{system.name}: too many paths to count; remove repeated needs")
     impact = dict.fromkeys(system.parts, 0)
-    for name, own in diagram.blocks.items():
-        for start in range(0, len(own), _REMOVALS_AT_ONCE):
-            removed = np.array(own[start : start + _REMOVALS_AT_ONCE])
+    for name, part_blocks in diagram.blocks.items():
+        for start in range(0, len(part_blocks), _REMOVALS_AT_ONCE):
+            removed = np.array(part_blocks[start : start + _REMOVALS_AT_ONCE])
             present = (np.arange(diagram.size)[:, None] != removed).astype(np.float64)
             lost = (whole - _count_paths(diagram, present))[diagram.groups]
             worst = np.sort(lost, axis=1)[:, -diagram.parities - 1 :].sum(axis=1)
@@ -95,9 +95,9 @@ def impacts(system: System) -> dict[str, int]:
 def _count_paths(diagram: Diagram, present: Floats) -> Floats:
     """The paths to each block (rows) in each state (columns). Alternatives add; needs multiply."""
     paths = present.copy()
-    for own in diagram.blocks.values():
-        sockets = np.flatnonzero(np.isin(diagram.socket_owner, own))
-        for need in sockets.reshape(-1, len(own)):
+    for part_blocks in diagram.blocks.values():
+        sockets = np.flatnonzero(np.isin(diagram.socket_owner, part_blocks))
+        for need in sockets.reshape(-1, len(part_blocks)):
             with np.errstate(over="ignore", invalid="ignore"):
-                paths[own.start : own.stop] *= diagram.links[need] @ paths
+                paths[part_blocks.start : part_blocks.stop] *= diagram.links[need] @ paths
     return paths

@@ -9,18 +9,19 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from scipy import special
 
 from tiger.arrays import Floats
+from tiger.montecarlo import weibull
 
 Positive = Annotated[float, Field(ge=1e-12, le=1e12, strict=True)]
 Shape = Annotated[float, Field(ge=0.02, le=1000, strict=True)]
 
 
-class Entry(BaseModel):
+class SystemTable(BaseModel):
     """A table of a system file."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class Distribution(Entry, ABC):
+class Distribution(SystemTable, ABC):
     """A distribution of durations in hours."""
 
     @abstractmethod
@@ -58,19 +59,20 @@ class Exponential(Distribution):
 
 
 class Weibull(Distribution):
+    """How a system file spells the distribution of `tiger.montecarlo.weibull`."""
+
     distribution: Literal["weibull"] = "weibull"
     shape: Shape
     scale_hours: Positive
 
     def survival(self, hours: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            return np.exp(-((hours / self.scale_hours) ** self.shape))
+        return np.exp(-weibull.Weibull(self.scale_hours, self.shape).cumulative_hazard(hours))
 
     def draw(self, random: np.random.Generator, count: int) -> Floats:
-        return self.scale_hours * random.weibull(self.shape, count)
+        return weibull.Weibull(self.scale_hours, self.shape).draw(random, count)
 
     def mean(self) -> float:
-        return self.scale_hours * math.gamma(1 + 1 / self.shape)
+        return weibull.Weibull(self.scale_hours, self.shape).mean_hours
 
 
 class Gamma(Distribution):
@@ -117,24 +119,22 @@ class WeibullExponential(Distribution):
     join_hours: Positive
     rate_per_hour: Positive
 
-    def _head_hazard(self, hours: Floats | float) -> Floats:
-        with np.errstate(over="ignore"):
-            return np.asarray((np.minimum(hours, self.join_hours) / self.scale_hours) ** self.shape)
+    @property
+    def _head(self) -> weibull.Weibull:
+        return weibull.Weibull(self.scale_hours, self.shape)
 
     def survival(self, hours: Floats) -> Floats:
-        tail_hazard = self.rate_per_hour * np.maximum(hours - self.join_hours, 0)
-        return np.exp(-self._head_hazard(hours) - tail_hazard)
+        head_hazard = self._head.cumulative_hazard(np.minimum(hours, self.join_hours))
+        return np.exp(-head_hazard - self.rate_per_hour * np.maximum(hours - self.join_hours, 0))
 
     def draw(self, random: np.random.Generator, count: int) -> Floats:
-        head = self.scale_hours * random.weibull(self.shape, count)
+        head = self._head.draw(random, count)
         tail = self.join_hours + random.exponential(1 / self.rate_per_hour, count)
         return np.where(head <= self.join_hours, head, tail)
 
     def mean(self) -> float:
-        hazard = float(self._head_hazard(self.join_hours))
-        order = 1 + 1 / self.shape
-        head = self.scale_hours * math.gamma(order) * float(special.gammainc(order, hazard))
-        return head + math.exp(-hazard) * (self.join_hours + 1 / self.rate_per_hour)
+        reaches_join = math.exp(-self._head.cumulative_hazard(self.join_hours))
+        return self._head.partial_mean_hours(self.join_hours) + reaches_join / self.rate_per_hour
 
 
 AnyDistribution = Annotated[

@@ -81,7 +81,7 @@ def draw_failures(
         year = (hour / HOURS_PER_YEAR).astype(np.int64)
         period = run * years + year
         counts = np.bincount(period)
-        own = diagram.blocks[name]
+        part_blocks = diagram.blocks[name]
         by_part.append(
             {
                 "run": run,
@@ -89,7 +89,7 @@ def draw_failures(
                 "year": year,
                 "part": np.full(run.size, index),
                 "unit": random.integers(system.units, size=run.size),
-                "block": random.integers(own.start, own.stop, size=run.size),
+                "block": random.integers(part_blocks.start, part_blocks.stop, size=run.size),
                 "repair_hours": (part.repair or system.repair).draw(random, run.size),
                 "rank": np.arange(run.size) - (counts.cumsum() - counts)[period],
             }

@@ -121,16 +121,22 @@ def forecast_failures(
     ages_days = day - disks.birth_day.astype(np.int64)
     forecasts, totals = {}, np.zeros(2)
     for model in np.unique(live_model[live_model >= 0]).tolist():
-        own = live_model == model
+        of_model = live_model == model
         seen = np.stack([known.failures[model], known.disk_days[model]])
         recent = seen - np.stack([earlier.failures[model], earlier.disk_days[model]])
         days = max(terms.horizon_days, terms.lead_days)
         outlook = _project(
-            curves[model], seen, recent, fleet_afr, ages_days[own], disks.stated_afr[own], days
+            curves[model],
+            seen,
+            recent,
+            fleet_afr,
+            ages_days[of_model],
+            disks.stated_afr[of_model],
+            days,
         )
         whole = outlook.within(0, terms.horizon_days)
         spares = _busiest(outlook, terms.lead_days).quantile(terms.service_level)
-        forecasts[names[model]] = _describe(int(own.sum()), whole, spares, terms)
+        forecasts[names[model]] = _describe(int(of_model.sum()), whole, spares, terms)
         totals += whole
     ordered = dict(sorted(forecasts.items(), key=lambda item: -item[1].expected_failures))
     total = _total(list(forecasts.values()), _Count(*totals.tolist()), terms)

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy import stats
 
 from tiger.arrays import Flags, Floats, Ints
-from tiger.provisioning.diagram import build_diagram
+from tiger.montecarlo.batches import run_batches
+from tiger.montecarlo.intervals import mean_of_rare
+from tiger.provisioning.diagram import Diagram, build_diagram
 from tiger.provisioning.failures import Failures, draw_failures, rough_count
 from tiger.provisioning.outages import tally_outages
 from tiger.provisioning.system import System
@@ -21,7 +23,7 @@ Policy = Callable[[int, Ints], Ints]
 
 
 @dataclass(frozen=True)
-class Estimate:
+class MeanOfRuns:
     """A mean over the runs, and its 95% confidence interval."""
 
     mean: float
@@ -33,9 +35,9 @@ class Estimate:
 class PolicyResult:
     """What a policy comes to over all the years of one run."""
 
-    events: Estimate
-    unavailable_hours: Estimate
-    unavailable_bytes: Estimate
+    events: MeanOfRuns
+    unavailable_hours: MeanOfRuns
+    unavailable_bytes: MeanOfRuns
     repairs_that_waited: float
     spares_cost: float | None
 
@@ -48,36 +50,46 @@ def score_policies(
     system: System, policies: Mapping[str, Policy], stock: Ints, years: int, runs: int, seed: int
 ) -> tuple[Floats, dict[str, PolicyResult]]:
     """The mean failures of each part, and each policy's result."""
-    diagram, random = build_diagram(system), np.random.default_rng(seed)
-    prices = np.array([part.price for part in system.parts.values()])
-    wait_hours = np.array([system.wait_hours(name) for name in system.parts])
-    batch = max(1, int(_FAILURES_AT_ONCE / (failures_per_run(system, years) + years)))
-    counts = np.zeros(len(prices))
-    rows: dict[str, list[Floats]] = {name: [] for name in policies}
-    for done in range(0, runs, batch):
-        size = min(batch, runs - done)
-        failures = draw_failures(system, diagram, size, years, random)
-        counts += np.bincount(failures.part, minlength=len(prices))
-        for name, policy in policies.items():
-            waited, bought = _draw_on_stock(policy, failures, stock, size, years)
-            down_hours = failures.repair_hours + waited * wait_hours[failures.part]
-            outages = tally_outages(
-                diagram, system.units, failures, down_hours, size, years * HOURS_PER_YEAR
-            )
-            waits = np.bincount(failures.run[waited], minlength=size)
-            rows[name].append(np.column_stack([outages, waits, bought @ prices]))
+    run_batch = partial(_run_batch, system, build_diagram(system), policies, stock, years)
+    batch_runs = max(1, int(_FAILURES_AT_ONCE / (failures_per_run(system, years) + years)))
+    counts, outcomes = zip(*run_batches(run_batch, runs, batch_runs, seed), strict=True)
     group_bytes = system.groups.code.k * system.groups.disk_tb * TB
     results = {}
-    for name, batches in rows.items():
-        events, hours, groups, waits, cost = np.concatenate(batches).T
+    for name in policies:
+        events, hours, groups, waits, cost = np.concatenate([batch[name] for batch in outcomes]).T
         results[name] = PolicyResult(
-            events=estimate(events, least_step=1),
-            unavailable_hours=estimate(hours),
-            unavailable_bytes=estimate(groups * group_bytes),
+            events=_mean(events, least_step=1),
+            unavailable_hours=_mean(hours),
+            unavailable_bytes=_mean(groups * group_bytes),
             repairs_that_waited=float(waits.mean()),
             spares_cost=None if name == "unlimited" else float(cost.mean()),
         )
-    return counts / runs, results
+    return np.sum(counts, axis=0) / runs, results
+
+
+def _run_batch(
+    system: System,
+    diagram: Diagram,
+    policies: Mapping[str, Policy],
+    stock: Ints,
+    years: int,
+    runs: int,
+    random: np.random.Generator,
+) -> tuple[Ints, dict[str, Floats]]:
+    """The failures of each part, and for each policy a row for each run."""
+    prices = np.array([part.price for part in system.parts.values()])
+    wait_hours = np.array([system.wait_hours(name) for name in system.parts])
+    failures = draw_failures(system, diagram, runs, years, random)
+    rows = {}
+    for name, policy in policies.items():
+        waited, bought = _draw_on_stock(policy, failures, stock, runs, years)
+        down_hours = failures.repair_hours + waited * wait_hours[failures.part]
+        outages = tally_outages(
+            diagram, system.units, failures, down_hours, runs, years * HOURS_PER_YEAR
+        )
+        waits = np.bincount(failures.run[waited], minlength=runs)
+        rows[name] = np.column_stack([outages, waits, bought @ prices])
+    return np.bincount(failures.part, minlength=len(prices)), rows
 
 
 def _draw_on_stock(
@@ -97,18 +109,6 @@ def _draw_on_stock(
     return failures.rank >= on_site.ravel()[cell], bought
 
 
-def estimate(values: Floats, least_step: float = 0) -> Estimate:
-    """The gamma interval of Fay and Feuer (1997), which holds when most runs see nothing.
-
-    Its upper end allows for one more run as bad as any can be. That is unknown, so twice the worst
-    seen stands in for it, or `least_step`. With neither there is no upper end.
-    """
-    mean, variance = float(values.mean()), float(values.var(ddof=1)) / len(values)
-    step = max(2 * float(values.max()), least_step) / len(values)
-
-    def quantile(level: float, mean: float, variance: float) -> float:
-        return float(stats.gamma.ppf(level, mean**2 / variance, scale=variance / mean))
-
-    low = quantile(0.025, mean, variance) if variance else mean
-    high = quantile(0.975, mean + step, variance + step**2) if step else math.inf
-    return Estimate(mean, low, high)
+def _mean(values: Floats, least_step: float = 0) -> MeanOfRuns:
+    found = mean_of_rare(values, least_step)
+    return MeanOfRuns(found.value or 0.0, found.low, found.high)

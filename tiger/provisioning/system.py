@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from tiger.errors import InputError
 from tiger.inputs.toml_file import load_toml
-from tiger.provisioning.distributions import AnyDistribution, Entry, Exponential, Positive
+from tiger.provisioning.distributions import AnyDistribution, Exponential, Positive, SystemTable
 from tiger.reliability.codes import Code, parse_code
 from tiger.units import HOURS_PER_YEAR, parse_fraction
 
@@ -26,7 +26,7 @@ Price = Annotated[float, Field(ge=0, le=MAX_MONEY, strict=True)]
 Hours = Annotated[float, Field(ge=0, le=1e6, strict=True)]
 
 
-class Need(Entry):
+class Need(SystemTable):
     """Something a part cannot work without. One working supplier that it is wired to is enough."""
 
     any_of: tuple[str, ...] = Field(min_length=1)
@@ -38,7 +38,7 @@ class Need(Entry):
         return {"any_of": [value]} if isinstance(value, str) else value
 
 
-class Part(Entry):
+class Part(SystemTable):
     """A kind of replaceable part. `count` is for one unit, and `stock` for the whole system."""
 
     count: Count
@@ -61,7 +61,7 @@ class Part(Entry):
         return self
 
 
-class Groups(Entry):
+class Groups(SystemTable):
     """How the disks of a unit form redundancy groups."""
 
     part: str
@@ -81,7 +81,7 @@ class Groups(Entry):
         return parse_code(self.scheme)
 
 
-class Drive(Entry):
+class Drive(SystemTable):
     """A disk that is on offer."""
 
     capacity_tb: Positive
@@ -89,7 +89,7 @@ class Drive(Entry):
     bandwidth_mb_per_second: Positive
 
 
-class Procurement(Entry):
+class Procurement(SystemTable):
     """What one unit can hold and deliver, and the disks it may be filled with."""
 
     unit_bandwidth_gb_per_second: Positive
@@ -97,7 +97,7 @@ class Procurement(Entry):
     drives: dict[str, Drive] = Field(min_length=1, max_length=MAX_PARTS)
 
 
-class System(Entry):
+class System(SystemTable):
     """A system file. Read one with `load_system`."""
 
     version: Literal[1] = 1
@@ -164,8 +164,8 @@ class System(Entry):
 
     def wait_hours(self, name: str) -> float:
         """How long a repair of this part waits when no spare is on site."""
-        own = self.parts[name].delivery_hours
-        return self.delivery_hours if own is None else own
+        part_hours = self.parts[name].delivery_hours
+        return self.delivery_hours if part_hours is None else part_hours
 
 
 def load_system(name_or_path: str | Path) -> System:

@@ -95,9 +95,9 @@ def _descend(placement: Ints, unavailability: Floats, terms: Ints) -> float:
                 # A trade scales the terms that have just one of the two symbols.
                 ratio = shares[b] / shares[a]
                 only_a, only_b = sums[a, a] - sums[a, b], sums[b, b] - sums[a, b]
-                own = only_a * (1 - ratio) + only_b * (1 - 1 / ratio)
-                if own > gain:
-                    gain, first, second = own, a, b
+                swap_gain = only_a * (1 - ratio) + only_b * (1 - 1 / ratio)
+                if swap_gain > gain:
+                    gain, first, second = swap_gain, a, b
         if first < 0:
             break
         placement[first], placement[second] = placement[second], placement[first]

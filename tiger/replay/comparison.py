@@ -13,9 +13,9 @@ from tiger.config import Config
 from tiger.control.catalog import Catalog
 from tiger.control.metrics import DayMetrics
 from tiger.control.plane import ControlPlane
+from tiger.jobs import as_finished
 from tiger.replay.day_loop import replay
 from tiger.replay.flexibility import Flexibility, mean_flexibility, measure_flexibility
-from tiger.replay.jobs import as_finished
 from tiger.replay.policies import POLICIES, policy_names
 
 if TYPE_CHECKING:

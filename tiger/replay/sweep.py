@@ -19,8 +19,8 @@ from typing import TYPE_CHECKING, Any
 from tiger.config import Config, load_config
 from tiger.errors import InputError
 from tiger.inputs.toml_file import validate
+from tiger.jobs import as_finished
 from tiger.replay.day_loop import replay
-from tiger.replay.jobs import as_finished
 from tiger.replay.policies import policy_name
 
 if TYPE_CHECKING:

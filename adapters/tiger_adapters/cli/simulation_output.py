@@ -6,7 +6,8 @@ from tiger.formats import percent
 from tiger_adapters.cli.output import note, print_table
 
 if TYPE_CHECKING:
-    from tiger.durability.simulation.estimates import Estimate, SimulationResult
+    from tiger.durability.simulation.estimates import SimulationResult
+    from tiger.montecarlo.intervals import Estimate
 
 _METRICS = {
     "pdl": "Probability of data loss",

@@ -57,9 +57,9 @@ def _verdict(fit: Fit) -> str:
 def plot_fits(path: Path, log: Replacements, fits: Mapping[str, Sequence[Fit]]) -> None:
     from tiger_adapters.presentation.charts import COLOURS, label, new_figure, write_page
 
-    names = sorted({fit.model.distribution for own in fits.values() for fit in own})
+    names = sorted({fit.model.distribution for part_fits in fits.values() for fit in part_fits})
     figures = []
-    for part, own in fits.items():
+    for part, part_fits in fits.items():
         gaps = gaps_between(log[part])
         ordered = np.sort(gaps.ticks)
         ticks = np.unique(np.geomspace(1, ordered[-1] + 1, _PLOTTED_POINTS).astype(np.int64)) - 1
@@ -68,7 +68,7 @@ def plot_fits(path: Path, log: Replacements, fits: Mapping[str, Sequence[Fit]]) 
         figure = new_figure(label(part), "Time between replacements (hours)", "Share of gaps below")
         seen = np.searchsorted(ordered, ticks, "right") / len(ordered)
         figure.add_scatter(x=hours, y=seen, name="log", line={"color": "black", "shape": "hv"})
-        for fit in own:
+        for fit in part_fits:
             figure.add_scatter(
                 x=hours,
                 y=1 - gaps.chance_above(fit.model, ticks),

@@ -40,15 +40,17 @@ def plot_frontier(path: Path, title: str, frontier: Sequence[Configuration]) -> 
     by_cost = new_figure("Cost and capacity", "Usable capacity (PB)", "Cost")
     by_speed = new_figure("Bandwidth and capacity", "Usable capacity (PB)", "Bandwidth (GB/s)")
     for drive in dict.fromkeys(option.drive for option in frontier):
-        own = [option for option in frontier if option.drive == drive]
+        options = [option for option in frontier if option.drive == drive]
         points = {
-            "x": [option.usable_bytes / 1e15 for option in own],
-            "text": [f"{option.units} units of {option.disks_per_unit} disks" for option in own],
+            "x": [option.usable_bytes / 1e15 for option in options],
+            "text": [
+                f"{option.units} units of {option.disks_per_unit} disks" for option in options
+            ],
             "name": label(drive),
             "mode": "markers",
             "showlegend": True,
         }
-        by_cost.add_scatter(y=[option.cost for option in own], **points)
-        by_speed.add_scatter(y=[one.bandwidth_bytes_per_second / 1e9 for one in own], **points)
+        by_cost.add_scatter(y=[option.cost for option in options], **points)
+        by_speed.add_scatter(y=[one.bandwidth_bytes_per_second / 1e9 for one in options], **points)
     notes = ["Each point is a system that no other beats. Hover over one to see what it holds."]
     write_page(path, title, [by_cost, by_speed], notes)

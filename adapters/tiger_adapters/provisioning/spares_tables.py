@@ -7,7 +7,7 @@ from typing import Any
 
 from tiger.formats import percent, size
 from tiger.provisioning.forecast import FleetForecast
-from tiger.provisioning.scoring import Estimate
+from tiger.provisioning.scoring import MeanOfRuns
 from tiger.provisioning.spares import SparesPlan
 from tiger.provisioning.system import System
 from tiger_adapters.cli.output import note, print_json, print_table
@@ -69,13 +69,13 @@ def print_forecast(forecast: FleetForecast, as_json: bool) -> None:
         [
             (
                 model,
-                f"{own.disks:,}",
-                f"{own.expected_failures:,.1f}",
-                f"{own.low:,} to {own.high:,}",
-                f"{own.spares:,}",
-                f"{own.horizon_spares:,}",
+                f"{row.disks:,}",
+                f"{row.expected_failures:,.1f}",
+                f"{row.low:,} to {row.high:,}",
+                f"{row.spares:,}",
+                f"{row.horizon_spares:,}",
             )
-            for model, own in (*forecast.models.items(), ("All models", forecast.total))
+            for model, row in (*forecast.models.items(), ("All models", forecast.total))
         ],
         title=f"The {terms.horizon_days:,} days after {forecast.date}, at a service level of "
         f"{100 * terms.service_level:g}% and a lead time of {terms.lead_days} days",
@@ -90,7 +90,7 @@ def _time_saved(plan: SparesPlan) -> dict[str, float | None]:
     return {name: 1 - optimised / rival if rival else None for name, rival in hours.items()}
 
 
-def _with_interval(estimate: Estimate, spell: Callable[[float], str]) -> str:
+def _with_interval(estimate: MeanOfRuns, spell: Callable[[float], str]) -> str:
     if math.isinf(estimate.high):
         return "none seen"
     return f"{spell(estimate.mean)} ({spell(estimate.low)} to {spell(estimate.high)})"

@@ -15,13 +15,15 @@ from tiger.durability.simulation.events import (
 class Reference:
     """Plays a timeline on a placement. Outages crash every node of their rack, or none."""
 
-    def __init__(self, centre, conditions, world):
-        self.centre, self.conditions, self.world = centre, conditions, world
-        self.stripes = world.layout.stripes.fragment_disk.reshape(-1, centre.code.n).tolist()
+    def __init__(self, centre, conditions, setup):
+        self.centre, self.conditions, self.setup = centre, conditions, setup
+        self.stripes = setup.layout.stripes.fragment_disk.reshape(-1, centre.code.n).tolist()
         self.symbols = symbol_order(centre.code)
         self.rebuilt = defaultdict(float)
         self.back = defaultdict(float)
-        self.downs = [(a, b, range(c, d)) for a, b, c, d in zip(*world.timeline.blips, strict=True)]
+        self.downs = [
+            (a, b, range(c, d)) for a, b, c, d in zip(*setup.timeline.transients, strict=True)
+        ]
         self.queue_free = 0.0
         self.repairs = []
 
@@ -29,7 +31,7 @@ class Reference:
         """The time at which the mission ends, and the chunks lost."""
         node = self.centre.disks_per_node
         rack = node * self.centre.nodes_per_rack
-        for now, kind, unit, duration in zip(*self.world.timeline.events, strict=True):
+        for now, kind, unit, duration in zip(*self.setup.timeline.events, strict=True):
             size = {DISK_FAILURE: 1, NODE_FAILURE: node}.get(kind, rack)
             disks, start = range(unit * size, (unit + 1) * size), now
             if kind in (OUTAGE, RACK_TRANSIENT):
@@ -47,11 +49,11 @@ class Reference:
         if lost := sum(self.unrecoverable(s, now) for s in range(len(self.stripes))):
             return lost
         for disk in struck:
-            traffic = self.world.layout.disk_traffic_bytes[disk]
+            traffic = self.setup.layout.disk_traffic_bytes[disk]
             for stripe in self.on(disk):
                 others = set(self.stripes[stripe]) - {disk}
                 if any(self.rebuilt[other] > now for other in others):
-                    traffic += self.world.layout.stripes.second_loss_bytes
+                    traffic += self.setup.layout.stripes.second_loss_bytes
             hours = traffic / self.conditions.bandwidth_bytes_per_second / 3600
             self.queue_free = max(self.queue_free, now) + hours
             least = self.conditions.rebuild.location_hours

@@ -89,7 +89,7 @@ HARSH = {
 
 @pytest.mark.parametrize("name", HARSH)
 def test_probes_agree_with_the_losses_that_the_same_missions_suffer(name):
-    outcomes = run_batch(build_scenario(*HARSH[name]), True, 0, 0, 1200)
+    outcomes = run_batch(build_scenario(*HARSH[name]), True, 1200, np.random.default_rng(0))
     assert np.count_nonzero(outcomes.lost_share) > 200
     for probed, seen in (
         (outcomes.probed_loss, outcomes.lost_share > 0),

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from tests.durability.simulation.reference import Reference
 from tests.durability.simulation.small import GB, YEAR, fixed, quiet, small_centre
 from tiger.durability.simulation import Weibull, simulate
-from tiger.durability.simulation.batch import build_world, run_batch
+from tiger.durability.simulation.batch import build_setup, run_batch
 from tiger.durability.simulation.layout import index_stripes
-from tiger.durability.simulation.mission import Aim, run_mission
+from tiger.durability.simulation.mission import ProbePlan, run_mission
 from tiger.durability.simulation.scenario import build_scenario
 from tiger.durability.simulation.state import blank_state
 from tiger.durability.simulation.timeline import draw_timeline
@@ -43,21 +43,23 @@ def test_kernels_match_a_plain_simulator_event_for_event(centre, crash_share, se
     rng, conditions = np.random.default_rng(seed), stormy(crash_share)
     scenario = build_scenario(centre, conditions)
     layout = index_stripes(centre.place(rng), scenario.topology)
-    world = build_world(scenario, layout, draw_timeline(scenario, rng))
+    setup = build_setup(scenario, layout, draw_timeline(scenario, rng))
     state = blank_state(scenario.topology, layout)
-    ending = run_mission(world, state, Aim(np.zeros(0), 0.0, 0.0), rng, rng)
+    result = run_mission(setup, state, ProbePlan(np.zeros(0), 0.0, 0.0), rng, rng)
 
-    reference = Reference(centre, conditions, world)
+    reference = Reference(centre, conditions, setup)
     end_hours, lost_chunks = reference.run()
-    assert (ending.end_hours, ending.lost_bytes) == (end_hours, lost_chunks * GB)
-    repairs = ending.repairs[1:][ending.repairs[1:, 1] < end_hours]
+    assert (result.end_hours, result.lost_bytes) == (end_hours, lost_chunks * GB)
+    repairs = result.repairs[1:][result.repairs[1:, 1] < end_hours]
     assert repairs == pytest.approx(np.reshape(reference.repairs, (-1, 3)))
     assert not (state.hours.any() or state.marks.any() or state.disk_up_hours.any())
 
 
 def test_probes_leave_the_mission_as_it_would_have_been():
     scenario = build_scenario(CENTRES[1], stormy(0.2))
-    probed, plain = (run_batch(scenario, probing, 1, 0, 16) for probing in (True, False))
+    probed, plain = (
+        run_batch(scenario, probing, 16, np.random.default_rng([0, 1])) for probing in (True, False)
+    )
     assert probed.probed_loss.any()
     assert plain.lost_share.any()
     assert np.array_equal(probed.lost_share, plain.lost_share)

@@ -2,12 +2,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from scipy.stats import binomtest
 
 from tests.durability.simulation.small import YEAR, fixed, quiet, small_centre
 from tiger.durability.simulation import Weibull, simulate
 from tiger.durability.simulation.batch import Outcomes
-from tiger.durability.simulation.estimates import proportion, summarize
+from tiger.durability.simulation.estimates import summarize
 
 CENTRE = small_centre("2-of-3", 10)
 RISKY = quiet(disk_failure=Weibull(YEAR), rebuild=fixed(60))
@@ -32,12 +31,6 @@ def test_no_loss_gives_an_upper_bound_and_no_value():
     result = simulate(CENTRE, SAFE, max_iterations=600, accelerate=False)
     assert (result.iterations, result.pdl.value, result.nomdl.value) == (600, None, None)
     assert result.pdl.high == pytest.approx(1 - 0.025 ** (1 / 600))
-
-
-@pytest.mark.parametrize(("hits", "trials"), [(1, 10), (37, 5000), (8, 8)])
-def test_interval_of_a_count_is_scipys_exact_one(hits, trials):
-    estimate = proportion(hits, trials)
-    assert (estimate.low, estimate.high) == pytest.approx(binomtest(hits, trials).proportion_ci())
 
 
 def test_losses_in_plain_sight_overrule_probes_that_missed_them():

@@ -77,7 +77,7 @@ def compare_layouts(
         results[name] = _assess(name, system, shape, years, goal)
         if trials:
             sets = sets or lay_out(name, system, rng)
-            simulation = simulate_layout(sets, system, years, trials, rng)
+            simulation = simulate_layout(sets, system, years, trials, seed)
             results[name] = replace(results[name], simulation=simulation)
     return results
 

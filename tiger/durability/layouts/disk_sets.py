@@ -46,9 +46,9 @@ class DiskSets:
     def shared_groups(self, disk: int) -> Floats:
         """The groups that each other disk has in common with this one."""
         starts, partners, numbers = self.index
-        own = slice(starts[disk], starts[disk + 1])
-        weights = self.groups[numbers[own]].repeat(partners.shape[1])
-        return np.bincount(partners[own].ravel(), weights, self.disks).astype(np.float64)
+        rows = slice(starts[disk], starts[disk + 1])
+        weights = self.groups[numbers[rows]].repeat(partners.shape[1])
+        return np.bincount(partners[rows].ravel(), weights, self.disks).astype(np.float64)
 
 
 def lay_out(name: str, system: ReplicatedSystem, rng: np.random.Generator) -> DiskSets:
@@ -96,12 +96,12 @@ def _list_by_disk(members: Ids, starts: Ints) -> tuple[Partners, Ids]:
     numbers = np.empty(members.size, np.int32)
     filled = starts.copy()
     for number in range(len(members)):
-        for own in range(copies):
-            row = filled[members[number, own]]
-            filled[members[number, own]] += 1
+        for copy in range(copies):
+            row = filled[members[number, copy]]
+            filled[members[number, copy]] += 1
             numbers[row] = number
             for other in range(1, copies):
-                partners[row, other - 1] = members[number, (own + other) % copies]
+                partners[row, other - 1] = members[number, (copy + other) % copies]
     return partners, numbers
 
 

@@ -4,18 +4,21 @@ It uses neither P(l) nor a mean number of sources: both come from the very disks
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy.stats import binomtest
 
 from tiger.arrays import Flags, Floats, Ids, Ints, kernel
 from tiger.durability.layouts.disk_sets import DiskSets, Partners, is_lost
 from tiger.durability.layouts.system import ReplicatedSystem
 from tiger.errors import InputError
+from tiger.montecarlo.batches import run_batches
+from tiger.montecarlo.intervals import proportion
 
 _MAX_WORK = 5e10
 """Trials × failures in each × the cost of one, which grows with the disks."""
 _MAX_EVENTS = 10**9
+_BATCH_TRIALS = 10_000
 
 
 @dataclass(frozen=True)
@@ -40,18 +43,18 @@ def check_work(system: ReplicatedSystem, years: float, trials: int) -> None:
 
 
 def simulate_layout(
-    sets: DiskSets, system: ReplicatedSystem, years: float, trials: int, rng: np.random.Generator
+    sets: DiskSets, system: ReplicatedSystem, years: float, trials: int, seed: int
 ) -> Simulation:
     rates = (float(system.afr), system.rebuilds_per_year)
-    losses, groups_lost, degraded_years, lived_years = _run(
-        sets.index, sets.groups, sets.neighbours, rates, float(years), trials, rng
-    )
-    interval = binomtest(losses, trials).proportion_ci()
+    run_batch = partial(_run, sets.index, sets.groups, sets.neighbours, rates, float(years))
+    batches = run_batches(run_batch, trials, _BATCH_TRIALS, seed)
+    losses, groups_lost, degraded_years, lived_years = map(sum, zip(*batches, strict=True))
+    interval = proportion(losses, trials)
     return Simulation(
         trials=trials,
         losses=losses,
         loss_chance=losses / trials,
-        loss_chance_interval=(float(interval.low), float(interval.high)),
+        loss_chance_interval=(interval.low, interval.high),
         bytes_lost_per_incident=groups_lost * system.chunk_bytes / losses if losses else None,
         degraded_time_share=degraded_years / lived_years,
     )

@@ -74,5 +74,7 @@ def _read_loads(held: Floats, shared: dict[int, Floats], copies: int) -> tuple[f
     Every chunk is read equally often, and its reads are split evenly among its live copies.
     """
     mean = max(held.mean(), 1e-9)
-    busiest = [np.delete(held + own / (copies - 1), disk).max() for disk, own in shared.items()]
+    busiest = [
+        np.delete(held + in_common / (copies - 1), disk).max() for disk, in_common in shared.items()
+    ]
     return float(held.max() / mean), float(np.mean(busiest) / mean)

@@ -3,6 +3,6 @@
 from tiger.durability.simulation.centre import DataCentre
 from tiger.durability.simulation.conditions import Conditions
 from tiger.durability.simulation.runner import simulate
-from tiger.durability.simulation.weibull import Weibull
+from tiger.montecarlo.weibull import Weibull
 
 __all__ = ["Conditions", "DataCentre", "Weibull", "simulate"]

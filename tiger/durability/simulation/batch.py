@@ -1,4 +1,4 @@
-"""The unit of work that goes to a worker: some missions, fixed by a seed and the batch's number."""
+"""The unit of work that goes to a worker: a batch of missions."""
 
 from typing import NamedTuple
 
@@ -10,11 +10,11 @@ from tiger.durability.simulation.causes import stripe_threats
 from tiger.durability.simulation.centre import DataCentre
 from tiger.durability.simulation.events import DISK_FAILURE, NODE_FAILURE, OUTAGE, Timeline
 from tiger.durability.simulation.layout import Layout, index_stripes
-from tiger.durability.simulation.mission import TICKS, Aim, run_mission
+from tiger.durability.simulation.mission import TICKS, ProbePlan, run_mission
 from tiger.durability.simulation.scenario import Scenario
-from tiger.durability.simulation.state import State, World, blank_state
+from tiger.durability.simulation.state import MissionSetup, State, blank_state
 from tiger.durability.simulation.timeline import draw_timeline
-from tiger.durability.simulation.weibull import as_law
+from tiger.montecarlo.weibull import parameters_of
 
 BATCH_MISSIONS = 64
 
@@ -25,7 +25,7 @@ mission and hardly differ in risk, so a batch shares one."""
 PROBES, RACK_PROBES = 8, 3
 """About so many probes in a mission go to any stripe, and so many into racks that are down."""
 
-COSTLY_STRIPES_A_DISK = 3000
+COSTLY_STRIPES_PER_DISK = 3000
 MAX_EFFORT = 12
 """A probe costs less where a disk holds fewer stripes, so up to this many times more are sent."""
 
@@ -39,9 +39,11 @@ class Outcomes(NamedTuple):
     blocked_ratio: Floats
 
 
-def run_batch(scenario: Scenario, probing: bool, seed: int, number: int, missions: int) -> Outcomes:
-    """Depends on its arguments alone, so it can run anywhere, in any order, and more than once."""
-    rng, probe_rng = np.random.default_rng([number, seed]).spawn(2)
+def run_batch(
+    scenario: Scenario, probing: bool, missions: int, batch_rng: np.random.Generator
+) -> Outcomes:
+    """Depends on its arguments alone, so it can run anywhere and in any order."""
+    rng, probe_rng = batch_rng.spawn(2)
     placement, topology = scenario.placement, scenario.topology
     random = isinstance(placement, DataCentre)
     rows = np.zeros((missions, len(Outcomes._fields)))
@@ -52,56 +54,56 @@ def run_batch(scenario: Scenario, probing: bool, seed: int, number: int, mission
             stripes = placement.place(rng) if isinstance(placement, DataCentre) else placement
             layout = index_stripes(stripes, topology)
             state = blank_state(topology, layout)
-            world = build_world(scenario, layout, timeline)
-        world = world._replace(timeline=timeline)
+            setup = build_setup(scenario, layout, timeline)
+        setup = setup._replace(timeline=timeline)
         if probing and not len(shares):
-            shares = _cumulative_shares(world, state, alike=random)
-        ending = run_mission(world, state, _aim(world, shares), rng, probe_rng)
+            shares = _cumulative_shares(setup, state, alike=random)
+        result = run_mission(setup, state, _plan_probes(setup, shares), rng, probe_rng)
         stored_bytes = layout.disk_bytes.sum()
         row[:] = (
-            ending.lost_bytes / stored_bytes,
-            ending.probed_loss,
-            ending.probed_bytes / stored_bytes,
-            blocked_ratio(world, ending),
+            result.lost_bytes / stored_bytes,
+            result.probed_loss,
+            result.probed_bytes / stored_bytes,
+            blocked_ratio(setup, result),
         )
     return Outcomes(*rows.T)
 
 
-def build_world(scenario: Scenario, layout: Layout, timeline: Timeline) -> World:
+def build_setup(scenario: Scenario, layout: Layout, timeline: Timeline) -> MissionSetup:
     conditions = scenario.conditions
     bytes_per_hour = 3600.0 * conditions.bandwidth_bytes_per_second
     traffic_bytes = float(np.average(layout.disk_traffic_bytes, weights=layout.disk_bytes))
-    return World(
+    return MissionSetup(
         topology=scenario.topology,
         layout=layout,
         timeline=timeline,
-        disk_laws=scenario.laws[DISK_FAILURE],
-        node_laws=scenario.laws[NODE_FAILURE],
-        rack_outage_hours=float(scenario.laws[OUTAGE][0, 0]),
-        outage_downtime=as_law(conditions.outage_downtime),
+        disk_weibulls=scenario.weibulls[DISK_FAILURE],
+        node_weibulls=scenario.weibulls[NODE_FAILURE],
+        rack_outage_hours=float(scenario.weibulls[OUTAGE][0, 0]),
+        outage_downtime=parameters_of(conditions.outage_downtime),
         crash_share=float(conditions.outage_crash_share),
-        rebuild=as_law(conditions.rebuild),
+        rebuild=parameters_of(conditions.rebuild),
         bytes_per_hour=bytes_per_hour,
         typical_repair_hours=max(traffic_bytes / bytes_per_hour, conditions.rebuild.mean_hours),
         mission_hours=float(conditions.mission_hours),
     )
 
 
-def _cumulative_shares(world: World, state: State, *, alike: bool) -> Floats:
+def _cumulative_shares(setup: MissionSetup, state: State, *, alike: bool) -> Floats:
     """Half the probes go to all stripes evenly, and half where the threat seems to be."""
-    count = len(world.layout.stripes.k)
+    count = len(setup.layout.stripes.k)
     shares = np.full(count, 1 / count)
-    if not alike and (threat := stripe_threats(world, state)).sum() > 0:
+    if not alike and (threat := stripe_threats(setup, state)).sum() > 0:
         shares += threat / threat.sum()
     cumulative = np.concatenate([[0.0], np.cumsum(shares)])
     return np.asarray(cumulative / cumulative[-1])
 
 
-def _aim(world: World, cumulative_share: Floats) -> Aim:
-    layout, events = world.layout, world.timeline.events
-    stripes_a_disk = len(layout.entry_stripe) / world.topology.disks
-    effort = min(max(COSTLY_STRIPES_A_DISK / stripes_a_disk, 1), MAX_EFFORT)
-    down_ticks = events.duration_hours[events.kind >= OUTAGE].sum() * TICKS / world.mission_hours
+def _plan_probes(setup: MissionSetup, cumulative_share: Floats) -> ProbePlan:
+    layout, events = setup.layout, setup.timeline.events
+    stripes_per_disk = len(layout.entry_stripe) / setup.topology.disks
+    effort = min(max(COSTLY_STRIPES_PER_DISK / stripes_per_disk, 1), MAX_EFFORT)
+    down_ticks = events.duration_hours[events.kind >= OUTAGE].sum() * TICKS / setup.mission_hours
     rack_probes = effort * RACK_PROBES / max(down_ticks, effort * RACK_PROBES)
     can_wait = layout.stripes.most_in_rack >= layout.tolerance
-    return Aim(cumulative_share, effort * PROBES / TICKS, float(rack_probes * can_wait))
+    return ProbePlan(cumulative_share, effort * PROBES / TICKS, float(rack_probes * can_wait))

@@ -3,40 +3,51 @@
 import numpy as np
 
 from tiger.arrays import Floats, kernel
-from tiger.durability.simulation.compiling import inner_kernel
-from tiger.durability.simulation.events import OUTAGE, Events, Spells
-from tiger.durability.simulation.mission import Ending
-from tiger.durability.simulation.state import World
-from tiger.durability.simulation.timeline import spells_of
+from tiger.compiling.inner_kernels import inner_kernel
+from tiger.durability.simulation.events import OUTAGE, Downtimes, Events
+from tiger.durability.simulation.mission import MissionResult
+from tiger.durability.simulation.state import MissionSetup
+from tiger.durability.simulation.timeline import downtimes_of
 
 
-def blocked_ratio(world: World, ending: Ending) -> float:
+def blocked_ratio(setup: MissionSetup, result: MissionResult) -> float:
     """Up to the first loss, if there was one."""
-    events, disk_bytes = world.timeline.events, world.layout.disk_bytes
-    racks = spells_of(Events._make(c[events.kind >= OUTAGE] for c in events), world.topology)
-    disks = ending.repairs[:, 0].astype(np.int64)
-    repairs = Spells(ending.repairs[:, 1], ending.repairs[:, 2], disks, disks + 1)
-    spells = Spells._make(np.concatenate(columns) for columns in zip(racks, repairs, strict=True))
-    order = np.argsort(spells.start_hours, kind="stable")
-    spells = Spells._make(column[order] for column in spells)
-    byte_hours = _union_byte_hours(spells, world.timeline.blips, disk_bytes, ending.end_hours)
-    whole = float(disk_bytes.sum()) * ending.end_hours
-    return min((byte_hours + ending.waited_byte_hours) / whole, 1.0) if whole else 0.0
+    events, disk_bytes = setup.timeline.events, setup.layout.disk_bytes
+    racks = downtimes_of(Events._make(c[events.kind >= OUTAGE] for c in events), setup.topology)
+    disks = result.repairs[:, 0].astype(np.int64)
+    repairs = Downtimes(result.repairs[:, 1], result.repairs[:, 2], disks, disks + 1)
+    downtimes = Downtimes._make(
+        np.concatenate(columns) for columns in zip(racks, repairs, strict=True)
+    )
+    order = np.argsort(downtimes.start_hours, kind="stable")
+    downtimes = Downtimes._make(column[order] for column in downtimes)
+    byte_hours = _union_byte_hours(
+        downtimes, setup.timeline.transients, disk_bytes, result.end_hours
+    )
+    whole = float(disk_bytes.sum()) * result.end_hours
+    return min((byte_hours + result.waited_byte_hours) / whole, 1.0) if whole else 0.0
 
 
 @kernel
-def _union_byte_hours(spells: Spells, blips: Spells, disk_bytes: Floats, end_hours: float) -> float:
+def _union_byte_hours(
+    downtimes: Downtimes, transients: Downtimes, disk_bytes: Floats, end_hours: float
+) -> float:
     """Merges two sorted lists, and counts an hour once however many reasons a disk has."""
     counted_hours = np.zeros(len(disk_bytes))
-    total, spell, blip = 0.0, 0, 0
-    for _ in range(len(spells.start_hours) + len(blips.start_hours)):
-        spell_hours = spells.start_hours[spell] if spell < len(spells.start_hours) else np.inf
-        if blip < len(blips.start_hours) and blips.start_hours[blip] <= spell_hours:
-            start, end, first_disk, end_disk = _row(blips, blip)
-            blip += 1
+    total, downtime, transient = 0.0, 0, 0
+    for _ in range(len(downtimes.start_hours) + len(transients.start_hours)):
+        downtime_hours = (
+            downtimes.start_hours[downtime] if downtime < len(downtimes.start_hours) else np.inf
+        )
+        if (
+            transient < len(transients.start_hours)
+            and transients.start_hours[transient] <= downtime_hours
+        ):
+            start, end, first_disk, end_disk = _row(transients, transient)
+            transient += 1
         else:
-            start, end, first_disk, end_disk = _row(spells, spell)
-            spell += 1
+            start, end, first_disk, end_disk = _row(downtimes, downtime)
+            downtime += 1
         end = min(end, end_hours)
         for disk in range(first_disk, end_disk):
             total += disk_bytes[disk] * max(end - max(start, counted_hours[disk]), 0.0)
@@ -45,6 +56,6 @@ def _union_byte_hours(spells: Spells, blips: Spells, disk_bytes: Floats, end_hou
 
 
 @inner_kernel
-def _row(spells: Spells, row: int) -> tuple[float, float, int, int]:
-    start_hours, end_hours, first_disk, end_disk = spells
+def _row(downtimes: Downtimes, row: int) -> tuple[float, float, int, int]:
+    start_hours, end_hours, first_disk, end_disk = downtimes
     return start_hours[row], end_hours[row], first_disk[row], end_disk[row]

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tiger.arrays import Floats, Ids, Ints, kernel
-from tiger.durability.simulation.compiling import inner_kernel
+from tiger.compiling.inner_kernels import inner_kernel
 from tiger.durability.simulation.events import NODE_FAILURE, OUTAGE
-from tiger.durability.simulation.state import State, World, back_hours
-from tiger.durability.simulation.weibull import cumulative_hazard, hazard
+from tiger.durability.simulation.state import MissionSetup, State, back_hours
+from tiger.montecarlo.weibull import cumulative_hazard, hazard
 
 
 class Causes(NamedTuple):
@@ -29,19 +29,19 @@ class Causes(NamedTuple):
     """How many later leaders lie in the same rack."""
     next_follower: Ints
     """The first of them."""
-    laws: Floats
+    weibulls: Floats
     born_hours: Floats
 
 
 @inner_kernel
-def list_causes(world: World, stripe: int, born_hours: Floats) -> Causes:
+def list_causes(setup: MissionSetup, stripe: int, born_hours: Floats) -> Causes:
     """`born_hours` holds the time of the last failure of each disk, and then of each node."""
-    stripes, node, rack = world.layout.stripes, world.topology.disk_node, world.topology.disk_rack
+    stripes, node, rack = setup.layout.stripes, setup.topology.disk_node, setup.topology.disk_rack
     first, end = stripes.first_fragment[stripe], stripes.first_fragment[stripe + 1]
     disks, width = stripes.fragment_disk[first:end], end - first
     leader, followers = np.zeros(width, dtype=np.int64), np.zeros(width, dtype=np.int64)
     next_follower = np.zeros(width, dtype=np.int64)
-    laws, born = np.zeros((3 * width, 3)), np.zeros(3 * width)
+    weibulls, born = np.zeros((3 * width, 3)), np.zeros(3 * width)
     for position in range(width):
         disk, earlier = disks[position], 0
         while node[disks[leader[position]]] != node[disk]:
@@ -54,23 +54,23 @@ def list_causes(world: World, stripe: int, born_hours: Floats) -> Causes:
                 earlier += 1
         at_node, at_rack = NODE_FAILURE * width + position, OUTAGE * width + position
         for column in range(3):
-            laws[position, column] = world.disk_laws[disk, column]
-            laws[at_node, column] = world.node_laws[node[disk], column]
+            weibulls[position, column] = setup.disk_weibulls[disk, column]
+            weibulls[at_node, column] = setup.node_weibulls[node[disk], column]
         born[position], born[at_node] = born_hours[disk], born_hours[len(node) + node[disk]]
-        first_to_crash = world.crash_share * (1 - world.crash_share) ** earlier
-        laws[at_rack, 0], laws[at_rack, 1] = world.rack_outage_hours / first_to_crash, 1.0
+        first_to_crash = setup.crash_share * (1 - setup.crash_share) ** earlier
+        weibulls[at_rack, 0], weibulls[at_rack, 1] = setup.rack_outage_hours / first_to_crash, 1.0
         if not leads:
-            laws[at_node, 0] = laws[at_rack, 0] = math.inf
+            weibulls[at_node, 0] = weibulls[at_rack, 0] = math.inf
     tolerance = width - stripes.k[stripe] - max(stripes.groups - 1, 0)
-    return Causes(stripe, tolerance, disks, leader, followers, next_follower, laws, born)
+    return Causes(stripe, tolerance, disks, leader, followers, next_follower, weibulls, born)
 
 
 @inner_kernel
 def exposures(causes: Causes, start_hours: float, end_hours: float) -> Floats:
     """The integral of each cause's hazard between two times."""
-    laws, result = causes.laws, np.zeros(len(causes.laws))
-    for cause in range(len(laws)):
-        scale, shape, location = laws[cause, 0], laws[cause, 1], laws[cause, 2]
+    weibulls, result = causes.weibulls, np.zeros(len(causes.weibulls))
+    for cause in range(len(weibulls)):
+        scale, shape, location = weibulls[cause, 0], weibulls[cause, 1], weibulls[cause, 2]
         before = cumulative_hazard(scale, shape, location, start_hours - causes.born_hours[cause])
         after = cumulative_hazard(scale, shape, location, end_hours - causes.born_hours[cause])
         result[cause] = after - before
@@ -79,15 +79,17 @@ def exposures(causes: Causes, start_hours: float, end_hours: float) -> Floats:
 
 @inner_kernel
 def hazard_of(causes: Causes, cause: int, now: float) -> float:
-    law = causes.laws[cause]
-    return hazard(law[0], law[1], law[2], now - causes.born_hours[cause])
+    weibull = causes.weibulls[cause]
+    return hazard(weibull[0], weibull[1], weibull[2], now - causes.born_hours[cause])
 
 
 @inner_kernel
-def assess(world: World, state: State, causes: Causes, now: float) -> tuple[Ints, int, float]:
+def count_losses(
+    setup: MissionSetup, state: State, causes: Causes, now: float
+) -> tuple[Ints, int, float]:
     """The fragments that each cause would newly lose, those lost already, and the next repair."""
-    width, first = len(causes.disks), world.layout.stripes.first_fragment[causes.stripe]
-    fresh = np.zeros(3 * width, dtype=np.int64)
+    width, first = len(causes.disks), setup.layout.stripes.first_fragment[causes.stripe]
+    newly_lost = np.zeros(3 * width, dtype=np.int64)
     lost, soonest_hours = 0, math.inf
     for position in range(width):
         back = back_hours(state, first + position, causes.disks[position], now)
@@ -95,14 +97,14 @@ def assess(world: World, state: State, causes: Causes, now: float) -> tuple[Ints
             lost += 1
             soonest_hours = min(soonest_hours, back)
         else:
-            fresh[position] = 1
-            fresh[NODE_FAILURE * width + causes.leader[position]] += 1
-            fresh[OUTAGE * width + causes.leader[position]] += 1
-    return fresh, lost, soonest_hours
+            newly_lost[position] = 1
+            newly_lost[NODE_FAILURE * width + causes.leader[position]] += 1
+            newly_lost[OUTAGE * width + causes.leader[position]] += 1
+    return newly_lost, lost, soonest_hours
 
 
 @inner_kernel
-def threats(causes: Causes, chances: Floats, fresh: Ints, needed: int, crash: float) -> Floats:
+def threats(causes: Causes, chances: Floats, newly_lost: Ints, needed: int, crash: float) -> Floats:
     """A guess at the chance that each cause strikes in one repair time, and the stripe is lost.
 
     It steers the sampling and is divided out again, so a poor guess costs time, not correctness.
@@ -120,14 +122,14 @@ def threats(causes: Causes, chances: Floats, fresh: Ints, needed: int, crash: fl
             row, follower = cause % width, causes.next_follower[cause % width]
             rest = follower if causes.followers[follower] else width
             for left in range(needed + 1):
-                crashed = finish[rest, max(left - fresh[OUTAGE * width + follower], 0)]
+                crashed = finish[rest, max(left - newly_lost[OUTAGE * width + follower], 0)]
                 finish[row, left] = crash * crashed + (1 - crash) * finish[rest, left]
-        result[cause] = chances[cause] * finish[row, max(needed - fresh[cause], 0)]
+        result[cause] = chances[cause] * finish[row, max(needed - newly_lost[cause], 0)]
     return result
 
 
 @inner_kernel
-def choose(chances: Floats, threat: Floats, rng: np.random.Generator) -> tuple[int, float]:
+def choose_cause(chances: Floats, threat: Floats, rng: np.random.Generator) -> tuple[int, float]:
     """Draw a cause, half by its chance and half by its threat. Returns it and its probability."""
     chance_sum, threat_sum = chances.sum(), threat.sum()
     left, chosen, probability = rng.random(), 0, 0.0
@@ -141,15 +143,15 @@ def choose(chances: Floats, threat: Floats, rng: np.random.Generator) -> tuple[i
 
 
 @kernel
-def stripe_threats(world: World, state: State) -> Floats:
+def stripe_threats(setup: MissionSetup, state: State) -> Floats:
     """A guess at each stripe's chance of loss in one repair time, halfway through the mission."""
-    born_hours = np.zeros(len(world.disk_laws) + len(world.node_laws))
-    now = world.mission_hours / 2
-    result = np.zeros(len(world.layout.stripes.k))
+    born_hours = np.zeros(len(setup.disk_weibulls) + len(setup.node_weibulls))
+    now = setup.mission_hours / 2
+    result = np.zeros(len(setup.layout.stripes.k))
     for stripe in range(len(result)):
-        causes = list_causes(world, stripe, born_hours)
-        chances = exposures(causes, now, now + world.typical_repair_hours)
-        fresh = assess(world, state, causes, now)[0]
-        threat = threats(causes, chances, fresh, causes.tolerance + 1, world.crash_share)
+        causes = list_causes(setup, stripe, born_hours)
+        chances = exposures(causes, now, now + setup.typical_repair_hours)
+        newly_lost = count_losses(setup, state, causes, now)[0]
+        threat = threats(causes, chances, newly_lost, causes.tolerance + 1, setup.crash_share)
         result[stripe] = threat.sum()
     return result

@@ -7,13 +7,15 @@ import math
 from dataclasses import dataclass
 
 from tiger.durability.simulation.trace import Trace
-from tiger.durability.simulation.weibull import Weibull
 from tiger.errors import InputError
+from tiger.montecarlo.weibull import Weibull
 from tiger.units import HOURS_PER_YEAR
 
 HOURS_PER_MONTH = HOURS_PER_YEAR / 12
 GIGABIT_BYTES = 125e6
 MAX_MISSION_YEARS = 1000
+MIN_SHAPE, MAX_SHAPE = 0.1, 20.0
+"""Beyond these a Weibull hazard is too steep for the probes to sample."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,12 @@ class Conditions:
             raise InputError("the outages per year must be zero or more")
         if not 0 <= self.outage_crash_share <= 1:
             raise InputError("the share of nodes that an outage crashes must be 0% to 100%")
+        for name, model in vars(self).items():
+            if isinstance(model, Weibull) and not MIN_SHAPE <= model.shape <= MAX_SHAPE:
+                raise InputError(
+                    f"{name.replace('_', ' ')}: a Weibull shape of {model.shape:g} is out of "
+                    f"range: use {MIN_SHAPE:g} to {MAX_SHAPE:g}"
+                )
         for name in ("disk_failure", "node_failure", "node_transient", "rack_transient"):
             model = getattr(self, name)
             if model and model.scale_hours == 0:

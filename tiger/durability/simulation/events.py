@@ -16,7 +16,7 @@ class Events(NamedTuple):
     """The downtime; for a permanent failure, the least time that its repair takes."""
 
 
-class Spells(NamedTuple):
+class Downtimes(NamedTuple):
     """Times when a range of disks cannot be read, in order of start."""
 
     start_hours: Floats
@@ -30,7 +30,7 @@ class Timeline(NamedTuple):
 
     events: Events
     """Permanent failures, outages and rack transients, in order of start."""
-    blips: Spells
+    transients: Downtimes
     """Transients of nodes and disks. They are many and seldom matter, so they are looked up."""
-    blip_horizon_hours: Floats
-    """The latest end among the blips so far, which tells a backward search where to stop."""
+    transient_horizon_hours: Floats
+    """The latest end among the transients so far, which tells a backward search where to stop."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tiger.durability.simulation.compiling import inlined_kernel, inner_kernel
+from tiger.compiling.inner_kernels import inlined_kernel, inner_kernel
 from tiger.durability.simulation.events import DISK_FAILURE, NODE_FAILURE, OUTAGE
 from tiger.durability.simulation.layout import NO_GROUP, Stripes
 from tiger.durability.simulation.overlaps import (
@@ -17,42 +17,42 @@ from tiger.durability.simulation.state import (
     ANY_RACK_DOWN,
     QUEUE_FREE,
     WAITED_BYTE_HOURS,
-    Damage,
     Journal,
+    MissionSetup,
+    Repair,
     State,
-    World,
     back_hours,
     is_lost,
     readable_hours,
     write,
 )
-from tiger.durability.simulation.weibull import draw
+from tiger.montecarlo.weibull import draw
 
 INSTANT_HOURS = 1e-6
 """No repair is quicker, so that a disk is always lost at the moment when it fails."""
 
 
 @inner_kernel
-def toss_crashes(world: World, state: State, rack: int, rng: np.random.Generator) -> None:
+def draw_crashes(setup: MissionSetup, state: State, rack: int, rng: np.random.Generator) -> None:
     """Decide which nodes will not come back from this rack's outage."""
-    topology = world.topology
+    topology = setup.topology
     first, end = topology.rack_first_disk[rack], topology.rack_first_disk[rack + 1]
     for node in range(topology.disk_node[first], topology.disk_node[end - 1] + 1):
-        state.doomed[node] = rng.random() < world.crash_share
+        state.node_crashes[node] = rng.random() < setup.crash_share
 
 
 @inner_kernel
-def strike(
-    world: World,
+def apply_failure(
+    setup: MissionSetup,
     state: State,
     journal: Journal,
-    log: list[Damage],
+    log: list[Repair],
     event: tuple[float, int, int, float],
     rng: np.random.Generator,
 ) -> tuple[int, float]:
     """Apply an event (start, kind, unit, duration). Returns the stripes and the bytes it loses."""
     now, kind, unit, duration_hours = event
-    topology, hours = world.topology, state.hours
+    topology, hours = setup.topology, state.hours
     first, end = unit, unit + 1
     start_hours, least_hours = now, duration_hours
     if kind == NODE_FAILURE:
@@ -64,34 +64,34 @@ def strike(
             write(hours, journal, entry, max(hours[entry], start_hours))
     struck = []
     for disk in range(first, end):
-        hit = state.doomed[topology.disk_node[disk]] if kind == OUTAGE else kind < OUTAGE
-        if hit and hours[disk] <= now and world.layout.disk_bytes[disk] > 0:
+        hit = state.node_crashes[topology.disk_node[disk]] if kind == OUTAGE else kind < OUTAGE
+        if hit and hours[disk] <= now and setup.layout.disk_bytes[disk] > 0:
             write(hours, journal, disk, math.inf)
             struck.append(disk)
     if not struck:
         return 0, 0.0
-    scale, shape, location = world.rebuild
+    scale, shape, location = setup.rebuild
     least_hours = max(least_hours, draw(scale, shape, location, rng), INSTANT_HOURS)
-    return _repair(world, state, journal, log, struck, now, start_hours, least_hours)
+    return _repair(setup, state, journal, log, struck, now, start_hours, least_hours)
 
 
 @inlined_kernel
 def _repair(
-    world: World,
+    setup: MissionSetup,
     state: State,
     journal: Journal,
-    log: list[Damage],
+    log: list[Repair],
     struck: list[int],
     now: float,
     start_hours: float,
     least_hours: float,
 ) -> tuple[int, float]:
     """Queue the struck disks one by one. Their repairs cannot begin before `start_hours`."""
-    layout, hours = world.layout, state.hours
-    troubled = struck.copy()
-    add_damaged_disks(log, troubled, now)
-    damaged = len(troubled)
-    down = find_down(world, state, troubled, now, start_hours)
+    layout, hours = setup.layout, state.hours
+    affected = struck.copy()
+    add_damaged_disks(log, affected, now)
+    damaged = len(affected)
+    down = find_down(setup, state, affected, now, start_hours)
     for first, end, up_hours in down.ranges:
         for disk in range(first, end):
             state.disk_up_hours[disk] = max(state.disk_up_hours[disk], up_hours)
@@ -99,19 +99,21 @@ def _repair(
     for disk in struck:
         traffic_bytes = layout.disk_traffic_bytes[disk]
         if layout.stripes.second_loss_bytes:
-            shared = count_shared(layout, state, disk, troubled, now)
+            shared = count_shared(layout, state, disk, affected, now)
             traffic_bytes += shared * layout.stripes.second_loss_bytes
-        suspects = find_suspects(world, state, disk, troubled, down)
+        suspects = find_suspects(setup, state, disk, affected, down)
         if damaged > layout.tolerance:
             killed, killed_bytes = _count_dead(layout.stripes, state, suspects, now)
             dead, dead_bytes = dead + killed, dead_bytes + killed_bytes
-        free_hours = max(hours[QUEUE_FREE], now) + traffic_bytes / world.bytes_per_hour
+        free_hours = max(hours[QUEUE_FREE], now) + traffic_bytes / setup.bytes_per_hour
         write(hours, journal, len(hours) + QUEUE_FREE, free_hours)
         hours[disk] = whole_hours = start_hours + max(free_hours - now, least_hours)
         if down.ranges and not dead:
-            whole_hours = _delay(layout.stripes, state, journal, disk, suspects, now, start_hours)
+            whole_hours = _delay_unreadable(
+                layout.stripes, state, journal, disk, suspects, now, start_hours
+            )
         horizon_hours = max(whole_hours, log[-1].horizon_hours)
-        log.append(Damage(disk, now, hours[disk], whole_hours, horizon_hours))
+        log.append(Repair(disk, now, hours[disk], whole_hours, horizon_hours))
     for first, end, _ in down.ranges:
         state.disk_up_hours[first:end] = 0.0
     return dead, dead_bytes
@@ -155,7 +157,7 @@ def _locally_repairable(stripes: Stripes, state: State, stripe: int, now: float)
 
 
 @inner_kernel
-def _delay(
+def _delay_unreadable(
     stripes: Stripes,
     state: State,
     journal: Journal,
@@ -167,10 +169,10 @@ def _delay(
     """Hold back each fragment whose stripe cannot be read yet. Returns when the last is rebuilt."""
     hours, listed = state.hours, state.suspects[:suspects]
     # The stripes lie all over memory. Fetched in a loop without branches, their loads overlap.
-    own, size = np.zeros(suspects, dtype=np.int64), stripes.fragment_bytes[listed]
+    fragment_on_disk, size = np.zeros(suspects, dtype=np.int64), stripes.fragment_bytes[listed]
     for index, stripe in enumerate(listed):
         for fragment in range(stripes.first_fragment[stripe], stripes.first_fragment[stripe + 1]):
-            own[index] += fragment * (stripes.fragment_disk[fragment] == disk)
+            fragment_on_disk[index] += fragment * (stripes.fragment_disk[fragment] == disk)
     waits = np.zeros(suspects)
     for index, stripe in enumerate(listed):
         waits[index] = readable_hours(stripes, state, stripe, now, start_hours) - start_hours
@@ -179,7 +181,12 @@ def _delay(
     for index, wait_hours in enumerate(waits):
         # A stripe that never becomes readable is lost, and another disk of this event counts it.
         if 0 < wait_hours < math.inf:
-            write(hours, journal, state.fragment_back + own[index], hours[disk] + wait_hours)
+            write(
+                hours,
+                journal,
+                state.fragment_back + fragment_on_disk[index],
+                hours[disk] + wait_hours,
+            )
             whole_hours = max(whole_hours, hours[disk] + wait_hours)
             waited_byte_hours += wait_hours * size[index]
     entry = state.disk_whole + disk

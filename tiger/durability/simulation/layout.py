@@ -19,7 +19,7 @@ class Topology(NamedTuple):
     disk_rack: Ids
     node_first_disk: Ints
     rack_first_disk: Ints
-    """Like every array of firsts, it has one more entry, which ends the last range."""
+    """Like every array of range starts, it has one more entry, which ends the last range."""
 
     @property
     def disks(self) -> int:
@@ -65,13 +65,13 @@ class Layout(NamedTuple):
     """Every stripe survives the loss of any this many fragments."""
 
 
-def firsts(owners: Ids) -> Ints:
+def range_starts(owners: Ids) -> Ints:
     """Where the run of each of 0, 1, 2... starts in the sorted array `owners`."""
     return np.searchsorted(owners, np.arange(int(owners[-1]) + 2))
 
 
 def topology_of(disk_node: Ids, disk_rack: Ids) -> Topology:
-    return Topology(disk_node, disk_rack, firsts(disk_node), firsts(disk_rack))
+    return Topology(disk_node, disk_rack, range_starts(disk_node), range_starts(disk_rack))
 
 
 def ungrouped() -> Ids:

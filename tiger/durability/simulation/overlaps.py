@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tiger.durability.simulation.compiling import inlined_kernel, inner_kernel
+from tiger.compiling.inner_kernels import inlined_kernel, inner_kernel
 from tiger.durability.simulation.layout import RACK_BITS, Layout
-from tiger.durability.simulation.state import ANY_RACK_DOWN, Damage, State, World
+from tiger.durability.simulation.state import ANY_RACK_DOWN, MissionSetup, Repair, State
 
 MAX_MARKED_DISKS = 64
 """With more disks in trouble than this, it is quicker to read every stripe of the failed one."""
 
 
-class Down(NamedTuple):
+class DownDisks(NamedTuple):
     """What is down while a failure is handled."""
 
     hours: float
@@ -25,59 +25,70 @@ class Down(NamedTuple):
 
 
 @inner_kernel
-def add_damaged_disks(log: list[Damage], troubled: list[int], now: float) -> None:
+def add_damaged_disks(log: list[Repair], affected: list[int], now: float) -> None:
     """Add the disks that still lack a fragment."""
     for index in range(len(log) - 1, -1, -1):
         if log[index].horizon_hours <= now:
             break
         if log[index].whole_hours > now:
-            troubled.append(log[index].disk)
+            affected.append(log[index].disk)
 
 
 @inlined_kernel
 def find_down(
-    world: World, state: State, troubled: list[int], now: float, start_hours: float
-) -> Down:
+    setup: MissionSetup, state: State, affected: list[int], now: float, start_hours: float
+) -> DownDisks:
     """What will still be down at `start_hours`; nothing if that cannot make a stripe unreadable.
 
-    Disks that are down but for their rack are added to `troubled`.
+    Disks that are down but for their rack are added to `affected`.
     """
-    blips, horizon_hours = world.timeline.blips, world.timeline.blip_horizon_hours
-    stripes, first_disk = world.layout.stripes, world.topology.rack_first_disk
+    transients, horizon_hours = setup.timeline.transients, setup.timeline.transient_horizon_hours
+    stripes, first_disk = setup.layout.stripes, setup.topology.rack_first_disk
     ranges = []
-    for blip in range(np.searchsorted(blips.start_hours, now, side="right") - 1, -1, -1):
-        if horizon_hours[blip] <= start_hours:
+    for transient in range(np.searchsorted(transients.start_hours, now, side="right") - 1, -1, -1):
+        if horizon_hours[transient] <= start_hours:
             break
-        if blips.end_hours[blip] > start_hours:
-            ranges.append((blips.first_disk[blip], blips.end_disk[blip], blips.end_hours[blip]))
-    blip_count, rack_bits = len(ranges), 0
+        if transients.end_hours[transient] > start_hours:
+            ranges.append(
+                (
+                    transients.first_disk[transient],
+                    transients.end_disk[transient],
+                    transients.end_hours[transient],
+                )
+            )
+    transient_count, rack_bits = len(ranges), 0
     if state.hours[ANY_RACK_DOWN] > start_hours:
         for rack in range(len(first_disk) - 1):
             up_hours = state.hours[state.rack_up + rack]
             if up_hours > start_hours:
                 ranges.append((first_disk[rack], first_disk[rack + 1], up_hours))
                 rack_bits |= 1 << rack % RACK_BITS
-    rack_fragments = (len(ranges) - blip_count) * stripes.most_in_rack
-    if len(troubled) + blip_count * stripes.most_in_node + rack_fragments <= world.layout.tolerance:
+    rack_fragments = (len(ranges) - transient_count) * stripes.most_in_rack
+    if (
+        len(affected) + transient_count * stripes.most_in_node + rack_fragments
+        <= setup.layout.tolerance
+    ):
         ranges.clear()
-        return Down(start_hours, ranges, 0, 0)
-    for blip in range(blip_count):
-        for disk in range(ranges[blip][0], ranges[blip][1]):
-            troubled.append(disk)
-    return Down(start_hours, ranges, rack_bits, rack_fragments)
+        return DownDisks(start_hours, ranges, 0, 0)
+    for transient in range(transient_count):
+        for disk in range(ranges[transient][0], ranges[transient][1]):
+            affected.append(disk)
+    return DownDisks(start_hours, ranges, rack_bits, rack_fragments)
 
 
 @inlined_kernel
-def find_suspects(world: World, state: State, disk: int, troubled: list[int], down: Down) -> int:
+def find_suspects(
+    setup: MissionSetup, state: State, disk: int, affected: list[int], down: DownDisks
+) -> int:
     """List in `state.suspects` the disk's stripes that may be unreadable, and count them."""
-    layout = world.layout
-    if len(troubled) + down.rack_fragments <= layout.tolerance:
+    layout = setup.layout
+    if len(affected) + down.rack_fragments <= layout.tolerance:
         return 0
-    everything = len(troubled) > MAX_MARKED_DISKS
+    everything = len(affected) > MAX_MARKED_DISKS
     if not everything:
-        _mark(layout, state.marks, disk, troubled)
+        _mark(layout, state.marks, disk, affected)
     # In a rack that is down, the disk's own fragment is one of those that the rack takes away.
-    own_rack_down = state.hours[state.rack_up + world.topology.disk_rack[disk]] > down.hours
+    own_rack_down = state.hours[state.rack_up + setup.topology.disk_rack[disk]] > down.hours
     count, rack_fragments = 0, down.rack_fragments - own_rack_down
     for stripe in _stripes_on(layout, disk):
         missing = np.int64(state.marks[stripe]) - 1
@@ -91,9 +102,9 @@ def find_suspects(world: World, state: State, disk: int, troubled: list[int], do
 
 
 @inner_kernel
-def count_shared(layout: Layout, state: State, disk: int, troubled: list[int], now: float) -> int:
+def count_shared(layout: Layout, state: State, disk: int, affected: list[int], now: float) -> int:
     """The disk's stripes that lie on another lost disk too."""
-    others = [other for other in troubled if other != disk and state.hours[other] > now]
+    others = [other for other in affected if other != disk and state.hours[other] > now]
     count = 0
     if others:
         _mark(layout, state.marks, disk, others)
@@ -104,11 +115,11 @@ def count_shared(layout: Layout, state: State, disk: int, troubled: list[int], n
 
 
 @inner_kernel
-def _mark(layout: Layout, marks: NDArray[np.uint8], disk: int, troubled: list[int]) -> None:
+def _mark(layout: Layout, marks: NDArray[np.uint8], disk: int, affected: list[int]) -> None:
     """Give each of the disk's stripes one mark, and one more for each other disk in trouble."""
     for stripe in _stripes_on(layout, disk):
         marks[stripe] = 1
-    for other in troubled:
+    for other in affected:
         if other != disk:
             for stripe in _stripes_on(layout, other):
                 if marks[stripe]:

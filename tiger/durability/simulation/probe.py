@@ -11,19 +11,19 @@ import math
 import numpy as np
 
 from tiger.arrays import Floats
+from tiger.compiling.inner_kernels import inner_kernel
 from tiger.durability.simulation.causes import (
     Causes,
-    assess,
-    choose,
+    choose_cause,
+    count_losses,
     exposures,
     hazard_of,
     threats,
 )
-from tiger.durability.simulation.compiling import inner_kernel
 from tiger.durability.simulation.events import DISK_FAILURE, NODE_FAILURE, OUTAGE
-from tiger.durability.simulation.failures import strike, toss_crashes
-from tiger.durability.simulation.state import Damage, Journal, State, World, is_lost
-from tiger.durability.simulation.weibull import draw
+from tiger.durability.simulation.failures import apply_failure, draw_crashes
+from tiger.durability.simulation.state import Journal, MissionSetup, Repair, State, is_lost
+from tiger.montecarlo.weibull import draw
 
 MAX_STEPS = 100_000
 """Failures and repairs of one stripe in one degraded spell."""
@@ -33,10 +33,10 @@ MAX_FORCED_CRASH_SHARE = 0.7
 
 @inner_kernel
 def probe(
-    world: World,
+    setup: MissionSetup,
     state: State,
     journal: Journal,
-    log: list[Damage],
+    log: list[Repair],
     causes: Causes,
     now: float,
     rng: np.random.Generator,
@@ -45,24 +45,24 @@ def probe(
 
     The caller undoes the changes to the state.
     """
-    fresh, lost, _ = assess(world, state, causes, now)
+    newly_lost, lost, _ = count_losses(setup, state, causes, now)
     if lost:
         return 0.0, 0.0
-    chances = _hazards(causes, now) * world.typical_repair_hours
+    chances = _hazards(causes, now) * setup.typical_repair_hours
     weight, needed, forced = 1.0, causes.tolerance + 1, chances.sum() > 0
     for _ in range(MAX_STEPS):
         if forced:
-            threat = threats(causes, chances, fresh, needed, world.crash_share)
-            cause, probability = choose(chances, threat, rng)
-            event, ratio = _force(world, state, causes, cause, needed - fresh[cause], now, rng)
+            threat = threats(causes, chances, newly_lost, needed, setup.crash_share)
+            cause, probability = choose_cause(chances, threat, rng)
+            event, ratio = _force(setup, state, causes, cause, needed - newly_lost[cause], now, rng)
             weight *= ratio * hazard_of(causes, cause, now) / probability
             causes.born_hours[cause] = now
-            dead, dead_bytes = strike(world, state, journal, log, event, rng)
+            dead, dead_bytes = apply_failure(setup, state, journal, log, event, rng)
             if dead:
-                ours = is_lost(world.layout.stripes, state, causes.stripe, now)
-                return ours * weight / dead, ours * weight * dead_bytes / dead
-        fresh, lost, repair_hours = assess(world, state, causes, now)
-        end_hours = min(repair_hours, world.mission_hours)
+                is_probed = is_lost(setup.layout.stripes, state, causes.stripe, now)
+                return is_probed * weight / dead, is_probed * weight * dead_bytes / dead
+        newly_lost, lost, repair_hours = count_losses(setup, state, causes, now)
+        end_hours = min(repair_hours, setup.mission_hours)
         if lost == 0 or end_hours <= now:
             break
         chances, needed = exposures(causes, now, end_hours), max(causes.tolerance + 1 - lost, 1)
@@ -73,7 +73,7 @@ def probe(
         if chances.sum() > 0:
             weight *= math.exp(rate * (next_hours - now) - exposures(causes, now, next_hours).sum())
         weight /= rate if forced else 1.0
-        if _lost_elsewhere(world, state, journal, log, causes, now, next_hours, rng):
+        if _lost_elsewhere(setup, state, journal, log, causes, now, next_hours, rng):
             break
         now = next_hours
     return 0.0, 0.0
@@ -81,7 +81,7 @@ def probe(
 
 @inner_kernel
 def _hazards(causes: Causes, now: float) -> Floats:
-    result = np.zeros(len(causes.laws))
+    result = np.zeros(len(causes.weibulls))
     for cause in range(len(result)):
         result[cause] = hazard_of(causes, cause, now)
     return result
@@ -89,7 +89,7 @@ def _hazards(causes: Causes, now: float) -> Floats:
 
 @inner_kernel
 def _force(
-    world: World,
+    setup: MissionSetup,
     state: State,
     causes: Causes,
     cause: int,
@@ -98,14 +98,14 @@ def _force(
     rng: np.random.Generator,
 ) -> tuple[tuple[float, int, int, float], float]:
     """The event of a cause, and the likelihood ratio of the further crashes that it forces."""
-    node, rack, disks = world.topology.disk_node, world.topology.disk_rack, causes.disks
+    node, rack, disks = setup.topology.disk_node, setup.topology.disk_rack, causes.disks
     kind, position = cause // len(disks), cause % len(disks)
     disk = disks[position]
     if kind != OUTAGE:
         return (now, kind, int(np.int64(disk if kind == DISK_FAILURE else node[disk])), 0.0), 1.0
     unit = int(np.int64(rack[disk]))
-    toss_crashes(world, state, unit, rng)
-    true_share, ratio = world.crash_share, 1.0
+    draw_crashes(setup, state, unit, rng)
+    true_share, ratio = setup.crash_share, 1.0
     wanted = needed / max(causes.followers[position], 1)
     share = max(true_share, min(wanted, MAX_FORCED_CRASH_SHARE))
     for other in range(len(disks)):
@@ -114,38 +114,40 @@ def _force(
             if other > position:
                 crashes = rng.random() < share
                 ratio *= true_share / share if crashes else (1 - true_share) / (1 - share)
-            state.doomed[node[disks[other]]] = crashes
-    scale, shape, location = world.outage_downtime
+            state.node_crashes[node[disks[other]]] = crashes
+    scale, shape, location = setup.outage_downtime
     return (now, kind, unit, draw(scale, shape, location, rng)), ratio
 
 
 @inner_kernel
 def _lost_elsewhere(
-    world: World,
+    setup: MissionSetup,
     state: State,
     journal: Journal,
-    log: list[Damage],
+    log: list[Repair],
     causes: Causes,
     start_hours: float,
     end_hours: float,
     rng: np.random.Generator,
 ) -> bool:
     """Apply the mission's events between two times, but for those that the probe draws itself."""
-    events, topology = world.timeline.events, world.topology
+    events, topology = setup.timeline.events, setup.topology
     first = np.searchsorted(events.start_hours, start_hours, side="right")
     for index in range(first, len(events.kind)):
         now, kind, unit = events.start_hours[index], events.kind[index], events.unit[index]
         if now > end_hours:
             break
         if kind == OUTAGE:
-            toss_crashes(world, state, unit, rng)
-        ours = False
+            draw_crashes(setup, state, unit, rng)
+        is_probed = False
         for disk in causes.disks:
             node = topology.disk_node[disk]
-            ours |= kind == DISK_FAILURE and unit == disk
-            ours |= kind == NODE_FAILURE and unit == node
-            ours |= kind == OUTAGE and unit == topology.disk_rack[disk] and state.doomed[node]
+            is_probed |= kind == DISK_FAILURE and unit == disk
+            is_probed |= kind == NODE_FAILURE and unit == node
+            is_probed |= (
+                kind == OUTAGE and unit == topology.disk_rack[disk] and state.node_crashes[node]
+            )
         event = (now, kind, unit, events.duration_hours[index])
-        if not ours and strike(world, state, journal, log, event, rng)[0]:
+        if not is_probed and apply_failure(setup, state, journal, log, event, rng)[0]:
             return True
     return False

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gamma, gammainc
 
 from tiger.arrays import Floats
 from tiger.durability.simulation.centre import DataCentre, cross_rack_reads
@@ -12,8 +11,8 @@ from tiger.durability.simulation.conditions import Conditions
 from tiger.durability.simulation.events import DISK_FAILURE, NODE_TRANSIENT
 from tiger.durability.simulation.fleet import Fleet
 from tiger.durability.simulation.layout import Stripes, Topology
-from tiger.durability.simulation.weibull import Weibull, as_laws
 from tiger.errors import InputError
+from tiger.montecarlo.weibull import Weibull, parameter_rows
 from tiger.units import HOURS_PER_YEAR
 
 MAX_EVENTS = 5_000_000
@@ -25,32 +24,34 @@ class Scenario:
     placement: DataCentre | Stripes
     """A rule for random placements, or the one real placement."""
     conditions: Conditions
-    laws: tuple[Floats, ...]
-    """For each modelled kind of event, the law of each of its units' times to failure."""
+    weibulls: tuple[Floats, ...]
+    """For each modelled kind of event, a row of Weibull parameters for each of its units."""
 
 
 def build_scenario(site: DataCentre | Fleet, conditions: Conditions) -> Scenario:
     topology = site.topology() if isinstance(site, DataCentre) else site.topology
     rate = conditions.outages_per_year / topology.racks / HOURS_PER_YEAR
-    laws = (
-        as_laws(conditions.disk_failure, topology.disks),
-        as_laws(conditions.node_failure, topology.nodes),
-        as_laws(Weibull(1 / rate) if rate > 1e-300 else None, topology.racks),
-        as_laws(conditions.rack_transient, topology.racks),
-        as_laws(conditions.node_transient, topology.nodes),
+    weibulls = (
+        parameter_rows(conditions.disk_failure, topology.disks),
+        parameter_rows(conditions.node_failure, topology.nodes),
+        parameter_rows(Weibull(1 / rate) if rate > 1e-300 else None, topology.racks),
+        parameter_rows(conditions.rack_transient, topology.racks),
+        parameter_rows(conditions.node_transient, topology.nodes),
     )
     if isinstance(site, Fleet):
-        laws[DISK_FAILURE][:] = as_laws(None, 1)
-        laws[DISK_FAILURE][:, 0] = site.disk_scale_hours()
+        weibulls[DISK_FAILURE][:] = parameter_rows(None, 1)
+        weibulls[DISK_FAILURE][:, 0] = site.disk_scale_hours()
     if conditions.trace:
         if isinstance(site, Fleet):
             raise InputError("a trace cannot be played on a run's fleet: leave out one of them")
         conditions.trace.check_fits(topology)
         for kind in set(conditions.trace.events.kind.tolist()) & set(range(NODE_TRANSIENT + 1)):
-            laws[kind][:, 0] = math.inf
+            weibulls[kind][:, 0] = math.inf
     _check_repairs_take_time(site, conditions)
-    _check_event_count(laws, conditions)
-    return Scenario(topology, site.stripes if isinstance(site, Fleet) else site, conditions, laws)
+    _check_event_count(weibulls, conditions)
+    return Scenario(
+        topology, site.stripes if isinstance(site, Fleet) else site, conditions, weibulls
+    )
 
 
 def _check_repairs_take_time(site: DataCentre | Fleet, conditions: Conditions) -> None:
@@ -65,15 +66,16 @@ def _check_repairs_take_time(site: DataCentre | Fleet, conditions: Conditions) -
         raise InputError(f"{why}, so repairs would take no time: set a rebuild time, like exp:6h")
 
 
-def _check_event_count(laws: tuple[Floats, ...], conditions: Conditions) -> None:
-    every = np.concatenate(laws)
-    scale, shape, location = every[np.isfinite(every[:, 0])].T
-    mission_hours = conditions.mission_hours
-    # A life counts only up to the mission's length, or a long tail would hide many short ones.
-    reach = (mission_hours / scale).clip(1e-9, 1e9)
-    within = gammainc(1 / shape, reach**shape)
-    mean_life_hours = location + scale * gamma(1 + 1 / shape) * within
-    events = float((mission_hours / mean_life_hours - 1).clip(0).sum())
+def _check_event_count(weibulls: tuple[Floats, ...], conditions: Conditions) -> None:
+    mission_hours, events = conditions.mission_hours, 0.0
+    for kind in weibulls:
+        # Units of one kind differ at most in scale.
+        _, shape, location = kind[0]
+        for scale, units in zip(*np.unique(kind[:, 0], return_counts=True), strict=True):
+            if scale < math.inf:
+                # A life counts only up to the mission's end, or a long tail would hide short ones.
+                life_hours = Weibull(scale, shape, location).partial_mean_hours(mission_hours)
+                events += units * (mission_hours / life_hours - 1)
     if trace := conditions.trace:
         events += len(trace.lines) * math.ceil(mission_hours / trace.period_hours)
     if events > MAX_EVENTS:

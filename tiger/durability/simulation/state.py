@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tiger.arrays import Flags, Floats, Ints
-from tiger.durability.simulation.compiling import inlined_kernel, inner_kernel
+from tiger.compiling.inner_kernels import inlined_kernel, inner_kernel
 from tiger.durability.simulation.events import Timeline
 from tiger.durability.simulation.layout import NO_GROUP, Layout, Stripes, Topology
 
@@ -21,14 +21,14 @@ QUEUE_FREE, ANY_RACK_DOWN, WAITED_BYTE_HOURS = -1, -2, -3
 _ALL_UP_HOURS = 1e300
 
 
-class World(NamedTuple):
+class MissionSetup(NamedTuple):
     """All that a mission reads and never changes."""
 
     topology: Topology
     layout: Layout
     timeline: Timeline
-    disk_laws: Floats
-    node_laws: Floats
+    disk_weibulls: Floats
+    node_weibulls: Floats
     rack_outage_hours: float
     """The mean time between one rack's outages."""
     outage_downtime: tuple[float, float, float]
@@ -39,7 +39,7 @@ class World(NamedTuple):
     mission_hours: float
 
 
-class Damage(NamedTuple):
+class Repair(NamedTuple):
     disk: int
     start_hours: float
     rebuilt_hours: float
@@ -57,7 +57,7 @@ class State(NamedTuple):
     fragment_back: int
     disk_up_hours: Floats
     """Scratch: when a disk that is down returns. Zero except while an event is handled."""
-    doomed: Flags
+    node_crashes: Flags
     """Scratch: the nodes that the outage at hand crashes."""
     marks: NDArray[np.uint8]
     """Scratch: a count for each stripe, zero between uses."""
@@ -77,7 +77,7 @@ def blank_state(topology: Topology, layout: Layout) -> State:
         rack_up=rack_up,
         fragment_back=fragment_back,
         disk_up_hours=np.zeros(topology.disks),
-        doomed=np.zeros(topology.nodes, dtype=np.bool_),
+        node_crashes=np.zeros(topology.nodes, dtype=np.bool_),
         marks=np.zeros(len(layout.stripes.k), dtype=np.uint8),
         suspects=np.zeros(np.diff(layout.disk_first_entry).max(), dtype=np.int64),
     )

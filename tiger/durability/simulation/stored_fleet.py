@@ -133,10 +133,10 @@ def _learned_afrs(disks: Disks, curves: list[Curve], day: int) -> Floats:
     for number, curve in enumerate(curves):
         if not curve.phases:
             continue
-        own = np.flatnonzero((model == number) & np.isnan(disks.stated_afr))
+        of_model = np.flatnonzero((model == number) & np.isnan(disks.stated_afr))
         starts = [phase.start_age_days for phase in curve.phases]
         rates = np.array([(p.failures + 0.5) / max(p.disk_days, 1e-9) for p in curve.phases])
-        phase = np.searchsorted(starts, age_days[own], side="right") - 1
+        phase = np.searchsorted(starts, age_days[of_model], side="right") - 1
         estimate = np.maximum(DAYS_PER_YEAR * rates[phase], curve.floor_afr)
-        afrs[own] = np.minimum(estimate, afrs[own])
+        afrs[of_model] = np.minimum(estimate, afrs[of_model])
     return afrs

@@ -11,20 +11,22 @@ from tiger.durability.simulation.events import (
     NODE_TRANSIENT,
     OUTAGE,
     RACK_TRANSIENT,
+    Downtimes,
     Events,
-    Spells,
     Timeline,
 )
 from tiger.durability.simulation.layout import Topology
+from tiger.durability.simulation.renewals import renewals
 from tiger.durability.simulation.scenario import Scenario
 from tiger.durability.simulation.trace import KINDS_BY_LEVEL, Trace
-from tiger.durability.simulation.weibull import Weibull, draw_many, renewals
+from tiger.montecarlo.weibull import Weibull
 
 
 def draw_timeline(scenario: Scenario, rng: np.random.Generator) -> Timeline:
     conditions, topology = scenario.conditions, scenario.topology
     parts = {
-        kind: _modelled(kind, laws, conditions, rng) for kind, laws in enumerate(scenario.laws)
+        kind: _modelled(kind, weibulls, conditions, rng)
+        for kind, weibulls in enumerate(scenario.weibulls)
     }
     if conditions.trace:
         traced = _replayed(conditions.trace, topology, conditions.mission_hours, rng)
@@ -32,13 +34,13 @@ def draw_timeline(scenario: Scenario, rng: np.random.Generator) -> Timeline:
             parts[int(kind)] = Events._make(column[traced.kind == kind] for column in traced)
     events = _merged([part for kind, part in parts.items() if kind < NODE_TRANSIENT])
     small = _merged([part for kind, part in parts.items() if kind >= NODE_TRANSIENT])
-    blips = spells_of(small, topology)
-    return Timeline(events, blips, np.maximum.accumulate(blips.end_hours))
+    transients = downtimes_of(small, topology)
+    return Timeline(events, transients, np.maximum.accumulate(transients.end_hours))
 
 
-def spells_of(events: Events, topology: Topology) -> Spells:
+def downtimes_of(events: Events, topology: Topology) -> Downtimes:
     """The disks that transients and outages take away."""
-    # One table of firsts for racks, nodes and disks, in which each kind has its offset.
+    # One table of first disks for racks, nodes and disks, in which each kind has its offset.
     table = np.concatenate(
         [topology.rack_first_disk, topology.node_first_disk, np.arange(topology.disks + 1)]
     )
@@ -46,17 +48,19 @@ def spells_of(events: Events, topology: Topology) -> Spells:
     offset[[NODE_TRANSIENT, DISK_TRANSIENT]] = np.cumsum([topology.racks + 1, topology.nodes + 1])
     row = offset.take(events.kind) + events.unit
     end_hours = events.start_hours + events.duration_hours
-    return Spells(events.start_hours, end_hours, table.take(row), table[1:].take(row))
+    return Downtimes(events.start_hours, end_hours, table.take(row), table[1:].take(row))
 
 
-def _modelled(kind: int, laws: Floats, conditions: Conditions, rng: np.random.Generator) -> Events:
+def _modelled(
+    kind: int, weibulls: Floats, conditions: Conditions, rng: np.random.Generator
+) -> Events:
     downtime: Weibull | None = {
         OUTAGE: conditions.outage_downtime,
         RACK_TRANSIENT: conditions.rack_downtime,
         NODE_TRANSIENT: conditions.node_downtime,
     }.get(kind)
-    starts, units = renewals(laws, float(conditions.mission_hours), rng)
-    durations = draw_many(downtime, len(starts), rng) if downtime else np.zeros(len(starts))
+    starts, units = renewals(weibulls, float(conditions.mission_hours), rng)
+    durations = downtime.draw(rng, len(starts)) if downtime else np.zeros(len(starts))
     return Events(starts, np.full(len(starts), kind), units, durations)
 
 

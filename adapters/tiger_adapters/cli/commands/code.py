@@ -1,6 +1,5 @@
 """`tiger code`: the losses a code survives, and where its symbols should go on unequal devices."""
 
-import math
 import textwrap
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -20,8 +19,6 @@ if TYPE_CHECKING:
 _REPAIR_HOURS = "1.5"
 _ERASURES_SHOWN = 24
 _LIST_WIDTH = 52
-_ROUGH_ABOVE = 0.01
-"""The unavailability past which the computed MTTDL may be several percent off."""
 
 
 def code(
@@ -76,7 +73,7 @@ def _devices(code: Code, afr: str | None, mttf_hours: str | None, repair_hours: 
         afrs = _parse_list("--afr", afr, parse_fraction)
         if not all(afrs):
             raise InputError("--afr: a device that never fails has no MTTF; give an AFR above 0")
-        lives = [HOURS_PER_YEAR / own for own in afrs]
+        lives = [HOURS_PER_YEAR / rate for rate in afrs]
     elif mttf_hours is not None and afr is None:
         lives = _parse_list("--mttf-hours", mttf_hours, _parse_hours)
     else:
@@ -106,25 +103,10 @@ def _parse_hours(text: str) -> float:
 
 
 def _erasures(code: Code) -> dict[str, Any]:
-    from tiger.reliability import erasures
-    from tiger.reliability.rme import equivalent_symbols
+    from tiger.durability.codes.study import summarize_erasures
 
-    mel = [erasures.positions(bitmap) for bitmap in erasures.minimal_erasures(code)]
-    mel.sort(key=lambda erasure: (len(erasure), erasure))
-    mev = erasures.minimal_erasures_vector(code)
-    return {
-        "code": str(code),
-        "n": code.n,
-        "k": code.k,
-        "overhead": code.overhead,
-        "distance": len(mel[0]),
-        "mel": mel[: sum(mev[:-1])],
-        "mev": mev[:-1],
-        "ftv": erasures.fault_tolerance_vector(code),
-        "mel_complete": mel,
-        "mev_complete": mev,
-        "equivalent_symbols": equivalent_symbols(code),
-    }
+    shape = {"code": str(code), "n": code.n, "k": code.k, "overhead": code.overhead}
+    return shape | vars(summarize_erasures(code))
 
 
 def _placements(
@@ -134,24 +116,22 @@ def _placements(
     incidents: int | None,
     seed: int,
 ) -> dict[str, Any]:
-    from tiger.durability.weibull_stripe import simulate_stripe
-    from tiger.reliability.assignment import assign_symbols
+    from tiger.durability.codes.study import study_placements
 
-    assignment = assign_symbols(code, devices, search=search, seed=seed)
-    if incidents is None and devices.unavailability.max() > _ROUGH_ABOVE:
+    study = study_placements(code, devices, search, incidents, seed)
+    if study.is_rough and not study.simulations:
         note("Repairs are slow for these devices, so the MTTDL is rough. Add --simulate.")
-    placements = {}
-    for name in ("given", "best", "median", "worst"):
-        placement = getattr(assignment, name)
-        placements[name] = vars(placement) | {"mttdl_years": placement.mttdl_hours / HOURS_PER_YEAR}
-        if incidents is not None:
-            simulated = simulate_stripe(code, devices.placed(placement.devices), incidents, seed)
-            placements[name]["simulation"] = vars(simulated)
+    placements = {
+        name: vars(placement) | {"mttdl_years": placement.mttdl_hours / HOURS_PER_YEAR}
+        for name, placement in study.placements.items()
+    }
+    for name, simulated in study.simulations.items():
+        placements[name]["simulation"] = vars(simulated)
     return {
         "mttf_hours": devices.mttf_hours,
         "repair_hours": devices.repair_hours,
-        "rme": assignment.given.rme,
-        "search": assignment.search,
+        "rme": study.placements["given"].rme,
+        "search": study.search,
         "placements": placements,
     }
 
@@ -184,13 +164,13 @@ def _spell_sets(sets: list[tuple[int, ...]]) -> str:
 def _print_placements(result: dict[str, Any]) -> None:
     header = ["Placement", "Device of each symbol", "RME", "MTTDL (hours)"]
     rows = []
-    for name, own in result["placements"].items():
-        devices = " ".join(map(str, own["devices"]))
-        rows.append([name, devices, f"{own['rme']:.3e}", f"{own['mttdl_hours']:.3e}"])
-        if simulated := own.get("simulation"):
-            hours, error = simulated["mttdl_hours"], simulated["relative_error"]
-            rows[-1].append(f"{hours:.3e} ± {error:.1%}" if hours < math.inf else "no loss seen")
+    for name, placement in result["placements"].items():
+        devices = " ".join(map(str, placement["devices"]))
+        rows.append([name, devices, f"{placement['rme']:.3e}", f"{placement['mttdl_hours']:.3e}"])
+        if simulated := placement.get("simulation"):
+            interval = simulated["mttdl_hours_interval"]
+            rows[-1].append("{:.3e} to {:.3e}".format(*interval) if interval else "no loss seen")
     if len(rows[0]) > len(header):
-        header.append("Simulated (hours)")
+        header.append("Simulated (95% interval)")
     title = f"Placements ({result['search']} search; symbols and devices count from 0)"
     print_table(header, rows, title=title, text_columns=2)

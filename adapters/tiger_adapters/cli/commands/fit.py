@@ -54,9 +54,9 @@ def fit(
         plot_fits(plot, times, fits)
     if as_json:
         parts = {
-            name: {"replacements": len(times[name]), "fits": list(map(describe_fit, own))}
-            for name, own in fits.items()
+            name: {"replacements": len(times[name]), "fits": list(map(describe_fit, part_fits))}
+            for name, part_fits in fits.items()
         }
         return print_json({"parts": parts, "skipped": skipped})
-    for name, own in fits.items():
-        print_fits(name, len(times[name]), own)
+    for name, part_fits in fits.items():
+        print_fits(name, len(times[name]), part_fits)

@@ -125,28 +125,30 @@ def _print_results(
     from tiger.durability.layouts.shape import break_even_groups
 
     lines: dict[str, Callable[[LayoutResult], str]] = {
-        "Disk sets in use": lambda own: f"{own.disk_sets:,.0f}",
-        "Scatter width": lambda own: f"{own.scatter_width:,.4g}",
+        "Disk sets in use": lambda result: f"{result.disk_sets:,.0f}",
+        "Scatter width": lambda result: f"{result.scatter_width:,.4g}",
     }
     for down in sorted({min(system.copies * times, system.disks) for times in (1, 2, 4, 8)}):
         lines[f"Survives {down} failed disks"] = functools.partial(_survival, down=down)
     lines |= {
-        "Recovery rate, one disk down": lambda own: f"{size(own.recovery_bytes_per_second)}/s",
-        "Time to rebuild it (hours)": lambda own: _figure(own.rebuild_hours),
-        f"Reliability after {years:g} years": lambda own: _nines(own.loss_chance),
-        "Chance of loss by then": lambda own: f"{own.loss_chance:.3g}",
+        "Recovery rate, one disk down": lambda result: (
+            f"{size(result.recovery_bytes_per_second)}/s"
+        ),
+        "Time to rebuild it (hours)": lambda result: _figure(result.rebuild_hours),
+        f"Reliability after {years:g} years": lambda result: _nines(result.loss_chance),
+        "Chance of loss by then": lambda result: f"{result.loss_chance:.3g}",
     }
-    if all(own.simulation for own in results.values()):
+    if all(result.simulation for result in results.values()):
         lines["  simulated (95% interval)"] = _simulated
     lines |= {
-        "MTTDL (years)": lambda own: _figure(own.mttdl_years),
-        "  with no recovery": lambda own: _figure(own.mttdl_years_without_recovery),
-        "Data lost per incident": lambda own: size(own.bytes_lost_per_incident),
-        "Time with replicas missing": lambda own: percent(own.degraded_time_share),
-        "Data short of a replica, mean": lambda own: percent(own.degraded_data_share),
+        "MTTDL (years)": lambda result: _figure(result.mttdl_years),
+        "  with no recovery": lambda result: _figure(result.mttdl_years_without_recovery),
+        "Data lost per incident": lambda result: size(result.bytes_lost_per_incident),
+        "Time with replicas missing": lambda result: percent(result.degraded_time_share),
+        "Data short of a replica, mean": lambda result: percent(result.degraded_data_share),
         f"Bandwidth a disk for {100 * goal:.13g}%": _goal_bandwidth,
-        "Busiest disk's reads / mean": lambda own: f"{own.read_load:.3f}",
-        "  with one disk down": lambda own: f"{own.degraded_read_load:.3f}",
+        "Busiest disk's reads / mean": lambda result: f"{result.read_load:.3f}",
+        "  with one disk down": lambda result: f"{result.degraded_read_load:.3f}",
     }
     rows = [(name, *map(spell, results.values())) for name, spell in lines.items()]
     print_table(("", *results), rows, title=_describe(system))

@@ -7,22 +7,28 @@ likelier and weighted back. MTTDL is the time simulated over the weighted number
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from tiger.arrays import Floats, Ints, kernel
 from tiger.errors import InputError
+from tiger.montecarlo.batches import run_batches
+from tiger.montecarlo.intervals import log_interval
+from tiger.montecarlo.weibull import Weibull, age_at_hazard, cumulative_hazard, draw, parameters_of
 from tiger.reliability.codes import Code
 from tiger.reliability.erasures import tolerated_erasures
 from tiger.reliability.rme import Devices
 
 LIFE_SHAPE = 1.12
-REPAIR_SHAPE = 2.0
-REPAIR_DELAY_HOURS, REPAIR_SCALE_HOURS = 6.0, 12.0
-PAPER_REPAIR_HOURS = REPAIR_DELAY_HOURS + REPAIR_SCALE_HOURS * math.gamma(1 + 1 / REPAIR_SHAPE)
+PAPER_REPAIR = Weibull(12, shape=2, location_hours=6)
+PAPER_REPAIR_HOURS = PAPER_REPAIR.mean_hours
 """The mean of the paper's repair time. A device with another mean gets it stretched to fit."""
+_REPAIR_PARAMETERS = parameters_of(PAPER_REPAIR)
 
 INCIDENTS_RANGE = (1_000, 10_000_000)
+_BATCH_INCIDENTS = 200_000
+"""A batch starts from new devices, so it must be long enough for their ages to mix."""
 _FORCED_FAILURES = 0.7
 """The mean number drawn before each repair ends. Below one, every incident soon ends."""
 _MAX_EVENTS = 100_000
@@ -30,33 +36,38 @@ _MAX_EVENTS = 100_000
 
 
 @dataclass(frozen=True)
-class Simulated:
+class SimulatedMttdl:
     mttdl_hours: float
     """Infinite if no history lost data."""
     relative_error: float
     """One standard error, as a share of the estimate."""
+    mttdl_hours_interval: tuple[float, float] | None
+    """At 95%; None if no history lost data."""
 
 
-def simulate_stripe(code: Code, devices: Devices, incidents: int, seed: int = 0) -> Simulated:
+def simulate_stripe(code: Code, devices: Devices, incidents: int, seed: int = 0) -> SimulatedMttdl:
     """Estimate the MTTDL with symbol i on device i, from this many failures in a whole stripe."""
     low, high = INCIDENTS_RANGE
     if not low <= incidents <= high:
         raise InputError(f"cannot simulate {incidents:,} incidents: ask for {low:,} to {high:,}")
     tolerated = np.sort(np.concatenate(tolerated_erasures(code)))
-    scales = devices.mttf_hours / math.gamma(1 + 1 / LIFE_SHAPE)
+    scales = devices.mttf_hours / Weibull(1, LIFE_SHAPE).mean_hours
     stretch = devices.repair_hours / PAPER_REPAIR_HOURS
-    rng = np.random.default_rng(seed)
-    hours, losses, squares = _run(tolerated, scales, stretch, incidents, rng)
+    run_batch = partial(_run, tolerated, scales, stretch)
+    batches = run_batches(run_batch, incidents, _BATCH_INCIDENTS, seed)
+    hours, losses, squares = map(math.fsum, zip(*batches, strict=True))
     if not losses:
-        return Simulated(math.inf, math.inf)
+        return SimulatedMttdl(math.inf, math.inf, None)
     # Relative variance: squares / losses² - 1 / incidents from loss, and 1 / incidents from time.
-    return Simulated(hours / losses, math.sqrt(squares) / losses if squares else 1.0)
+    error = math.sqrt(squares) / losses if squares else 1.0
+    interval = log_interval(hours / losses, error, incidents)
+    return SimulatedMttdl(hours / losses, error, (interval.low, interval.high))
 
 
 @kernel
 def _repair_hours(stretch: float, rng: np.random.Generator) -> float:
-    spread: float = rng.standard_exponential() ** (1 / REPAIR_SHAPE)
-    return stretch * (REPAIR_DELAY_HOURS + REPAIR_SCALE_HOURS * spread)
+    scale, shape, location = _REPAIR_PARAMETERS
+    return stretch * draw(scale, shape, location, rng)
 
 
 @kernel
@@ -68,7 +79,7 @@ def _run(
     # Times count from the latest failure, which keeps short repairs exact beside long lives.
     born, dies = np.zeros(n), np.empty(n)
     for device in range(n):
-        dies[device] = scales[device] * rng.standard_exponential() ** (1 / LIFE_SHAPE)
+        dies[device] = draw(scales[device], LIFE_SHAPE, 0.0, rng)
     hours = losses = squares = 0.0
     for _ in range(incidents * 1_000):
         failed = int(dies.argmin())
@@ -85,7 +96,7 @@ def _run(
             if not incidents:
                 break
         born[failed] = _repair_hours(stretch[failed], rng)
-        life = scales[failed] * rng.standard_exponential() ** (1 / LIFE_SHAPE)
+        life = draw(scales[failed], LIFE_SHAPE, 0.0, rng)
         dies[failed] = born[failed] + life
     return hours, losses, squares
 
@@ -104,7 +115,7 @@ def _incident(
     A device that is down has the end of its repair as its time of birth. A failure that would lose
     data is never drawn; its chance is added up instead.
     """
-    if _fatal(tolerated, 0, len(born)) >> failed & 1:
+    if _fatal_devices(tolerated, 0, len(born)) >> failed & 1:
         return 1.0, 0.0
     down, now, weight, loss, hours = 0, 0.0, 1.0, 0.0, 0.0
     for _ in range(_MAX_EVENTS):
@@ -117,13 +128,13 @@ def _incident(
                 repaired = device
         if repaired < 0:
             break
-        fatal = _fatal(tolerated, down, len(born))
+        fatal = _fatal_devices(tolerated, down, len(born))
         failed, then, ratio = _next_failure(scales, born, down | fatal, now, born[repaired], rng)
         hazard = 0.0
         for device in range(len(born)):
             if fatal >> device & 1:
-                hazard += _wear(then - born[device], scales[device])
-                hazard -= _wear(now - born[device], scales[device])
+                hazard += _life_hazard(then - born[device], scales[device])
+                hazard -= _life_hazard(now - born[device], scales[device])
         lost = -math.expm1(-hazard) * weight * ratio
         loss, weight = loss + lost, weight * ratio - lost
         hours += (weight + lost / 2) * (then - now)
@@ -134,7 +145,7 @@ def _incident(
 
 
 @kernel
-def _fatal(tolerated: Ints, down: int, n: int) -> int:
+def _fatal_devices(tolerated: Ints, down: int, n: int) -> int:
     """The bitmap of the devices whose failure would now lose data."""
     fatal = 0
     for device in range(n):
@@ -148,9 +159,8 @@ def _fatal(tolerated: Ints, down: int, n: int) -> int:
 
 
 @kernel
-def _wear(age_hours: float, scale_hours: float) -> float:
-    """The cumulative hazard of a Weibull life."""
-    return math.pow(age_hours / scale_hours, LIFE_SHAPE)
+def _life_hazard(age_hours: float, scale_hours: float) -> float:
+    return cumulative_hazard(scale_hours, LIFE_SHAPE, 0.0, age_hours)
 
 
 @kernel
@@ -162,14 +172,16 @@ def _next_failure(
     for device in range(len(born)):
         if spared >> device & 1:
             continue
-        worn = _wear(now - born[device], scales[device])
-        chance = -math.expm1(worn - _wear(until - born[device], scales[device]))
+        hazard_now = _life_hazard(now - born[device], scales[device])
+        chance = -math.expm1(hazard_now - _life_hazard(until - born[device], scales[device]))
         forced = max(chance, _FORCED_FAILURES / len(born))
         if rng.random() >= forced:
             ratio *= (1 - chance) / (1 - forced)
             continue
         ratio *= chance / forced
-        age = scales[device] * (worn - math.log1p(-chance * rng.random())) ** (1 / LIFE_SHAPE)
+        age = age_at_hazard(
+            scales[device], LIFE_SHAPE, 0.0, hazard_now - math.log1p(-chance * rng.random())
+        )
         if first < 0 or born[device] + age < when:
             first, when = device, min(max(born[device] + age, now), until)
     return first, when, ratio

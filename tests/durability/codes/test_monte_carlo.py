@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.reliability.xor_paper import CODES, paper_devices
-from tiger.durability.weibull_stripe import PAPER_REPAIR_HOURS, simulate_stripe
+from tiger.durability.codes.monte_carlo import PAPER_REPAIR_HOURS, simulate_stripe
 from tiger.reliability.codes import Lrc, XorCode
 from tiger.reliability.rme import Devices, placement_mttdl_hours
 

@@ -1,0 +1,1 @@
+"""The losses that one code survives, and how long it lasts on unequal devices."""

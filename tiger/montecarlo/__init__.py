@@ -1,0 +1,1 @@
+"""What every simulation shares: seeding, the stopping rule, intervals, and Weibull times."""
