@@ -75,6 +75,28 @@ def test_fit_prints_a_line_that_a_system_file_accepts(cli, log, tmp_path):
     assert result["failures"]["psu"] == pytest.approx(5 * 8760 / mean_hours, rel=0.03)
 
 
+def test_row_with_a_blank_part_is_left_out_aloud_and_counts_once_filled_in(cli, log):
+    text, whole = log.read_text(), cli("fit", log, "--json").json
+    log.write_text(text + "2020-06-06 10:00, \n")
+    outcome = cli("fit", log, "--json")
+    assert outcome.json == whole
+    assert "left out 1 of 302 rows, whose part is blank (line 303)" in outcome.err
+    log.write_text(text + "2020-06-06 10:00,<b>psu\n")
+    assert cli("fit", log, "--json").json["parts"]["<b>psu"]["replacements"] == 301
+
+
+def test_log_whose_parts_are_all_blank_is_of_one_part(cli, log):
+    log.write_text(log.read_text().replace("<b>psu", "").replace("fan", ""))
+    assert cli("fit", log, "--json").json["parts"]["all"]["replacements"] == 301
+
+
+def test_row_with_no_date_is_refused_until_it_is_filled_in_or_removed(cli, log):
+    text = log.read_text()
+    for row, code in {",fan\n": 2, "2020-05-06,fan\n": 0, "": 0}.items():
+        log.write_text(text + row)
+        assert cli("fit", log).code == code
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -99,9 +121,8 @@ def test_times_as_people_save_them(tmp_path, text):
     [
         ("date,part\n", "0 rows"),
         ("part,rack\ndisk,1\n", "no column for date"),
-        ("date,part\n2024-01-31,disk\n,disk\n", "line 3: the date or part is blank"),
-        ("date,part\n2024-01-31,\n", "line 2: the date or part is blank"),
-        ("date,part\n2024-01-31 25:00,disk\n", "line 2: '2024-01-31 25:00' has no such time"),
+        ("date,part\n2024-01-31,disk\n,disk\n", "line 3: the row has no date"),
+        ("date,part\n2024-01-31 25:00,disk\n", "line 2: cannot read the time of day"),
         ("date,part\n01/02/2024,disk\n", "--date-order"),
         ("date,part\n2024-01-31,disk\n", "needs 6 replacements"),
     ],

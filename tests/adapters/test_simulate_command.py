@@ -19,6 +19,26 @@ def test_worker_processes_give_the_same_result(cli):
     assert one == two
 
 
+@pytest.mark.parametrize(
+    ("shape", "title"),
+    [
+        ("--racks-per-stripe 5", "on 5 racks (up to 3 chunks in each)"),
+        ("--racks 5 --nodes-per-rack 1 --disks-per-node 12", "3 chunks in a rack, 3 in a node"),
+    ],
+)
+def test_stripe_need_not_divide_evenly(cli, shape, title):
+    words = f"simulate --code 10+4 --data 1TiB --iterations 4 --workers 1 {shape}"
+    outcome = cli(*words.split())
+    assert (outcome.code, title in outcome.out) == (0, True)
+
+
+def test_sector_errors_raise_the_risk(cli):
+    words = (*SMALL, "--iterations", 64, "--workers", 1, "--json")
+    clean, flawed = (cli(*words, "--sector-error-rate", rate).json for rate in (0, 1e-13))
+    assert flawed["sector_error_rate"] == 1e-13
+    assert flawed["pdl_low"] > 10 * clean["pdl_high"]
+
+
 def test_no_loss_is_printed_as_a_bound(cli):
     outcome = cli(*SMALL, "--plain", "--max-iterations", 10, "--workers", 1)
     assert "none seen" in outcome.out
@@ -29,9 +49,9 @@ def test_no_loss_is_printed_as_a_bound(cli):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("--code 30-of-33", "does not fit a data centre of 32"),
-        ("--racks-per-stripe 4", "one of 1, 3, 9"),
-        ("--racks-per-stripe 3 --nodes-per-rack 2", "needs 3 nodes in a rack"),
+        ("--code 30-of-33 --racks-per-stripe 33", "does not fit a data centre of 32"),
+        ("--racks-per-stripe 10", "to 9 or fewer"),
+        ("--racks-per-stripe 3 --nodes-per-rack 2", "the disks per node to 2"),
         ("--code drc:9,6,3 --racks-per-stripe 9", "built for 3 racks"),
         ("--code xor:5:7,11,29", "cannot be simulated"),
         ("--data 0.7PiB", "does not fit the disks"),
@@ -47,6 +67,9 @@ def test_no_loss_is_printed_as_a_bound(cli):
         ("--iterations 0", "cannot be run"),
         ("--iterations 5 --relative-error 5%", "not both"),
         ("--db run.db --code 6+3", "--code does not go with --db"),
+        ("--sector-error-rate 15", "like 1e-15"),
+        ("--disk-failure weibull:50,10y", "out of range"),
+        ("--trace-system 20", "give --trace"),
         ("--bad-afr 30%", "give --db"),
     ],
 )

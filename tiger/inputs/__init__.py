@@ -1,1 +1,1 @@
-"""Reads and checks the files that settings come from: TOML, and another fleet's AFR curves."""
+"""Reads and checks what users hand to the core: TOML, AFR curves, and times of day."""

@@ -26,7 +26,7 @@ Code = Annotated[
     ),
 ]
 RacksPerStripe = Annotated[
-    int | None, _option(_CENTRE, "Fewer than n is hierarchical placement.", "n", "N")
+    int | None, _option(_CENTRE, "Racks that a stripe is spread over.", "n, or all", "N")
 ]
 Racks = Annotated[int | None, _option(_CENTRE, "Racks in all.", "32", "N")]
 NodesPerRack = Annotated[int | None, _option(_CENTRE, "Nodes in a rack.", "32; --db: 20", "N")]
@@ -54,6 +54,12 @@ OutagesPerYear = Annotated[
 OutageCrashShare = Annotated[
     str | None, _option(_FAILURES, "A node's chance of being lost in an outage.", "1%", "SHARE")
 ]
+SectorErrorRate = Annotated[
+    float | None,
+    _option(
+        _FAILURES, "The chance that a bit is unreadable, like 1e-15.", "0; --db: the run's", "RATE"
+    ),
+]
 
 Bandwidth = Annotated[
     str | None,
@@ -76,10 +82,19 @@ BadModel = Annotated[str | None, _option(_RUN, "The model that goes bad.", "the 
 BadAfr = Annotated[str | None, _option(_RUN, "The AFR that it rises to.", "40%", "AFR")]
 
 TraceFile = Annotated[
-    Path | None, _option(_TRACE, "A table of failures: start, end, level, id, kind.", "", "FILE")
+    Path | None,
+    _option(
+        _TRACE,
+        "A table of failures: start, end, level, id, kind. Or SimEDC's trace.csv.",
+        "",
+        "FILE",
+    ),
 ]
 TracePeriod = Annotated[
     str | None, _option(_TRACE, "How often it repeats.", "the days it spans", "TIME")
+]
+TraceSystem = Annotated[
+    int | None, _option(_TRACE, "The computer to take from SimEDC's trace.csv.", "", "N")
 ]
 
 RelativeError = Annotated[

@@ -1,6 +1,7 @@
 """The estimates against exact answers, and the accelerated ones against a plain count."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -57,6 +58,36 @@ def test_stripes_that_die_together_are_one_loss():
     assert result.nomdl.value == pytest.approx(result.pdl.value * 3 / 4)
 
 
+@pytest.mark.parametrize(
+    ("code", "afr", "repair_hours", "fragment_tb", "rate", "mttdl_years"),
+    [
+        ("18+2", 0.02, 111.11, 20, 1e-15, 554.75),
+        ("17+3", 0.01, 156, 16, 1e-15, 1.0451e6),
+        ("6+3", 0.02, 24, 1, 1e-15, 1.4076e9),
+        ("4+1", 0.02, 24, 8, 1e-14, 10.838),
+        ("10+4", 0.03, 48, 12, 1e-15, 3.0444e9),
+    ],
+)
+@pytest.mark.parametrize("stripes", [1, 8])
+def test_sector_errors_agree_with_the_markov_chain_however_the_disks_are_cut_up(
+    code, afr, repair_hours, fragment_tb, rate, mttdl_years, stripes
+):
+    centre, conditions, _ = markov(code, afr, repair_hours)
+    size = fragment_tb * 10**12
+    data = {"disk_bytes": size, "data_bytes": centre.code.k * size, "chunk_bytes": size // stripes}
+    conditions = replace(conditions, sector_error_rate=rate)
+    missions = 640 if mttdl_years < 100 else 192
+    result = simulate(replace(centre, **data), conditions, iterations=missions)
+    assert_near(result.pdl, -math.expm1(-10 / mttdl_years), 0.35)
+
+
+def test_ten_plus_four_on_five_hosts_is_lost_with_any_two():
+    centre = small_centre("10+4", 1, racks=5, disks_per_node=3)
+    _, conditions, exact = markov("4-of-5", 0.1, 24)
+    conditions = replace(conditions, disk_failure=None, node_failure=conditions.disk_failure)
+    assert_near(simulate(centre, conditions, iterations=128).pdl, exact, 0.1)
+
+
 def test_outage_that_crashes_enough_of_one_rack_has_its_binomial_chance():
     centre = small_centre("4-of-6", 1, 1, racks=1, nodes_per_rack=6)
     conditions = quiet(outages_per_year=2, outage_downtime=fixed(0.01), rebuild=fixed(0.01))
@@ -71,6 +102,15 @@ HARSH = {
             disk_failure=Weibull(0.4 * YEAR, shape=2.5, location_hours=500),
             node_failure=Weibull(YEAR, shape=0.6),
             bandwidth_bytes_per_second=4e4,
+        ),
+    ),
+    "bad sectors, with nodes that hold two chunks": (
+        small_centre("lrc:8,4,2", 12, racks=5, disks_per_node=3),
+        quiet(
+            disk_failure=Weibull(YEAR),
+            node_failure=Weibull(2 * YEAR),
+            bandwidth_bytes_per_second=4e4,
+            sector_error_rate=5e-12,
         ),
     ),
     "outages and waits": (

@@ -1,3 +1,5 @@
+from collections import Counter
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -25,17 +27,24 @@ def test_cross_rack_traffic_of_one_repair_is_the_papers(code, racks, chunks):
     assert cross_rack_reads(parse_code(code), racks).mean() == pytest.approx(chunks)
 
 
-@given(st.sampled_from([2, 3, 6]), st.integers(0, 3), st.integers(1, 3), st.integers(0, 99))
-def test_a_stripe_takes_distinct_nodes_evenly_in_its_racks(spread, spare, disks_per_node, seed):
-    centre = small_centre("4-of-6", 20, spread, spread + spare, 6 // spread + spare, disks_per_node)
-    topology = centre.topology()
-    for disks in centre.place(np.random.default_rng(seed)).fragment_disk.reshape(-1, 6):
-        assert len(set(topology.disk_node[disks])) == 6
-        _, in_each = np.unique(topology.disk_rack[disks], return_counts=True)
-        assert in_each.tolist() == [6 // spread] * spread
+@given(st.integers(1, 14), st.integers(1, 5), st.integers(0, 2), st.integers(0, 99))
+def test_a_stripe_spreads_as_evenly_as_its_racks_and_nodes_allow(spread, nodes, spare, seed):
+    slots = -(-14 // (spread * nodes)) + spare
+    centre = small_centre("10+4", 20, spread, spread + spare, nodes, slots)
+    topology, stripes = centre.topology(), centre.place(np.random.default_rng(seed))
+    shares = sorted(len(part) for part in np.array_split(range(14), spread))
+    by_stripe = stripes.fragment_disk.reshape(-1, 14), stripes.fragment_reads.reshape(-1, 14)
+    for disks, reads in zip(*by_stripe, strict=True):
+        in_rack, in_node = Counter(topology.disk_rack[disks]), Counter(topology.disk_node[disks])
+        assert len(set(disks)) == 14
+        assert sorted(in_rack.values()) == shares
+        assert len(in_node) == sum(min(share, nodes) for share in shares)
+        assert (max(in_node.values()), shares[-1]) == (stripes.most_in_node, stripes.most_in_rack)
+        assert reads.tolist() == [max(11 - in_rack[rack], 0) for rack in topology.disk_rack[disks]]
 
 
-def test_every_disk_is_as_likely_as_any_other():
-    centre = small_centre("4-of-6", 5000, 3, racks=5, nodes_per_rack=4, disks_per_node=3)
+@pytest.mark.parametrize("code", ["4-of-6", "10+4"])
+def test_every_disk_is_as_likely_as_any_other(code):
+    centre = small_centre(code, 5000, 3, racks=5, nodes_per_rack=4, disks_per_node=3)
     disks = centre.place(np.random.default_rng(0)).fragment_disk
     assert chisquare(np.bincount(disks, minlength=60)).pvalue > 0.01

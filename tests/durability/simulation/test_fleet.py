@@ -46,7 +46,7 @@ def volumes_in_sql(db):
 
 def test_racks_and_repair_traffic_are_those_of_the_sql_views(db):
     fleet = load_fleet(db)
-    assert (fleet.topology.racks, fleet.topology.nodes, fleet.notes) == (5, 10, ())
+    assert (fleet.topology.racks, fleet.topology.nodes, fleet.disks_without_rack) == (5, 10, 0)
     reads = [
         max(ks[0] - Counter(racks)[rack] + 1, 0)
         for ks, _, racks in volumes_in_sql(db)
@@ -70,10 +70,7 @@ def test_disks_of_unknown_place_fill_nodes_and_racks_and_it_is_said(tmp_path):
     fleet = load_fleet(store(tmp_path / "c.db", disks), disks_per_node=4, nodes_per_rack=3)
     assert np.diff(fleet.topology.node_first_disk).tolist() == [4, 1, 4, 4, 4, 4, 4]
     assert np.diff(fleet.topology.rack_first_disk).tolist() == [5, 12, 8]
-    assert [note.split(":")[0] for note in fleet.notes] == [
-        "25 disks have no host",
-        "20 disks have no rack",
-    ]
+    assert (fleet.disks_without_host, fleet.disks_without_rack) == (25, 20)
 
 
 def test_bad_batch_raises_one_model_and_lowers_none(db):

@@ -20,6 +20,8 @@ CENTRES = [
     small_centre("drc:9,6,3", 15, racks=4, nodes_per_rack=9, disks_per_node=8),
     small_centre("lrc:8,4,2", 15, 4, racks=6, nodes_per_rack=3),
     small_centre("lrc:9,6,3", 10, racks=10, nodes_per_rack=2),
+    small_centre("10+4", 10, racks=5, nodes_per_rack=2, disks_per_node=3),
+    small_centre("lrc:8,4,2", 15, 3, racks=4, nodes_per_rack=3),
 ]
 
 

@@ -1,10 +1,12 @@
 import dataclasses
+import re
 
 import pytest
 
 from fleetlogs.errors import LogError
 from tests.durability.simulation.small import GB, YEAR, quiet, small_centre
 from tiger.durability.simulation import Weibull, simulate
+from tiger.durability.simulation.events import NODE_FAILURE
 from tiger.durability.simulation.trace_file import read_trace
 from tiger.errors import InputError
 
@@ -88,3 +90,66 @@ def test_spellings_of_a_time_agree(trace, row):
 def test_bad_trace_is_refused_with_its_line(trace, text, words):
     with pytest.raises((InputError, LogError), match=words):
         simulate(CENTRE, dataclasses.replace(SLOW, trace=trace(text)), iterations=1)
+
+
+LANL = (
+    "System,machine type,nodes,nodenum,nodenumz,Prob Started (mm/dd/yy hh:mm),"
+    "Prob Fixed (mm/dd/yy hh:mm),Down Time,Facilities,Hardware,Human Error,Network,Undetermined,"
+    "Software,Same Event\n"
+    "3,smp,1,0,0,5/6/2001 1:00,5/6/2001 2:00,60,,CPU,,,,,No\n"
+    "8,cluster,164,1,0,1/2/2003 6:00,1/2/2003 9:00,180,,Disk Drive,,,,,No\n"
+    "8,cluster,164,1,0,1/2/2003 6:00,1/2/2003 9:00,180,,Disk Drive,,,,,No\n"
+    "8,cluster,164,2,1,1/3/2003 6:00,1/3/2003 9:00,180,,Memory Dimm,,,,,No\n"
+    "8,cluster,164,3,2,1/4/2003 6:00,1/4/2003 9:00,180,Power Outage,,,,,,Yes\n"
+    "8,cluster,164,4,3,1/5/2003 6:05,1/5/2003 6:20,15,,,,,Undetermined,,No\n"
+    "8,cluster,164,5,4,1/6/2003 6:00,1/6/2003 6:30,30,,,Human Error,,,,No\n"
+    "8,cluster,164,,,1/7/2003 6:00,1/7/2003 9:00,180,,,,Network,,,No\n"
+    "8,cluster,164,6,5,1/8/2003 6:00,1/8/2003 5:00,0,,,,Network,,,No\n"
+)
+
+
+def test_simedcs_trace_is_read_by_its_causes(trace):
+    found = trace(LANL, system=8)
+    assert (found.nodes, found.rows_left_out, found.period_hours) == (164, 3, 120)
+    assert found.events.unit.tolist() == [0, 1, 2, 3, 4]
+    assert (found.events.kind == NODE_FAILURE).tolist() == [True, False, False, False, True]
+    assert found.events.start_hours == pytest.approx([6, 30, 54, 78 + 5 / 60, 102])
+    assert found.events.duration_hours == pytest.approx([0, 3, 3, 0.25, 0])
+
+
+@pytest.fixture
+def command(cli, tmp_path):
+    def run(text, *options):
+        (tmp_path / "trace.csv").write_text(text)
+        quick = ("--mission", "10d", "--chunk-size", "64GiB", "--iterations", 2, "--workers", 1)
+        return cli("simulate", "--trace", tmp_path / "trace.csv", *quick, *options)
+
+    return run
+
+
+def test_data_centre_takes_the_size_of_the_traced_system_or_says_that_it_is_larger(command):
+    assert "41 racks of 4 nodes" in command(LANL, "--trace-system", 8).err
+    larger = command(LANL, "--trace-system", 8, "--racks", 32, "--nodes-per-rack", 32)
+    assert "falls on 860 of them" in larger.err
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (LANL, ()),
+        (LANL, ("--trace-system", 9)),
+        (HOURS + "5,6,node,1024,transient\n5,6,node,2000,transient", ()),
+        (HOURS + "48,49,node,1,transient", ("--trace-period", "1d")),
+    ],
+)
+def test_option_that_a_refusal_names_is_enough(command, text, options):
+    refusal = command(text, *options)
+    assert refusal.code == 2
+    assert command(text, *refusal.err.split()[-2:]).code == 0
+
+
+def test_example_in_the_refusal_of_another_layout_is_a_trace(command):
+    refusal = command("time,host,cause\n2024-03-14,web1,disk").err
+    header, row = re.search(r"the header (\S+) and rows like (.+)", refusal).groups()
+    assert "leave out --trace-system" in command(f"{header}\n{row}", "--trace-system", 1).err
+    assert command(f"{header}\n{row}").code == 0

@@ -86,6 +86,8 @@ def build_setup(scenario: Scenario, layout: Layout, timeline: Timeline) -> Missi
         bytes_per_hour=bytes_per_hour,
         typical_repair_hours=max(traffic_bytes / bytes_per_hour, conditions.rebuild.mean_hours),
         mission_hours=float(conditions.mission_hours),
+        bad_bits_per_byte=8.0 * conditions.sector_error_rate,
+        safe_losses=layout.tolerance - int(conditions.sector_error_rate > 0),
     )
 
 

@@ -1,10 +1,12 @@
 """A regular data centre whose stripes lie at random, as in SimEDC (Zhang, Han and Lee)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from tiger.arrays import Floats, Ids, kernel
+from tiger.arrays import Floats, Ids, Ints, kernel
+from tiger.compiling.inner_kernels import inlined_kernel
 from tiger.durability.simulation.layout import NO_GROUP, Stripes, Topology, topology_of, ungrouped
 from tiger.errors import InputError
 from tiger.reliability.codes import Code, Drc, Lrc, Scheme
@@ -20,7 +22,7 @@ class DataCentre:
 
     code: Code
     racks_per_stripe: int | None = None
-    """None is one chunk a rack, or for a DRC its own number of racks."""
+    """None is as many as can be, or for a DRC its own number of racks."""
     racks: int = 32
     nodes_per_rack: int = 32
     disks_per_node: int = 1
@@ -42,8 +44,17 @@ class DataCentre:
     @property
     def spread(self) -> int:
         """The racks that a stripe lies in."""
-        own = self.code.racks if isinstance(self.code, Drc) else self.code.n
-        return self.racks_per_stripe or own
+        usual = self.code.racks if isinstance(self.code, Drc) else min(self.code.n, self.racks)
+        return self.racks_per_stripe or usual
+
+    @property
+    def most_in_rack(self) -> int:
+        """The most chunks that a stripe has in one rack."""
+        return -(-self.code.n // self.spread)
+
+    @property
+    def most_in_node(self) -> int:
+        return -(-self.most_in_rack // self.nodes_per_rack)
 
     @property
     def disks(self) -> int:
@@ -60,21 +71,21 @@ class DataCentre:
                 f"{code} is built for {code.racks} racks, not {spread}: "
                 "leave out the racks per stripe"
             )
-        if code.n % spread:
-            even = ", ".join(str(r) for r in range(1, code.n + 1) if code.n % r == 0)
+        if spread > code.n:
             raise InputError(
-                f"the {code.n} chunks of {code} do not divide evenly among {spread} racks: "
-                f"set the racks per stripe to one of {even}"
+                f"the {code.n} chunks of {code} cannot lie in {spread} racks: "
+                f"set the racks per stripe to {code.n} or fewer"
             )
         if spread > self.racks:
             raise InputError(
                 f"{code} on {spread} racks does not fit a data centre of {self.racks}: "
                 "add racks, or lower the racks per stripe"
             )
-        if code.n // spread > self.nodes_per_rack:
+        if self.most_in_node > self.disks_per_node:
             raise InputError(
-                f"{code} on {spread} racks needs {code.n // spread} nodes in a rack, and a rack "
-                f"has {self.nodes_per_rack}: add nodes, or raise the racks per stripe"
+                f"{code} puts {self.most_in_rack} chunks in a rack, and a rack has only "
+                f"{self.nodes_per_rack * self.disks_per_node} disks: set the nodes per rack to "
+                f"{self.most_in_rack} or the disks per node to {self.most_in_node}"
             )
 
     def _check_size(self) -> None:
@@ -100,11 +111,11 @@ class DataCentre:
         return topology_of(disk_node, disk_node // self.nodes_per_rack)
 
     def place(self, rng: np.random.Generator) -> Stripes:
-        """Each stripe takes random racks, random nodes in each, and a random disk of each node."""
+        """Each stripe takes random racks, nodes and disks, and spreads as evenly as it can."""
         code, count = self.code, self.stripe_count
-        shape = (count, self.spread, code.n // self.spread)
-        disks = np.empty(shape, dtype=np.int32)
-        _scatter(disks, self.racks, self.nodes_per_rack, self.disks_per_node, rng)
+        disks = np.empty((count, code.n), dtype=np.int32)
+        in_racks = chunks_in_racks(code, self.spread)
+        _scatter(disks, in_racks, self.racks, self.nodes_per_rack, self.disks_per_node, rng)
         reads = cross_rack_reads(code, self.spread)
         full_reads = cross_rack_reads(Scheme(code.k, code.n), self.spread)
         return Stripes(
@@ -116,9 +127,29 @@ class DataCentre:
             second_loss_bytes=max(float((full_reads - reads).mean()), 0.0) * self.chunk_bytes,
             position_group=_position_groups(code),
             groups=code.groups if isinstance(code, Lrc) else 0,
-            most_in_node=1,
-            most_in_rack=shape[2],
+            most_in_node=self.most_in_node,
+            most_in_rack=self.most_in_rack,
         )
+
+
+def centre_with_nodes(nodes: int, code: Code, **fields: int) -> DataCentre:
+    """A data centre of so many nodes, as full as the default one, unless `fields` say otherwise.
+
+    Its racks are equal, and as near the default number as that allows.
+    """
+    if "racks" not in fields and "nodes_per_rack" in fields:
+        fields["racks"] = -(-nodes // max(fields["nodes_per_rack"], 1))
+    divisors = (racks for racks in range(1, min(nodes, MAX_DISKS) + 1) if nodes % racks == 0)
+    fields.setdefault("racks", min(divisors, key=lambda n: abs(math.log(n / DataCentre.racks))))
+    fields.setdefault("nodes_per_rack", -(-nodes // max(fields["racks"], 1)))
+    disks = fields["racks"] * fields["nodes_per_rack"] * fields.get("disks_per_node", 1)
+    fields.setdefault("data_bytes", disks * fields.get("disk_bytes", TIB) // 2)
+    return DataCentre(code, **fields)
+
+
+def chunks_in_racks(code: Code, racks: int) -> Ints:
+    """A stripe's chunks in each of its racks. Where they do not divide, the first have one more."""
+    return code.n // racks + (np.arange(racks) < code.n % racks).astype(np.int64)
 
 
 def symbol_order(code: Code) -> list[int]:
@@ -146,11 +177,11 @@ def cross_rack_reads(code: Code, racks: int) -> Floats:
     """The chunks that cross racks to repair each position alone (sections 2.3 and 2.4)."""
     if isinstance(code, Drc):
         return np.full(code.n, (racks - 1) / (racks - code.k * racks // code.n))
-    in_rack = code.n // racks
+    in_racks = chunks_in_racks(code, racks)
+    rack = np.repeat(np.arange(racks), in_racks)
     if not isinstance(code, Lrc):
-        return np.full(code.n, float(max(code.k - (in_rack - 1), 0)))
+        return np.maximum(code.k - (in_racks[rack] - 1.0), 0.0)
     group = _position_groups(code)[: code.n]
-    rack = np.arange(code.n) // in_rack
     is_data = np.array(symbol_order(code)) < code.k
     sources = np.where(group[:, None] == NO_GROUP, is_data, group[:, None] == group)
     return np.asarray((sources & (rack[:, None] != rack)).sum(axis=1), dtype=np.float64)
@@ -158,17 +189,31 @@ def cross_rack_reads(code: Code, racks: int) -> Floats:
 
 @kernel
 def _scatter(
-    disks: Ids, racks: int, nodes_per_rack: int, disks_per_node: int, rng: np.random.Generator
+    disks: Ids,
+    in_racks: Ints,
+    racks: int,
+    nodes_per_rack: int,
+    disks_per_node: int,
+    rng: np.random.Generator,
 ) -> None:
-    # Partial Fisher-Yates shuffles, which are uniform from whatever order the last one left.
+    """Fill a row of `disks` for each stripe. A rack's chunks are dealt to its nodes in turn."""
     rack_order, node_order = np.arange(racks), np.arange(nodes_per_rack)
-    for stripe in range(disks.shape[0]):
-        for i in range(disks.shape[1]):
-            pick = i + int(rng.random() * (racks - i))
-            rack_order[i], rack_order[pick] = rack_order[pick], rack_order[i]
-            for j in range(disks.shape[2]):
-                pick = j + int(rng.random() * (nodes_per_rack - j))
-                node_order[j], node_order[pick] = node_order[pick], node_order[j]
-                slot = int(rng.random() * disks_per_node) if disks_per_node > 1 else 0
-                node = rack_order[i] * nodes_per_rack + node_order[j]
-                disks[stripe, i, j] = node * disks_per_node + slot
+    slot_order = np.arange(disks_per_node)
+    for stripe in range(len(disks)):
+        first = 0
+        for i, chunks in enumerate(in_racks):
+            first_node = _draw_unused(rack_order, i, rng) * nodes_per_rack
+            for j in range(min(chunks, nodes_per_rack)):
+                node = first_node + _draw_unused(node_order, j, rng)
+                for turn, chunk in enumerate(range(j, chunks, nodes_per_rack)):
+                    slot = _draw_unused(slot_order, turn, rng) if disks_per_node > 1 else 0
+                    disks[stripe, first + chunk] = node * disks_per_node + slot
+            first += chunks
+
+
+@inlined_kernel
+def _draw_unused(order: Ints, used: int, rng: np.random.Generator) -> int:
+    """A step of a Fisher-Yates shuffle, which is uniform from whatever order the last one left."""
+    pick = used + int(rng.random() * (len(order) - used))
+    order[used], order[pick] = order[pick], order[used]
+    return int(order[used])

@@ -40,6 +40,8 @@ class Conditions:
     """The least time that a repair takes, however short the queue."""
     trace: Trace | None = None
     """Each kind of failure that it holds replaces that kind's model."""
+    sector_error_rate: float = 0.0
+    """The chance that a bit cannot be read, when a repair has no parity left to cover it."""
 
     def __post_init__(self) -> None:
         if not 0 < self.mission_hours <= MAX_MISSION_YEARS * HOURS_PER_YEAR:
@@ -50,6 +52,8 @@ class Conditions:
             raise InputError("the outages per year must be zero or more")
         if not 0 <= self.outage_crash_share <= 1:
             raise InputError("the share of nodes that an outage crashes must be 0% to 100%")
+        if not 0 <= self.sector_error_rate < 1:
+            raise InputError("the sector error rate is a chance for each bit: give one like 1e-15")
         for name, model in vars(self).items():
             if isinstance(model, Weibull) and not MIN_SHAPE <= model.shape <= MAX_SHAPE:
                 raise InputError(

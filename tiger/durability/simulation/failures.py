@@ -1,6 +1,7 @@
 """Applies a failure: finds the stripes it kills, and queues the repair of the rest."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from tiger.durability.simulation.overlaps import (
     find_down,
     find_suspects,
 )
+from tiger.durability.simulation.sectors import unprotected_bytes
 from tiger.durability.simulation.state import (
     ANY_RACK_DOWN,
     QUEUE_FREE,
@@ -32,6 +34,17 @@ INSTANT_HOURS = 1e-6
 """No repair is quicker, so that a disk is always lost at the moment when it fails."""
 
 
+class Harm(NamedTuple):
+    """What one event does to the data."""
+
+    dead_stripes: int
+    dead_bytes: float
+    bad_sectors: float
+    """The expected number among the bytes that its repairs read with no parity to spare."""
+    probed_bad_sectors: float
+    """Those of them in the stripe that a probe follows."""
+
+
 @inner_kernel
 def draw_crashes(setup: MissionSetup, state: State, rack: int, rng: np.random.Generator) -> None:
     """Decide which nodes will not come back from this rack's outage."""
@@ -48,9 +61,10 @@ def apply_failure(
     journal: Journal,
     log: list[Repair],
     event: tuple[float, int, int, float],
+    probed_stripe: int | np.int64,
     rng: np.random.Generator,
-) -> tuple[int, float]:
-    """Apply an event (start, kind, unit, duration). Returns the stripes and the bytes it loses."""
+) -> Harm:
+    """Apply an event: its start, kind, unit and duration."""
     now, kind, unit, duration_hours = event
     topology, hours = setup.topology, state.hours
     first, end = unit, unit + 1
@@ -69,10 +83,10 @@ def apply_failure(
             write(hours, journal, disk, math.inf)
             struck.append(disk)
     if not struck:
-        return 0, 0.0
+        return Harm(0, 0.0, 0.0, 0.0)
     scale, shape, location = setup.rebuild
     least_hours = max(least_hours, draw(scale, shape, location, rng), INSTANT_HOURS)
-    return _repair(setup, state, journal, log, struck, now, start_hours, least_hours)
+    return _repair(setup, state, journal, log, struck, probed_stripe, now, start_hours, least_hours)
 
 
 @inlined_kernel
@@ -82,10 +96,11 @@ def _repair(
     journal: Journal,
     log: list[Repair],
     struck: list[int],
+    probed_stripe: int | np.int64,
     now: float,
     start_hours: float,
     least_hours: float,
-) -> tuple[int, float]:
+) -> Harm:
     """Queue the struck disks one by one. Their repairs cannot begin before `start_hours`."""
     layout, hours = setup.layout, state.hours
     affected = struck.copy()
@@ -95,7 +110,7 @@ def _repair(
     for first, end, up_hours in down.ranges:
         for disk in range(first, end):
             state.disk_up_hours[disk] = max(state.disk_up_hours[disk], up_hours)
-    dead, dead_bytes = 0, 0.0
+    dead, dead_bytes, bad_sectors, probed_bad_sectors = 0, 0.0, 0.0, 0.0
     for disk in struck:
         traffic_bytes = layout.disk_traffic_bytes[disk]
         if layout.stripes.second_loss_bytes:
@@ -105,6 +120,13 @@ def _repair(
         if damaged > layout.tolerance:
             killed, killed_bytes = _count_dead(layout.stripes, state, suspects, now)
             dead, dead_bytes = dead + killed, dead_bytes + killed_bytes
+        if setup.bad_bits_per_byte and damaged > setup.safe_losses:
+            for stripe in state.suspects[:suspects]:
+                bad = setup.bad_bits_per_byte * unprotected_bytes(
+                    layout.stripes, state, stripe, now
+                )
+                bad_sectors += bad
+                probed_bad_sectors += bad * (stripe == probed_stripe)
         free_hours = max(hours[QUEUE_FREE], now) + traffic_bytes / setup.bytes_per_hour
         write(hours, journal, len(hours) + QUEUE_FREE, free_hours)
         hours[disk] = whole_hours = start_hours + max(free_hours - now, least_hours)
@@ -116,7 +138,7 @@ def _repair(
         log.append(Repair(disk, now, hours[disk], whole_hours, horizon_hours))
     for first, end, _ in down.ranges:
         state.disk_up_hours[first:end] = 0.0
-    return dead, dead_bytes
+    return Harm(dead, dead_bytes, bad_sectors, probed_bad_sectors)
 
 
 @inner_kernel

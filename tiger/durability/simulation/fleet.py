@@ -23,9 +23,13 @@ class Fleet:
     disk_model: Ids
     models: tuple[str, ...]
     repair_hours: float
-    """What the run took a repair to need."""
-    notes: tuple[str, ...] = ()
-    """What had to be assumed, in words."""
+    """What the run took a repair to need, on average over its fragments."""
+    sector_error_rate: float
+    disks_without_host: int
+    disks_without_rack: int
+    """Both were given a place in order of deployment."""
+    degraded_volumes: int
+    """They lack a fragment, which stays missing."""
 
     @property
     def commonest_model(self) -> str:

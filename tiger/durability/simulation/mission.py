@@ -11,6 +11,7 @@ from tiger.durability.simulation.causes import list_causes
 from tiger.durability.simulation.events import DISK_FAILURE, NODE_FAILURE, OUTAGE
 from tiger.durability.simulation.failures import apply_failure, draw_crashes
 from tiger.durability.simulation.probe import probe
+from tiger.durability.simulation.sectors import bytes_lost_to
 from tiger.durability.simulation.state import (
     ANY_RACK_DOWN,
     QUEUE_FREE,
@@ -26,6 +27,7 @@ TICKS = 4096
 """The evenly spaced moments of a mission at which probes may start."""
 
 MAX_PROBES_PER_TICK = 4.0
+NO_STRIPE = -1
 
 
 class ProbePlan(NamedTuple):
@@ -100,7 +102,11 @@ def run_mission(
         elif kind in (DISK_FAILURE, NODE_FAILURE):
             born_hours[unit if kind == DISK_FAILURE else disks + unit] = now
         event = (now, kind, unit, events.duration_hours[index])
-        lost_bytes = apply_failure(setup, state, journal, log, event, rng)[1]
+        harm = apply_failure(setup, state, journal, log, event, np.int64(NO_STRIPE), rng)
+        lost_bytes = harm.dead_bytes
+        unreadable = -math.expm1(-harm.bad_sectors)
+        if unreadable and not lost_bytes and rng.random() < unreadable:
+            lost_bytes = bytes_lost_to(setup, harm.bad_sectors / unreadable)
         if lost_bytes:
             break
     waited_byte_hours = hours[WAITED_BYTE_HOURS]

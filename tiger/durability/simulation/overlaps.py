@@ -80,9 +80,9 @@ def find_down(
 def find_suspects(
     setup: MissionSetup, state: State, disk: int, affected: list[int], down: DownDisks
 ) -> int:
-    """List in `state.suspects` the disk's stripes that may be unreadable, and count them."""
+    """List in `state.suspects` the disk's stripes that may be at risk, and count them."""
     layout = setup.layout
-    if len(affected) + down.rack_fragments <= layout.tolerance:
+    if len(affected) + down.rack_fragments <= setup.safe_losses:
         return 0
     everything = len(affected) > MAX_MARKED_DISKS
     if not everything:
@@ -94,7 +94,7 @@ def find_suspects(
         missing = np.int64(state.marks[stripe]) - 1
         if down.rack_bits:
             missing += rack_fragments * (layout.stripe_racks[stripe] & down.rack_bits != 0)
-        if missing >= layout.tolerance or everything:
+        if missing >= setup.safe_losses or everything:
             state.suspects[count] = stripe
             count += 1
     _unmark(layout, state.marks, disk)

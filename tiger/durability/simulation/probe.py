@@ -22,6 +22,7 @@ from tiger.durability.simulation.causes import (
 )
 from tiger.durability.simulation.events import DISK_FAILURE, NODE_FAILURE, OUTAGE
 from tiger.durability.simulation.failures import apply_failure, draw_crashes
+from tiger.durability.simulation.sectors import bytes_lost_to
 from tiger.durability.simulation.state import Journal, MissionSetup, Repair, State, is_lost
 from tiger.montecarlo.weibull import draw
 
@@ -50,6 +51,7 @@ def probe(
         return 0.0, 0.0
     chances = _hazards(causes, now) * setup.typical_repair_hours
     weight, needed, forced = 1.0, causes.tolerance + 1, chances.sum() > 0
+    loss, loss_bytes = 0.0, 0.0
     for _ in range(MAX_STEPS):
         if forced:
             threat = threats(causes, chances, newly_lost, needed, setup.crash_share)
@@ -57,10 +59,17 @@ def probe(
             event, ratio = _force(setup, state, causes, cause, needed - newly_lost[cause], now, rng)
             weight *= ratio * hazard_of(causes, cause, now) / probability
             causes.born_hours[cause] = now
-            dead, dead_bytes = apply_failure(setup, state, journal, log, event, rng)
-            if dead:
-                is_probed = is_lost(setup.layout.stripes, state, causes.stripe, now)
-                return is_probed * weight / dead, is_probed * weight * dead_bytes / dead
+            harm = apply_failure(setup, state, journal, log, event, causes.stripe, rng)
+            if harm.dead_stripes:
+                weight *= (
+                    is_lost(setup.layout.stripes, state, causes.stripe, now) / harm.dead_stripes
+                )
+                return loss + weight, loss_bytes + weight * harm.dead_bytes
+            if harm.bad_sectors:
+                share = harm.probed_bad_sectors / harm.bad_sectors
+                loss -= weight * share * math.expm1(-harm.bad_sectors)
+                loss_bytes += weight * bytes_lost_to(setup, harm.probed_bad_sectors)
+                weight *= math.exp(-harm.bad_sectors)
         newly_lost, lost, repair_hours = count_losses(setup, state, causes, now)
         end_hours = min(repair_hours, setup.mission_hours)
         if lost == 0 or end_hours <= now:
@@ -73,10 +82,11 @@ def probe(
         if chances.sum() > 0:
             weight *= math.exp(rate * (next_hours - now) - exposures(causes, now, next_hours).sum())
         weight /= rate if forced else 1.0
-        if _lost_elsewhere(setup, state, journal, log, causes, now, next_hours, rng):
+        weight *= _survival_elsewhere(setup, state, journal, log, causes, now, next_hours, rng)
+        if not weight:
             break
         now = next_hours
-    return 0.0, 0.0
+    return loss, loss_bytes
 
 
 @inner_kernel
@@ -120,7 +130,7 @@ def _force(
 
 
 @inner_kernel
-def _lost_elsewhere(
+def _survival_elsewhere(
     setup: MissionSetup,
     state: State,
     journal: Journal,
@@ -129,8 +139,12 @@ def _lost_elsewhere(
     start_hours: float,
     end_hours: float,
     rng: np.random.Generator,
-) -> bool:
-    """Apply the mission's events between two times, but for those that the probe draws itself."""
+) -> float:
+    """Apply the mission's events between two times, but for those that the probe draws itself.
+
+    Returns the chance that they lose no data.
+    """
+    bad_sectors = 0.0
     events, topology = setup.timeline.events, setup.topology
     first = np.searchsorted(events.start_hours, start_hours, side="right")
     for index in range(first, len(events.kind)):
@@ -148,6 +162,9 @@ def _lost_elsewhere(
                 kind == OUTAGE and unit == topology.disk_rack[disk] and state.node_crashes[node]
             )
         event = (now, kind, unit, events.duration_hours[index])
-        if not is_probed and apply_failure(setup, state, journal, log, event, rng)[0]:
-            return True
-    return False
+        if not is_probed:
+            harm = apply_failure(setup, state, journal, log, event, causes.stripe, rng)
+            if harm.dead_stripes:
+                return 0.0
+            bad_sectors += harm.bad_sectors
+    return math.exp(-bad_sectors)

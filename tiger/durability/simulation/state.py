@@ -37,6 +37,9 @@ class MissionSetup(NamedTuple):
     bytes_per_hour: float
     typical_repair_hours: float
     mission_hours: float
+    bad_bits_per_byte: float
+    safe_losses: int
+    """No stripe is at any risk with this many fragments lost. Bad sectors lower it by one."""
 
 
 class Repair(NamedTuple):

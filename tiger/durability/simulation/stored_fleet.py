@@ -12,13 +12,19 @@ from tiger.durability.simulation.fleet import Fleet
 from tiger.durability.simulation.layout import Stripes, Topology, topology_of, ungrouped
 from tiger.errors import InputError
 from tiger.placement.policy import NO_DISK
+from tiger.reliability.codes import parse_code
 from tiger.replay.stored import load_run
 from tiger.units import DAYS_PER_YEAR
+
+DISKS_PER_NODE, NODES_PER_RACK = 60, 20
+"""What is assumed where a log names no hosts, or no racks."""
 
 _UNKNOWN = -1
 
 
-def load_fleet(db: str | Path, *, disks_per_node: int = 60, nodes_per_rack: int = 20) -> Fleet:
+def load_fleet(
+    db: str | Path, *, disks_per_node: int = DISKS_PER_NODE, nodes_per_rack: int = NODES_PER_RACK
+) -> Fleet:
     """The fleet on the run's last day.
 
     Disks with no host fill nodes in order of deployment, and nodes with no rack fill racks.
@@ -36,21 +42,21 @@ def load_fleet(db: str | Path, *, disks_per_node: int = 60, nodes_per_rack: int 
     number = np.full(len(disks) + 1, NO_DISK, dtype=np.int32)
     number[live] = np.arange(len(live))
     stripes, degraded = _stripes(plane, volumes, number[plane.volumes.members[volumes]], topology)
-    no_host, no_rack = (disks.host[live] == _UNKNOWN).sum(), (disks.rack[live] == _UNKNOWN).sum()
-    notes = {
-        f"{no_host:,} disks have no host: assuming {disks_per_node} to a node, "
-        "in order of deployment.": no_host,
-        f"{no_rack:,} disks have no rack: assuming {nodes_per_rack} nodes to a rack.": no_rack,
-        f"{degraded:,} volumes lack a fragment: assuming that it stays missing.": degraded,
-    }
+    config, repair_hours = plane.config, plane.config.repair_hours
+    if config.repair_grows_with_k:
+        mean_k = np.average(stripes.k, weights=np.diff(stripes.first_fragment))
+        repair_hours *= float(mean_k) / parse_code(config.baseline).k
     return Fleet(
         topology=topology,
         stripes=stripes,
         afrs=_learned_afrs(disks, plane.learner.curves, plane.day)[live],
         disk_model=disks.model[live],
         models=tuple(disks.models.names),
-        repair_hours=plane.config.repair_hours,
-        notes=tuple(note for note, applies in notes.items() if applies),
+        repair_hours=repair_hours,
+        sector_error_rate=config.sector_error_rate,
+        disks_without_host=int((disks.host[live] == _UNKNOWN).sum()),
+        disks_without_rack=int((disks.rack[live] == _UNKNOWN).sum()),
+        degraded_volumes=degraded,
     )
 
 

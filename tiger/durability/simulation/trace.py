@@ -32,6 +32,9 @@ class Trace:
     events: Events
     lines: Ints
     period_hours: float
+    nodes: int | None = None
+    """How many the failures were observed on, where the file says."""
+    rows_left_out: int = 0
 
     @property
     def loses_data(self) -> bool:
@@ -43,8 +46,10 @@ class Trace:
             beyond = np.isin(self.events.kind, kinds) & (self.events.unit >= counts[level])
             if beyond.any():
                 row = beyond.argmax()
+                needed = int(self.events.unit[beyond].max()) + 1
+                racks = -(-needed * topology.racks // counts[level])
                 raise InputError(
                     f"{self.source}, line {self.lines[row]}: there is no {level} "
                     f"{self.events.unit[row]}, as they are numbered 0 to {counts[level] - 1}; "
-                    "renumber it, or describe a larger data centre"
+                    f"renumber the {level}s, or give --racks {racks}"
                 )

@@ -1,7 +1,5 @@
 """Reads a table of failures and repairs."""
 
-import math
-import re
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +16,14 @@ from tiger.durability.simulation.events import (
     RACK_TRANSIENT,
     Events,
 )
+from tiger.durability.simulation.lanl_trace import LANL_COLUMNS, is_lanl, lanl_trace
 from tiger.durability.simulation.trace import Trace
-from tiger.durability.simulation.trace_times import dated_hours, plain_hours
+from tiger.durability.simulation.trace_cells import (
+    dated_hours,
+    period_of,
+    plain_hours,
+    whole_number,
+)
 from tiger.errors import InputError
 
 MAX_ROWS = 500_000
@@ -33,6 +37,10 @@ _COLUMNS = {
     "id": ["id", "number", "unit"],
     "kind": ["kind", "type", "failure type"],
 }
+_EXAMPLE = (
+    ". A trace has the header start,end,level,id,kind and rows like "
+    "2024-03-14 13:30,2024-03-14 15:00,node,7,transient"
+)
 _KINDS = {
     ("disk", "permanent"): DISK_FAILURE,
     ("disk", "transient"): DISK_TRANSIENT,
@@ -50,14 +58,23 @@ def read_trace(
     date_order: DateOrder | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    system: int | None = None,
 ) -> Trace:
-    """The trace repeats every `period_hours`: by default, the whole days that it spans."""
-    times = ("start", "end", "start_hours", "end_hours")
-    table = read_table(path, _COLUMNS, optional=times, encoding=encoding, sheet=sheet)
+    """The trace repeats every `period_hours`: by default, the whole days that it spans.
+
+    `system` chooses among the computers in SimEDC's trace.csv.
+    """
+    columns = _COLUMNS | LANL_COLUMNS
+    table = read_table(path, columns, optional=columns, encoding=encoding, sheet=sheet)
     if not 0 < table.rows.height <= MAX_ROWS:
         raise InputError(
             f"{table.name}: holds {table.rows.height:,} failures; a trace needs 1 to {MAX_ROWS:,}"
         )
+    if is_lanl(table):
+        return lanl_trace(table, system, date_order, period_hours)
+    if system is not None:
+        raise InputError(f"{table.name}: is not SimEDC's trace.csv; leave out --trace-system")
+    table.require({name: _COLUMNS[name] for name in ("level", "id", "kind")}, _EXAMPLE)
     kind, unit = _subjects(table)
     if "start_hours" in table.rows.columns:
         start, end = plain_hours(table, "start_hours"), plain_hours(table, "end_hours")
@@ -70,14 +87,7 @@ def read_trace(
         (end < start, "the end is before the start; correct one of them"),
     ):
         table.refuse(table.rows.filter(wrong), problem)
-    last_hours = float(start.max())
-    if period_hours is None:
-        period_hours = 24.0 * (last_hours // 24 + 1)
-    if not last_hours < period_hours < math.inf:
-        raise InputError(
-            f"{table.name}: a failure starts {last_hours:g} hours in, past the period of "
-            f"{period_hours:g}; give a longer period"
-        )
+    period_hours = period_of(table, start, period_hours)
     events = Events(start, kind, unit, np.nan_to_num(end - start))
     return Trace(table.name, events, table.rows["line"].to_numpy(), period_hours)
 
@@ -92,10 +102,6 @@ def _subjects(table: Table) -> tuple[Ints, Ints]:
                 f"level {level!r} with kind {kind!r} is not a failure; a disk or a node is "
                 "permanent or transient, and a rack is transient or outage",
             )
-        if not (number := re.fullmatch(r"'?([0-9]{1,9})([.,]0{1,2})?", unit)):
-            raise table.error(
-                line, f"id {unit!r} is not a whole number; number each {level} from 0"
-            )
         kinds.append(_KINDS[level, kind])
-        units.append(int(number[1]))
+        units.append(whole_number(table, line, "id", unit))
     return np.array(kinds), np.array(units)

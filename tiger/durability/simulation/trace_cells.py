@@ -1,4 +1,4 @@
-"""Reads the times in a table of failures as hours, from plain numbers or from dates and clocks."""
+"""Reads the cells of a table of failures: whole numbers, and times as hours."""
 
 import math
 import re
@@ -8,11 +8,8 @@ import numpy as np
 from fleetlogs.options import DateOrder
 from fleetlogs.tables import Table
 from tiger.arrays import Floats
-
-_CLOCK = re.compile(
-    r"(?<![\d:])(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?\s*(?:z|utc|gmt)?"
-    r"(?:([+-])(\d\d):?(\d\d)?)?$"
-)
+from tiger.errors import InputError
+from tiger.inputs.clock_times import seconds_after_midnight
 
 
 def plain_hours(table: Table, column: str) -> Floats:
@@ -39,27 +36,28 @@ def dated_hours(table: Table, order: DateOrder | None) -> tuple[Floats, Floats]:
         cells = zip(table.rows["line"], table.rows[column], dates[column], strict=True)
         for row, (line, text, date) in enumerate(cells):
             if date is not None:
-                hours[index, row] = 24 * (date.toordinal() - 700_000) + _clock_hours(
-                    table, line, text
-                )
+                clock_hours = seconds_after_midnight(table, line, text) / 3600
+                hours[index, row] = 24 * (date.toordinal() - 700_000) + clock_hours
     start, end = hours - 24 * (np.nanmin(hours[0], initial=1e9) // 24)
     return start, end
 
 
-def _clock_hours(table: Table, line: int, text: str) -> float:
-    """The time of day in a cell, in UTC if it has an offset. A date alone is its midnight."""
-    if serial := re.fullmatch(r"[0-9]{5}[.,]([0-9]+)", text):
-        return 24 * float(f"0.{serial[1]}")
-    if unix := re.fullmatch(r"([0-9]{10})(?:[0-9]{3}|\.[0-9]+)?", text):
-        return int(unix[1]) % 86_400 / 3600
-    if ":" not in text and not re.search(r"T[0-9]{6}", text):
-        return 0.0
-    clock = _CLOCK.search(text.lower())
-    if not clock or int(clock[1]) > (12 if clock[4] else 24) or int(clock[2]) > 59:
-        raise table.error(
-            line, f"cannot read the time in {text[:40]!r}; write it like 2024-03-31 14:05"
+def period_of(table: Table, start_hours: Floats, period_hours: float | None) -> float:
+    """How often a trace repeats: as given, or after the whole days that its starts span."""
+    last_hours = float(start_hours.max())
+    days = int(last_hours // 24) + 1
+    if period_hours is not None and not last_hours < period_hours < math.inf:
+        raise InputError(
+            f"{table.name}: a failure starts {last_hours:g} hours in, past the period of "
+            f"{period_hours:g}; give at least --trace-period {days}d"
         )
-    hour, minute, second, half, sign, zone_hours, zone_minutes = clock.groups(default="0")
-    hours = int(hour) if half == "0" else int(hour) % 12 + 12 * (half == "pm")
-    offset = (int(zone_hours) + int(zone_minutes) / 60) * (-1 if sign == "-" else 1)
-    return hours + int(minute) / 60 + float(second) / 3600 - offset
+    return period_hours or 24.0 * days
+
+
+def whole_number(table: Table, line: int, column: str, text: str | None) -> int:
+    """Also as a spreadsheet saves it: `7.0` or `'7`."""
+    if number := re.fullmatch(r"'?([0-9]{1,9})([.,]0{1,2})?", text or ""):
+        return int(number[1])
+    raise table.error(
+        line, f"{column} {(text or '')[:40]!r} is not a whole number; write one like 0 or 7"
+    )
