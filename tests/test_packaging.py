@@ -22,7 +22,8 @@ def test_wheel_holds_every_file_of_the_packages(tmp_path):
 def test_help_lists_every_command_and_each_has_an_example(cli):
     overview = cli("--help").out
     names = [
-        path.stem for path in (ROOT / "adapters/tiger_adapters/cli/commands").glob("[a-z]*.py")
+        path.stem.rstrip("_")
+        for path in (ROOT / "adapters/tiger_adapters/cli/commands").glob("[a-z]*.py")
     ]
     assert overview.index(" replay ") < overview.index(" ingest ")
     for name in names:

@@ -61,7 +61,8 @@ def test_a_replay_of_the_first_format_is_upgraded_but_not_taken_for_a_cluster(tm
     path = tmp_path / "run.db"
     with Directory(path, create=True) as directory, directory.writing() as connection:
         directory.start(connection, Run("replay", Config()), ControlPlane(Config()))
-        for table in ("cluster", "stripes", "planned_moves", "ended_moves", "volume_revisions"):
+        tables = list(schema.metadata.tables)
+        for table in tables[tables.index("cluster") :]:
             connection.exec_driver_sql(f"DROP TABLE {table}")
         connection.exec_driver_sql("UPDATE alembic_version SET version_num = '0001'")
     with pytest.raises(DirectoryError, match="holds a replay"):

@@ -20,7 +20,7 @@ from tiger.inputs.toml_file import validate
 class Run:
     """What a directory holds, and the settings that made it."""
 
-    kind: Literal["replay", "cluster"]
+    kind: Literal["replay", "cluster", "import"]
     config: Config
     policy: str = "tiger"
     seed: int = 0
@@ -33,6 +33,15 @@ class Run:
     scored_day: int = 0
     """The last date of the log that the hindsight figures were computed from."""
     revision: int = 0
+
+
+def imported_refusal(name: str) -> str:
+    """What to say to whoever would run, resume or reorganize an imported cluster."""
+    return (
+        f"{name} holds a picture of a cluster that another system runs, made by `tiger import`: "
+        "it has no history, and Tiger moves no data in it. Use it with advise, volumes, whatif, "
+        "simulate, check and report, or name another database"
+    )
 
 
 class Directory(Database):
@@ -72,6 +81,11 @@ class Directory(Database):
 
     def start(self, connection: sa.Connection, run: Run, plane: ControlPlane) -> None:
         """Begin a run with an empty plane, in place of whatever the directory held."""
+        self.replace_run(connection, run)
+        writer.write_schemes(connection, plane.catalog)
+
+    def replace_run(self, connection: sa.Connection, run: Run) -> None:
+        """Empty every table, and store the run's own row."""
         old_revision = connection.scalar(sa.select(schema.run.c.revision))
         self.revision = 0 if old_revision is None else old_revision + 1
         for table in reversed(schema.metadata.sorted_tables):
@@ -91,11 +105,12 @@ class Directory(Database):
             "scored_day": 0,
         }
         connection.execute(schema.run.insert(), row)
-        writer.write_schemes(connection, plane.catalog)
 
     def restore(self, connection: sa.Connection, plane: ControlPlane) -> None:
         """Fill an empty plane that was built from the run's config."""
         row = connection.execute(schema.run.select()).one()
+        if row.kind == "import":
+            raise DirectoryError(imported_refusal(self.name))
         plane.policy_state.update(json.loads(row.policy_state))
         try:
             loader.restore(connection, plane, row.day)

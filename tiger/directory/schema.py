@@ -206,3 +206,42 @@ volume_revisions = Table(
     *_required(BigInteger, "revision"),
     Index("volumes_by_revision", "revision"),
 )
+
+# The tables below are filled by `tiger import` alone. There a pool is a row of `schemes`, whose
+# `data_class` is its name, and a volume may lack fragments.
+
+imported_cluster = Table(
+    "imported_cluster",
+    metadata,
+    _key(),
+    *_required(Text, "system levels left_out"),  # the last two are JSON
+    *_required(Double, "full_ratio"),
+)
+
+imported_disks = Table(
+    "imported_disks",
+    metadata,
+    _key("disk_id"),
+    *_required(Integer, "is_up is_in"),
+    *_required(BigInteger, "used_bytes"),
+    *_required(Text, "afr_source places"),  # the last is JSON
+)
+
+imported_pools = Table(
+    "imported_pools",
+    metadata,
+    _key("scheme_id"),
+    *_required(Integer, "min_size fixed_sets needs_replicas"),
+    *_required(Text, "disks spread details"),  # JSON
+)
+
+imported_volumes = Table("imported_volumes", metadata, _key("volume_id"), *_required(Text, "name"))
+
+# Fragments on disks that are down. `fragments` has only those that can be read.
+offline_fragments = Table(
+    "offline_fragments",
+    metadata,
+    _key("volume_id"),
+    _key("position"),
+    *_required(Integer, "disk_id"),
+)

@@ -4,6 +4,7 @@ import atexit
 import gc
 import importlib
 import io
+import keyword
 import os
 import sys
 import warnings
@@ -20,6 +21,7 @@ EXIT_CLOSED_PIPE = 141
 _OBJECTS_PER_COLLECTION = 200_000
 
 _COMMANDS_BY_TASK = {
+    "Advise on a cluster": ("import", "advise"),
     "Replay a fleet": ("replay", "demo", "summary", "report", "check"),
     "Ask about a run": ("savings", "io", "afr", "volumes", "explain", "whatif"),
     "Compare policies and settings": ("compare", "sweep"),
@@ -56,8 +58,9 @@ def _build(arguments: Sequence[str]) -> typer.Typer:
     # Loading only the command that was named keeps start-up short.
     named = [arguments[0]] if arguments and arguments[0] in tasks else list(tasks)
     for name in named:
-        module = importlib.import_module(f"tiger_adapters.cli.commands.{name}")
-        app.command(name, rich_help_panel=tasks[name])(getattr(module, name))
+        in_python = f"{name}_" if keyword.iskeyword(name) else name
+        module = importlib.import_module(f"tiger_adapters.cli.commands.{in_python}")
+        app.command(name, rich_help_panel=tasks[name])(getattr(module, in_python))
     return app
 
 

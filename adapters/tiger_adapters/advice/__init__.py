@@ -1,0 +1,1 @@
+"""Puts advice into words, JSON and a page."""

@@ -1,0 +1,96 @@
+"""Writes advice as one HTML file that works offline."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import plotly.graph_objects as go
+
+from tiger.advice.topology import HOST
+from tiger_adapters.advice import hosts, phrases, tables
+from tiger_adapters.advice.phrases import Row
+from tiger_adapters.files import refuse_database
+from tiger_adapters.presentation.charts import COLOURS, label, new_figure, write_template
+
+_BLUE, _ORANGE, _, _RED, *_ = COLOURS
+_GREY = "#C9D1D9"
+
+
+def write_cluster_page(path: Path, answer: Row) -> None:
+    pools = tables.by_urgency(answer["pools"])
+    _write(
+        path,
+        lead=[phrases.cluster(answer), *phrases.totals(pools)],
+        caveats=list(phrases.caveats(answer)),
+        table=tables.pools_table(pools),
+        text_columns=5,
+        figure=_exposure_figure(answer),
+        pools=pools,
+        footnotes=phrases.footnotes(answer),
+    )
+
+
+def write_hosts_page(path: Path, result: Row) -> None:
+    rows = hosts.shown(result)
+    _write(
+        path,
+        lead=[f"{hosts.title(result)}.", *hosts.verdicts(result)],
+        caveats=[],
+        table=tables.schemes_table(rows, result["survive"]),
+        text_columns=4,
+        figure=_schemes_figure(rows),
+        pools=[],
+        footnotes=list(hosts.legend(result)),
+    )
+
+
+def _write(path: Path, **values: Any) -> None:
+    refuse_database(path)
+    write_template(
+        path,
+        "advice.html",
+        title="Tiger advice",
+        heading=phrases.pool_heading,
+        command_blocks=phrases.command_blocks,
+        **values,
+    )
+
+
+def _exposure_figure(answer: Row) -> Any:
+    touched = answer["volumes_by_host"]
+    destroyed, stopped = Counter[str](), Counter[str]()
+    for pool in answer["pools"]:
+        for unit in pool["levels"][HOST]["units"]:
+            destroyed[unit["name"]] += unit["destroyed"]
+            stopped[unit["name"]] += unit["stopped"]
+    names = sorted(touched, key=lambda name: (-destroyed[name], -stopped[name], name))
+    volumes = f"{phrases.volume(answer['system']).capitalize()}s with a chunk on it"
+    figure = new_figure("If one host were lost", "", volumes)
+    unharmed = {name: touched[name] - destroyed[name] - stopped[name] for name in names}
+    for title, counts, colour in (
+        ("Destroyed", destroyed, _RED),
+        ("IO stops", stopped, _ORANGE),
+        ("No further harm", unharmed, _GREY),
+    ):
+        bars = [counts[name] for name in names]
+        figure.add_trace(go.Bar(name=title, x=list(map(label, names)), y=bars, marker_color=colour))
+    return figure.update_layout(barmode="stack", xaxis_type="category")
+
+
+def _schemes_figure(rows: Sequence[Row]) -> Any:
+    figure = new_figure("Space against safety", "Usable (TB)", "Nines")
+    for title, flawed, colour in (("Meets every aim", False, _BLUE), ("Has a flaw", True, _RED)):
+        own = [row for row in rows if bool(row["flaws"]) == flawed]
+        points = go.Scatter(
+            name=title,
+            x=[row["usable_bytes"] / 1e12 for row in own],
+            y=[row["nines"] for row in own],
+            text=[phrases.short_scheme(row["scheme"]) for row in own],
+            mode="markers+text",
+            textposition="top center",
+            marker={"color": colour, "size": 10},
+            cliponaxis=False,
+        )
+        figure.add_trace(points)
+    return figure

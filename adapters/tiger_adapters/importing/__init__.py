@@ -1,0 +1,1 @@
+"""Reads what other storage systems say of themselves into a picture of the cluster."""

@@ -1,0 +1,1 @@
+"""Reads `ceph report` and `ceph pg dump`, and spells the commands that follow advice."""

@@ -1,0 +1,62 @@
+"""Says what in a Ceph report makes the picture of it less certain."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+from tiger_adapters.importing.ceph.pools import plugin
+from tiger_adapters.importing.ceph.shapes import NO_OSD, Report
+
+KNOWN_RELEASES = range(12, 20)
+"""Luminous to Squid."""
+
+
+def about_settings(report: Report) -> Iterator[str]:
+    major = report.version.partition(".")[0]
+    if not (major.isdecimal() and int(major) in KNOWN_RELEASES):
+        yield (
+            f"Ceph {report.version or 'of no stated version'} is not among the releases that "
+            f"Tiger knows ({KNOWN_RELEASES[0]} to {KNOWN_RELEASES[-1]}). Its report has the same "
+            "parts, and was read in the same way."
+        )
+    if report.osdmap.pools and not report.pool_stats:
+        yield "The report has no statistics of pools, so only a PG dump can give their sizes."
+    for pool in report.osdmap.pools:
+        if plugin(pool, report.osdmap.erasure_code_profiles) == "clay":
+            yield (
+                f"The pool {pool.pool_name} uses the plugin clay. It survives the same losses as "
+                "Reed-Solomon; its quicker rebuilds are not counted."
+            )
+    if any(pool.peering_crush_bucket_count for pool in report.osdmap.pools):
+        yield (
+            "The cluster has stretch pools. When a site is lost Ceph may lower their min_size "
+            "itself, so IO that is shown as stopped can resume."
+        )
+
+
+def about_hosts(hostnames: Sequence[str], crush_hosts: Sequence[str]) -> Iterator[str]:
+    """Each OSD's host as it names it, and as CRUSH does."""
+    by_machine: defaultdict[str, set[str]] = defaultdict(set)
+    for hostname, host in zip(hostnames, crush_hosts, strict=True):
+        if hostname:
+            by_machine[hostname].add(host)
+    if split := [(name, sorted(hosts)) for name, hosts in by_machine.items() if len(hosts) > 1]:
+        name, (first, second, *_) = split[0]
+        yield (
+            f"OSDs under different CRUSH hosts, such as {first} and {second}, say that they run "
+            f"on one machine ({name}). Tiger takes CRUSH's word: if they do share it, they are "
+            "less safe than shown."
+        )
+
+
+def about_counts(report: Report, counts: Mapping[int, int], has_dump: bool) -> Iterator[str]:
+    """Compare each OSD's count of placement groups with the cluster's own."""
+    stated = {own.osd: own.num_acting_pg for own in report.num_pg_by_osd if own.osd != NO_OSD}
+    up = [osd.osd for osd in report.osdmap.osds if osd.up]
+    if stated and (differing := [o for o in up if counts.get(o, 0) != stated.get(o, 0)]):
+        osd = differing[0]
+        remedy = "" if has_dump else " For the exact map, add `ceph pg dump -f json`."
+        yield (
+            f"On {len(differing):,} of {len(up):,} OSDs the number of placement groups is not "
+            f"the report's own (osd.{osd}: {counts.get(osd, 0)}, not {stated.get(osd, 0)}), as "
+            f"happens while groups move.{remedy}"
+        )

@@ -1,0 +1,117 @@
+"""Judges one pool as it is: what it survives, whether it heals, and its chance of loss."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tiger.advice import risk
+from tiger.advice.layouts import Healing, healing
+from tiger.advice.picture import NO_CHUNK, Picture, Pool
+from tiger.advice.risk import Assumptions, Site
+from tiger.advice.survival import Exposure, exposure, highest_level, limits_kept
+from tiger.advice.topology import DISK, HOST, Limits
+
+SAFE_DISK_LOSSES = 2
+"""With only one to spare, each failure leaves data with no redundancy while it is rebuilt."""
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """Each figure is computed when it is first asked for."""
+
+    picture: Picture
+    pool: Pool
+    assumed: Assumptions
+
+    @cached_property
+    def exposures(self) -> Mapping[str, Exposure]:
+        return {level: exposure(self.picture, self.pool, level) for level in self.picture.levels}
+
+    @property
+    def survives(self) -> str:
+        return highest_level({level: not e.exposed_share for level, e in self.exposures.items()})
+
+    @cached_property
+    def volume_counts(self) -> Mapping[str, int]:
+        """Now: those short of a chunk, too short for IO, and too short even with the down disks."""
+        pool = self.pool
+        serving = (self.picture.readable(pool) != NO_CHUNK).sum(1)
+        return {
+            "degraded": int((serving < pool.n).sum()),
+            "inactive": int((serving < pool.min_size).sum()),
+            "lost": int(((pool.members != NO_CHUNK).sum(1) < pool.k).sum()),
+        }
+
+    @cached_property
+    def limits(self) -> Limits:
+        return limits_kept(self.picture.topology, self.pool)
+
+    @cached_property
+    def site(self) -> Site:
+        picture, disks = self.picture, self.picture.targets(self.pool)
+        holders = self.pool.members[self.pool.members != NO_CHUNK]
+        holders = holders if len(holders) else np.arange(len(picture.disks))
+        return Site(
+            picture.topology,
+            disks,
+            afr=float(picture.afrs[holders].mean()),
+            disk_bytes=float(picture.used_bytes[holders].mean()),
+            volumes_per_disk=float(picture.chunk_counts[holders].mean()),
+            fixed_sets=self.pool.fixed_sets,
+        )
+
+    @property
+    def used_bytes(self) -> float:
+        """What all pools keep on this pool's disks, counting what is yet to be rebuilt."""
+        return float(self.picture.healed_bytes[self.pool.disks].sum())
+
+    @property
+    def room_bytes(self) -> float:
+        """What its working disks may hold in all."""
+        return float(self.picture.topology.room_bytes[self.site.disks].sum())
+
+    @property
+    def raw_bytes(self) -> float:
+        return self.pool.total_bytes * self.pool.n / self.pool.k
+
+    @cached_property
+    def healing(self) -> Healing:
+        if self.pool.fixed_sets:
+            return "no_place"
+        site = self.site
+        return healing(site.topology, site.disks, self.pool.n, self.limits, self.used_bytes)
+
+    @cached_property
+    def rebuild_hours(self) -> float:
+        return self.site.rebuild_hours(self.pool.k, self.pool.n, self.limits, self.assumed)
+
+    @cached_property
+    def loss_events_per_year(self) -> float:
+        """As it stands: chunks that are missing or on a disk that is down do not count."""
+        members = self.picture.readable(self.pool)
+        return risk.placed_loss_events(
+            self.picture, self.pool, members, self.rebuild_hours, self.assumed
+        )
+
+    @cached_property
+    def healed_loss_events_per_year(self) -> float:
+        """With every chunk back, on disks of the pool's mean AFR."""
+        if not self.volume_counts["degraded"]:
+            return self.loss_events_per_year
+        pool, volumes = self.pool, len(self.pool.members)
+        needed = pool.n - self.exposures[DISK].tolerance.data
+        afrs, chunk_bytes = np.full((1, pool.n), self.site.afr), pool.total_bytes / volumes / needed
+        healed = risk.loss_events(needed, afrs, chunk_bytes, self.rebuild_hours, self.assumed)
+        return min(volumes * healed, self.loss_events_per_year)
+
+    @property
+    def flaws(self) -> tuple[str, ...]:
+        """Why the pool is unsafe even with every chunk in place."""
+        found = {
+            "exposed": self.exposures[HOST].tolerance.data < 1,
+            "too_few_parities": self.exposures[DISK].tolerance.data < SAFE_DISK_LOSSES,
+            "too_risky": not self.assumed.is_safe(self.healed_loss_events_per_year),
+        }
+        return tuple(flaw for flaw, applies in found.items() if applies)
