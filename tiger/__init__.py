@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from tiger.compiling import LOADED_AT as _LOADED_AT  # noqa: F401 (noted before all else loads)
 from tiger.errors import (
     ClusterFullError,
     DirectoryError,
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from tiger.cluster.choice import choose_scheme
     from tiger.cluster.cluster import Cluster
     from tiger.cluster.values import Disk, Move, Status, Stripe
+    from tiger.cluster.warm_up import warm_up
     from tiger.config import Config, DataClass, load_config
     from tiger.placement.function import Candidate, Placement
     from tiger.reliability.codes import Code, Scheme
@@ -46,6 +48,7 @@ __all__ = [
     "choose_scheme",
     "load_config",
     "mttdl",
+    "warm_up",
 ]
 
 # Loaded on first use, so that importing Tiger waits for neither the compiler nor SQLAlchemy.
@@ -53,6 +56,7 @@ _LAZY = {
     "cluster.choice": ("choose_scheme",),
     "cluster.cluster": ("Cluster",),
     "cluster.values": ("Disk", "Move", "Status", "Stripe"),
+    "cluster.warm_up": ("warm_up",),
     "config": ("Config", "DataClass", "load_config"),
     "placement.function": ("Candidate", "Placement"),
     "reliability.codes": ("Code", "Scheme"),

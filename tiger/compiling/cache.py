@@ -44,7 +44,8 @@ class KernelCache:
 
     cache_path = None
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], on_miss: Callable[[], None]) -> None:
+        self._on_miss = on_miss
         self._module = function.__module__
         self._kernel = f"{function.__module__}.{function.__name__}"
         self._line = function.__code__.co_firstlineno
@@ -52,14 +53,14 @@ class KernelCache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        if (name := self._file_name(signature, context.codegen())) is None:
-            return None
-        for folder in cache_folders():
+        name = self._file_name(signature, context.codegen())
+        for path in [folder / name for folder in cache_folders()] if name else []:
             with contextlib.suppress(OSError):
-                content = (folder / name).read_bytes()
+                content = path.read_bytes()
                 checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
                 if hashlib.sha256(code).digest() == checksum:
                     return compiler.CompileResult._rebuild(context, *pickle.loads(code))
+        self._on_miss()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

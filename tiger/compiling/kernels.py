@@ -1,17 +1,91 @@
-"""The decorator for the loops that are compiled."""
+"""Decides whether a kernel runs as Python or as machine code. The results are the same.
 
+Loading the compiler takes half a second, and compiling a kernel about as long again. So each kernel
+runs as Python until it has done a quarter of a second's work, and a small job never loads numba.
+"""
+
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+from tiger.compiling.interpreter import NOT_RUN, as_python, interpret
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+# Counted rather than timed, so that a job takes the same path on every machine.
+_STEPS_FOR_A_KERNEL = 350_000
+_STEPS_FOR_ALL_KERNELS = 600_000
+
+_listeners: list[Callable[[], object]] = []
+
+
+class Kernel:
+    """A loop over arrays and numbers, in the part of Python that numba compiles."""
+
+    steps_left_for_all = _STEPS_FOR_ALL_KERNELS
+
+    def __init__(self, function: Callable[..., Any], *, inline: bool = False) -> None:
+        functools.update_wrapper(self, function)
+        self.function, self._inline = function, inline
+        self._steps_left = _STEPS_FOR_A_KERNEL
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if self._steps_left > 0 and Kernel.steps_left_for_all > 0 and not named:
+            allowed = min(self._steps_left, Kernel.steps_left_for_all)
+            result, steps = interpret(self.in_python, arguments, allowed)
+            Kernel.steps_left_for_all -= steps
+            if result is not NOT_RUN:
+                self._steps_left -= steps
+                return result
+            self._steps_left = 0
+        return self.machine_code(*arguments, **named)
+
+    def __reduce__(self) -> str:
+        return self.function.__qualname__
+
+    @functools.cached_property
+    def in_python(self) -> Callable[..., Any]:
+        return as_python(self.function)
+
+    @functools.cached_property
+    def machine_code(self) -> Callable[..., Any]:
+        from tiger.compiling.compiler import for_python
+
+        return for_python(self.function, _announce_compilation)
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        """How numba sees this kernel when it compiles another that calls it."""
+        from tiger.compiling.compiler import for_kernels
+
+        return for_kernels(self.function, inline=self._inline)
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a loop on first use and cache the machine code on disk."""
-    import numba
+    """Marks a loop to be compiled once it has much to do. The machine code is kept on disk.
 
-    from tiger.compiling.cache import KernelCache
+    Write plain loops over numbers. These each add from 0.5 to 3 seconds to a first run: storing an
+    array or a tuple into a slice, `np.where`, arithmetic on whole arrays, indexing with an array,
+    and an array's `min` and `max`.
+    """
+    return cast(_Function, Kernel(function))
 
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
-    dispatcher._cache = KernelCache(function)
-    return cast(_Function, dispatcher)
+
+def inlined_kernel(function: _Function) -> _Function:
+    """A kernel that is copied into its callers, since a call costs more than its work."""
+    return cast(_Function, Kernel(function, inline=True))
+
+
+def use_machine_code() -> None:
+    """From now on no kernel of this process runs as Python: for a job known to be large."""
+    Kernel.steps_left_for_all = 0
+
+
+def before_first_compilation(tell: Callable[[], object]) -> None:
+    """Have `tell` called once, when a kernel is first missing from the cache."""
+    _listeners[:] = [tell]
+
+
+def _announce_compilation() -> None:
+    while _listeners:
+        _listeners.pop()()

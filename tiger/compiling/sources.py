@@ -14,8 +14,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from tiger.compiling import LOADED_AT
+
 _PACKAGES = ("tiger", "fleetlogs")
-_LOADED_AT = time.time()
 
 
 class _Source(NamedTuple):
@@ -64,7 +65,7 @@ def _find(module: str) -> Path | None:
 def _read(module: str, path: Path) -> _Source | None:
     try:
         text = path.read_bytes()
-        if _LOADED_AT < path.stat().st_ctime <= time.time():
+        if LOADED_AT < path.stat().st_ctime <= time.time():
             return None
         tree = ast.parse(text)
     except (OSError, SyntaxError, ValueError):
