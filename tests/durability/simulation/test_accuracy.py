@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.durability.simulation.small import YEAR, fixed, quiet, small_centre
+from tests.durability.simulation.small import GB, YEAR, fixed, quiet, small_centre
 from tiger.durability.simulation import DataCentre, Weibull, simulate
 from tiger.durability.simulation.batch import run_batch
 from tiger.durability.simulation.scenario import build_scenario
@@ -30,7 +30,7 @@ def markov(code, afr, repair_hours, years=10):
 def assert_near(estimate, exact, at_most):
     """Within 1.5 times the 95% interval, which is itself no wider than `at_most`."""
     assert estimate.relative_error < at_most
-    assert estimate.value == pytest.approx(exact, rel=1.5 * estimate.relative_error)
+    assert estimate.value == pytest.approx(exact, rel=1.5 * estimate.relative_error, abs=0)
 
 
 def test_plain_count_agrees_with_the_markov_chain():
@@ -79,6 +79,14 @@ def test_sector_errors_agree_with_the_markov_chain_however_the_disks_are_cut_up(
     missions = 640 if mttdl_years < 100 else 192
     result = simulate(replace(centre, **data), conditions, iterations=missions)
     assert_near(result.pdl, -math.expm1(-10 / mttdl_years), 0.35)
+
+
+def test_sector_errors_under_an_lrc_agree_with_the_markov_chain():
+    centre, conditions, clean = markov("lrc:10,6,2", 0.1, 24)
+    years = mttdl(centre.code, 0.1, 24, exact=True, sector_error_rate=1e-12, fragment_bytes=GB)
+    assert 10 / years > 10 * clean
+    result = simulate(centre, replace(conditions, sector_error_rate=1e-12), iterations=192)
+    assert_near(result.pdl, 10 / years, 0.15)
 
 
 def test_ten_plus_four_on_five_hosts_is_lost_with_any_two():

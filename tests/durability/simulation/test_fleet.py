@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.durability.simulation.small import quiet
-from tiger import Cluster, Disk
+from tiger import Cluster, Config, Disk
 from tiger.durability.simulation import Weibull, simulate
 from tiger.durability.simulation.stored_fleet import load_fleet
 from tiger.errors import InputError
@@ -20,8 +20,8 @@ def disk(number, **place):
     return Disk(f"D{number}", model=model, capacity_bytes=4 * 10**12, afr=afr, **place)
 
 
-def store(path, disks, stripes=30):
-    with Cluster.open(path) as cluster:
+def store(path, disks, stripes=30, config=None):
+    with Cluster.open(path, config=config) as cluster:
         cluster.add_disks(disks)
         for _ in range(stripes):
             cluster.allocate(10**11)
@@ -62,7 +62,7 @@ def test_one_real_volume_agrees_with_the_markov_chain_of_its_disks(tmp_path):
     conditions = quiet(bandwidth_bytes_per_second=math.inf, rebuild=Weibull(24))
     pdl = simulate(load_fleet(db), conditions, iterations=128).pdl
     assert pdl.relative_error < 0.25
-    assert pdl.value == pytest.approx(exact, rel=1.5 * pdl.relative_error)
+    assert pdl.value == pytest.approx(exact, rel=1.5 * pdl.relative_error, abs=0)
 
 
 def test_disks_of_unknown_place_fill_nodes_and_racks_and_it_is_said(tmp_path):
@@ -86,6 +86,31 @@ def test_command_reports_three_scenarios(cli, db):
     calm, outages, bad = (result["scenarios"][n] for n in ("independent", "outages", "bad_batch"))
     assert (result["mission_years"], result["bad_model"], result["pdl"]) == (1, "Old", calm["pdl"])
     assert calm["pdl_high"] < min(outages["pdl_low"], bad["pdl_low"])
+
+
+def test_stored_sector_error_rate_and_repair_time_apply_to_four_parities_in_racks(cli, tmp_path):
+    config = Config(
+        baseline="10+4",
+        schemes=["12+4"],
+        repair_hours=20,
+        repair_grows_with_k=True,
+        sector_error_rate=1e-14,
+        target_years=1,
+    )
+    disks = [disk(i, host=f"h{i // 3}", rack=f"r{i // 6}") for i in range(48)]
+    db = store(tmp_path / "wide.db", disks, stripes=1, config=config)
+    [(ks, afrs, _)] = volumes_in_sql(db)
+    assert (ks[0], len(ks), load_fleet(db).repair_hours) == (12, 16, 24)
+    words = "--bandwidth unlimited --rebuild exp:24h --node-transient never --rack-transient never"
+    run = ("simulate", "--db", db, *words.split(), "--iterations", 64, "--workers", 1, "--json")
+    for rate, more in ((1e-14, ()), (0, ("--sector-error-rate", 0))):
+        found = cli(*run, *more).json
+        years = mttdl(
+            "12+4", afrs, 24, exact=True, sector_error_rate=rate, fragment_bytes=1e11 / 12
+        )
+        assert (found["sector_error_rate"], found["racks"], found["nodes"]) == (rate, 8, 16)
+        assert found["relative_error"] < 0.4
+        assert found["pdl"] * years == pytest.approx(1, rel=1.5 * found["relative_error"])
 
 
 def test_run_without_data_is_refused(tmp_path):
