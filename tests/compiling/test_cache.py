@@ -30,11 +30,13 @@ def widest(most):
 """,
 }
 PROGRAM = """
-from numba.core import event
+from tiger.compiling.kernels import on_first_compilation, use_machine_code
 from toy.choice import widest
 {meanwhile}
-with event.install_recorder("numba:compile") as compilations:
-    print(widest(100), bool(compilations.buffer))
+use_machine_code()
+compiled = []
+with on_first_compilation(lambda: compiled.append(True)):
+    print(widest(100), compiled == [True])
 """
 
 

@@ -5,7 +5,8 @@ runs as Python until it has done a quarter of a second's work, and a small job n
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 from tiger.compiling.interpreter import NOT_RUN, as_python, interpret
@@ -81,9 +82,14 @@ def use_machine_code() -> None:
     Kernel.steps_left_for_all = 0
 
 
-def before_first_compilation(tell: Callable[[], object]) -> None:
-    """Have `tell` called once, when a kernel is first missing from the cache."""
-    _listeners[:] = [tell]
+@contextmanager
+def on_first_compilation(tell: Callable[[], object]) -> Iterator[None]:
+    """Have `tell` called once, if a kernel is missing from the cache."""
+    _listeners.append(tell)
+    try:
+        yield
+    finally:
+        _listeners.clear()
 
 
 def _announce_compilation() -> None:

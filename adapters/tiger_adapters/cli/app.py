@@ -7,26 +7,28 @@ import io
 import keyword
 import os
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
 from fleetlogs.errors import LogError
 from tiger.errors import InputWarning, TigerError
+from tiger_adapters.cli.help import Command, Group
 
 EXIT_BAD_INPUT = 2
+EXIT_CRASH = 70  # EX_SOFTWARE of sysexits.h
+EXIT_INTERRUPTED = 130
 EXIT_CLOSED_PIPE = 141
 _OBJECTS_PER_COLLECTION = 200_000
 
 _COMMANDS_BY_TASK = {
-    "Advise on a cluster": ("import", "advise"),
-    "Replay a fleet": ("replay", "demo", "summary", "report", "check"),
-    "Ask about a run": ("savings", "io", "afr", "volumes", "explain", "whatif"),
-    "Compare policies and settings": ("compare", "sweep"),
-    "Get logs in": ("ingest", "fetch", "snapshot"),
-    "Run beside a live fleet": ("watch",),
+    "Start here": ("demo", "replay", "report", "import", "advise"),
+    "Ask about a run": ("summary", "savings", "io", "afr", "volumes", "explain", "check"),
+    "Try other policies and settings": ("whatif", "compare", "sweep"),
+    "Get logs in, or follow a live fleet": ("ingest", "fetch", "snapshot", "watch"),
     "Study reliability": ("mttdl", "simulate", "code", "layouts"),
     "Plan spares and purchases": ("spares", "procure", "fit"),
 }
@@ -52,7 +54,7 @@ def _root(
 
 
 def _build(arguments: Sequence[str]) -> typer.Typer:
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(cls=Group, no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_root)
     tasks = {name: task for task, names in _COMMANDS_BY_TASK.items() for name in names}
     # Loading only the command that was named keeps start-up short.
@@ -60,7 +62,7 @@ def _build(arguments: Sequence[str]) -> typer.Typer:
     for name in named:
         in_python = f"{name}_" if keyword.iskeyword(name) else name
         module = importlib.import_module(f"tiger_adapters.cli.commands.{in_python}")
-        app.command(name, rich_help_panel=tasks[name])(getattr(module, in_python))
+        app.command(name, cls=Command, rich_help_panel=tasks[name])(getattr(module, in_python))
     return app
 
 
@@ -68,8 +70,14 @@ def _print_warning(message: Warning | str, *_origin: object, **_more: object) ->
     print(f"warning: {message}", file=sys.stderr)
 
 
+def _crash(error: BaseException) -> NoReturn:
+    traceback.print_exception(error)
+    print("error: this is a fault in Tiger or its installation, not a finding", file=sys.stderr)
+    sys.exit(EXIT_CRASH)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run one command and exit: 0 on success, 1 for a violation, 2 for bad input."""
+    """Run one command and exit: 0 on success, 1 for a violation, 2 for bad input, else 70."""
     # The libraries load a million lasting objects. Do not walk them often, nor again at exit.
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     atexit.register(gc.freeze)
@@ -85,9 +93,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
             warnings.showwarning = _print_warning
             _build(arguments)(args=list(arguments), prog_name="tiger")
     except SystemExit as stop:
-        # typer and rich answer a closed pipe with 1, which here means a violation.
+        # typer and rich answer these with 1, which here means a violation.
         if isinstance(stop.__context__, BrokenPipeError):
             sys.exit(EXIT_CLOSED_PIPE)
+        if isinstance(stop.__context__, typer.Abort):
+            _crash(stop.__context__)
         raise
     except (TigerError, LogError) as error:
         print(f"error: {error}", file=sys.stderr)
@@ -96,3 +106,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         place = f"{error.filename}: " if error.filename else ""
         print(f"error: {place}{error.strerror or error}", file=sys.stderr)
         sys.exit(EXIT_BAD_INPUT)
+    except MemoryError:
+        print("error: out of memory: try a smaller job, or a larger machine", file=sys.stderr)
+        sys.exit(EXIT_CRASH)
+    except KeyboardInterrupt:
+        sys.exit(EXIT_INTERRUPTED)
+    except BaseException as error:  # A panic in polars is no Exception.
+        _crash(error)

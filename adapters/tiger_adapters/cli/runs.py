@@ -11,8 +11,11 @@ if TYPE_CHECKING:
     from fleetlogs import History
     from tiger.control.metrics import DayMetrics
 
+_COMPILING = "waiting for the compiler: later runs will reuse its machine code"
+
 
 def replay_with_progress(history: "History", db: str | None, **options: Any) -> dict[str, Any]:
+    from tiger.compiling.kernels import on_first_compilation
     from tiger.replay.day_loop import replay
     from tiger_adapters.logs import stderr_logger
 
@@ -29,7 +32,8 @@ def replay_with_progress(history: "History", db: str | None, **options: Any) -> 
             show(measured.day - first + 1, last - first + 1)
             warn(measured)
 
-        return replay(history, db, on_day=on_day, **options)
+        with on_first_compilation(lambda: log.info(_COMPILING)):
+            return replay(history, db, on_day=on_day, **options)
 
 
 def _trouble_reporter(log: Any) -> Callable[["DayMetrics"], None]:
