@@ -2,23 +2,40 @@
 
 import datetime
 import statistics
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from tiger.errors import InputError
 from tiger_adapters.snapshot.ceph import Ceph
+from tiger_adapters.snapshot.health import Health, health_of
+from tiger_adapters.snapshot.report import Report
 from tiger_adapters.snapshot.rows import LOOK_BACK_DAYS, Row
-from tiger_adapters.snapshot.smartctl import Report
 
 _STALE_HOURS = 20
 """Less than a day, so that yesterday's report of a host that is now silent does not count."""
+_STALE = f"left out, as over {_STALE_HOURS} hours older than the other reports"
+_DAY_HOURS = 24
+_SEVERITY = {None: 0, False: 1, True: 2}
 _NAMED = 3
 
 
-def date_of(reports: Sequence[Report]) -> datetime.date:
-    """The UTC date on which the reports were made, or else today's."""
-    seconds = _usual_time_seconds(reports)
+def by_date(
+    reports: Sequence[Report], asked: datetime.date | None
+) -> dict[datetime.date, list[Report]]:
+    """Reports of Ceph's history keep their dates. The others are of one day: the one `asked` for,
+    or the UTC date on which they were made, or today's."""
+    seconds = _usual_time_seconds([report for report in reports if not report.history_date])
     now = datetime.datetime.now(datetime.UTC)
-    return (now if seconds is None else datetime.datetime.fromtimestamp(seconds, now.tzinfo)).date()
+    made = now if seconds is None else datetime.datetime.fromtimestamp(seconds, datetime.UTC)
+    days: defaultdict[datetime.date, list[Report]] = defaultdict(list)
+    for report in reports:
+        days[report.history_date or asked or made.date()].append(report)
+    if asked and days and asked not in days:
+        raise InputError(
+            f"no report is of {asked}: they run from {min(days)} to {max(days)}; ask for one of "
+            "their dates"
+        )
+    return {date: days[date] for date in sorted(days) if asked in (None, date)}
 
 
 def _usual_time_seconds(reports: Sequence[Report]) -> int | None:
@@ -28,32 +45,45 @@ def _usual_time_seconds(reports: Sequence[Report]) -> int | None:
 
 
 class Census:
-    """Gathers `rows`, by serial, and adds to `notes` whatever the operator should know."""
+    """Gathers `rows`, by serial, and adds to `notes` whatever the operator should know.
 
-    def __init__(self, ceph: Ceph | None, folders: Sequence[str], notes: list[str]) -> None:
+    Ceph's view of which OSDs are down is of now, so it counts only on the day that `is_latest`.
+    """
+
+    def __init__(
+        self, ceph: Ceph | None, folders: Sequence[str], notes: list[str], is_latest: bool
+    ) -> None:
+        self._is_latest = is_latest
         self.rows: dict[str, Row] = {}
         self._ceph, self._folders, self._notes = ceph, folders, notes
 
     def add_reports(self, reports: Sequence[Report]) -> None:
         oldest_seconds = (_usual_time_seconds(reports) or 0) - _STALE_HOURS * 3600
-        seen: dict[str, Report] = {}
-        stale, outside, unjudged = [], [], []
+        by_serial: defaultdict[str, list[Report]] = defaultdict(list)
+        remarks: defaultdict[str, list[str]] = defaultdict(list)
         for report in reports:
-            if report.time_seconds is not None and report.time_seconds < oldest_seconds:
-                stale.append(report.place)
-            elif (domains := self._domains(report)) is None:
-                outside.append(report.place)
-            elif (first := seen.setdefault(report.serial, report)) is not report:
-                self._merge(first, report)
+            if not report.history_date and (report.time_seconds or oldest_seconds) < oldest_seconds:
+                remarks[_STALE].append(report.place)
+            elif self._ceph and not self._ceph.find(report.serial):
+                remarks["left out, as no Ceph OSD keeps its data there"].append(report.name)
             else:
-                self.rows[report.serial] = _row(report, domains)
-                unjudged += [report.place] * (report.passed is None)
-        self._note(f"left out, as over {_STALE_HOURS} hours older than the other reports", stale)
-        self._note("left out, as no Ceph OSD keeps its data there", outside)
-        self._note("taken as working, with no SMART verdict (add --health)", unjudged)
-        if not self.rows:
-            why = f" ({self._notes[-1]})" if self._notes else ""
-            raise InputError(f"no disk is left for a snapshot{why}; check the reports")
+                by_serial[report.serial].append(report)
+        for serial, same in by_serial.items():
+            if self._are_one_disk(same):
+                report, (failed, remark) = self._judged(same)
+                self.rows[serial] = _row(report, bool(failed), self._domains(report))
+                remarks[remark].append(f"{serial} in {report.name}")
+        for remark, names in remarks.items():
+            self._note(remark, names if remark else ())
+
+    def _judged(self, reports: Sequence[Report]) -> tuple[Report, Health]:
+        """Of one disk's reports, the one with the worst verdict. Ceph may stand in for none."""
+        report = max(reports, key=lambda each: _SEVERITY[health_of(each).failed])
+        health = health_of(report)
+        device = self._ceph.find(report.serial) if self._ceph and self._is_latest else None
+        if health.failed is None and self._ceph and device and self._ceph.is_down_and_out(device):
+            health = Health(True, "counted as failed, with no SMART verdict and OSDs down and out")
+        return report, health
 
     def add_failures(self, serials: Sequence[str], earlier: Mapping[str, Row]) -> None:
         """A dead disk answers nothing, so its row comes from an `earlier` snapshot."""
@@ -80,36 +110,33 @@ class Census:
 
     def _is_dead_to_ceph(self, serial: str) -> bool:
         device = self._ceph.find(serial) if self._ceph else None
-        return bool(self._ceph and device and self._ceph.has_given_up(device))
+        if not self._ceph or not device:
+            return False
+        return self._ceph.is_down_and_out(device) and self._ceph.has_live_host(device)
 
-    def _domains(self, report: Report) -> dict[str, str] | None:
-        """Where the disk is, or None if it is no part of the cluster."""
+    def _domains(self, report: Report) -> dict[str, str]:
         above = report.path.absolute().parent.parts[:0:-1]
         if len(above) < len(self._folders):
             raise InputError(f"{report.path}: lies in too few folders for --folders; move it")
         domains = dict(zip(reversed(self._folders), above, strict=False))
-        if not self._ceph:
-            return domains
-        device = self._ceph.find(report.serial)
-        return domains | self._ceph.domains(device) if device else None
+        device = self._ceph.find(report.serial) if self._ceph else None
+        return domains | self._ceph.domains(device) if self._ceph and device else domains
 
-    def _merge(self, first: Report, second: Report) -> None:
+    def _are_one_disk(self, reports: Sequence[Report]) -> bool:
         """Multipath and NVMe namespaces show one disk under two device names."""
-        same = (first.model, first.world_wide_name) == (second.model, second.world_wide_name)
-        hours_apart = abs((first.power_on_hours or 0) - (second.power_on_hours or 0))
-        two_paths = first.device != second.device and first.path.parent == second.path.parent
-        if not (same and two_paths and hours_apart <= 1):
-            raise InputError(
-                f"{second.place}: duplicate serial {second.serial!r}, also in {first.place}. "
-                "Leave one out if they are one disk; behind a RAID controller or a USB bridge, "
-                "reach each disk itself with smartctl's -d"
+        first, *others = reports
+        if stranger := next((each for each in others if not _may_be_one(first, each)), None):
+            self._notes.append(
+                f"{stranger.name}: duplicate serial {first.serial!r}, also in {first.name}, so "
+                "both are left out. Remove one if they are one disk; behind a RAID controller or "
+                "a USB bridge, reach each disk itself with smartctl's -d"
             )
-        if second.passed is False:
-            self.rows[first.serial] = self.rows[first.serial]._replace(failure=1)
-        self._notes.append(
-            f"{second.place}: duplicate serial {second.serial!r}, counted once, as "
-            f"{first.device} and {second.device} are two paths to one disk"
-        )
+        elif second := next((each for each in others if each.device != first.device), None):
+            self._notes.append(
+                f"{second.place}: duplicate serial {second.serial!r}, counted once, as "
+                f"{first.device} and {second.device} are two paths to one disk"
+            )
+        return not stranger
 
     def _note(self, what: str, names: Sequence[str]) -> None:
         if names:
@@ -117,12 +144,24 @@ class Census:
             self._notes.append(f"{'; '.join(names[:_NAMED])}{more}: {what}")
 
 
-def _row(report: Report, domains: Mapping[str, str]) -> Row:
+def _may_be_one(first: Report, second: Report) -> bool:
+    """Two reports of one serial agree, and are from one host or bear one world-wide name."""
+    names = (first.world_wide_name, second.world_wide_name)
+    hours = [each.power_on_hours for each in (first, second) if each.power_on_hours is not None]
+    # A path on which SMART cannot be read gives other spellings of the model and the name.
+    if len(hours) == 2 and (first.model != second.model or max(hours) - min(hours) > _DAY_HOURS):
+        return False
+    if all(names) and type(names[0]) is type(names[1]):
+        return bool(names[0] == names[1])
+    return first.path.parent == second.path.parent
+
+
+def _row(report: Report, failed: bool, domains: Mapping[str, str]) -> Row:
     return Row(
         report.serial,
         report.model,
         report.capacity_bytes or None,
-        int(report.passed is False),
+        int(failed),
         report.power_on_hours,
         **domains,
     )

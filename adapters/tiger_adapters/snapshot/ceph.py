@@ -10,7 +10,7 @@ from pydantic import BaseModel, TypeAdapter
 
 from tiger.errors import InputError
 from tiger_adapters.snapshot.documents import read_documents, shaped
-from tiger_adapters.snapshot.smartctl import Text
+from tiger_adapters.snapshot.report import Text
 
 DOMAINS = ("host", "rack", "datacenter")
 
@@ -71,14 +71,10 @@ class Ceph:
                 self._by_ending[ending].append(device)
 
     def find(self, serial: str) -> Device | None:
-        """The device whose id ends in this serial. Vendor and model are spelled too variously."""
+        """The one device whose id ends in this serial. Vendors and models are spelled variously."""
         found = self._by_ending.get(_key(serial), [])
-        if len(found) > 1 and any(set(device.osds) != set(found[0].osds) for device in found):
-            raise InputError(
-                f"the serial {serial!r} is in two of Ceph's devices, {found[0].devid} and "
-                f"{found[1].devid}; leave that disk's report out"
-            )
-        return found[0] if found else None
+        is_one = found and all(set(device.osds) == set(found[0].osds) for device in found)
+        return found[0] if is_one else None
 
     def domains(self, device: Device) -> dict[str, str]:
         """Its host, rack and datacenter, as far as CRUSH has them."""
@@ -86,12 +82,13 @@ class Ceph:
         above = self._ancestors(device.osds[0])
         return found | {node.type: node.name for node in above if node.type in DOMAINS}
 
-    def has_given_up(self, device: Device) -> bool:
-        """All its OSDs are down and out, though their host still runs another."""
+    def is_down_and_out(self, device: Device) -> bool:
         osds = [self._nodes[osd] for osd in device.osds if osd in self._nodes]
-        if not osds or any(osd.status == "up" or osd.reweight > 0 for osd in osds):
-            return False
-        parent = self._parents.get(osds[0].id)
+        return bool(osds) and all(osd.status != "up" and not osd.reweight for osd in osds)
+
+    def has_live_host(self, device: Device) -> bool:
+        """Its host still runs an OSD."""
+        parent = self._parents.get(device.osds[0])
         siblings = [self._nodes.get(child) for child in parent.children] if parent else []
         return any(node and node.type == "osd" and node.status == "up" for node in siblings)
 

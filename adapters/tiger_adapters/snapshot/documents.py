@@ -3,7 +3,7 @@
 import json
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,24 +15,38 @@ from tiger.errors import InputError
 MAX_BYTES = 256 * 10**6
 STDIN = Path("-")
 _NOT_SPACE = re.compile(r"[^\s\ufeff]")
+_NEXT_DOCUMENT = re.compile(r'^\{|\{\s*"json_format_version"', re.MULTILINE)
+_MOST_DAMAGED = 100
+"""Past this many faults, the rest of a file is given up."""
 
 _Shape = TypeVar("_Shape")
 
 
-def read_documents(path: Path, command: str) -> Iterator[tuple[int, Any]]:
-    """Each JSON value with its first line. A shell loop prints several into one file."""
+def read_documents(
+    path: Path, command: str, on_damage: Callable[[str], None] | None = None
+) -> Iterator[tuple[int, Any]]:
+    """Each JSON value with its first line. A shell loop prints several into one file.
+
+    With `on_damage`, text that is not JSON is reported to it, and the reading goes on after it.
+    """
     text, position, line = _read_text(path), 0, 1
-    counted = 0
+    counted = damaged = 0
     while start := _NOT_SPACE.search(text, position):
         line, counted = line + text.count("\n", counted, start.start()), start.start()
         try:
             document, position = json.JSONDecoder().raw_decode(text, start.start())
         except (ValueError, RecursionError) as error:
-            raise InputError(
+            problem = (
                 f"{path}, line {getattr(error, 'lineno', line)}: not JSON, or cut short; "
                 f"save the whole output of `{command}`"
-            ) from None
-        yield line, document
+            )
+            if not on_damage or (damaged := damaged + 1) > _MOST_DAMAGED:
+                raise InputError(problem) from None
+            on_damage(problem)
+            following = _NEXT_DOCUMENT.search(text, start.end())
+            position = following.start() if following else len(text)
+        else:
+            yield line, document
 
 
 def shaped(document: Any, shape: TypeAdapter[_Shape], place: str, command: str) -> _Shape:

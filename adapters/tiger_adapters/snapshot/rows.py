@@ -3,7 +3,7 @@
 import csv
 import datetime
 import io
-from collections.abc import Iterable
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -30,11 +30,12 @@ class Row(NamedTuple):
     datacenter: str | None = None
 
 
-def as_csv(date: datetime.date, rows: Iterable[Row]) -> str:
+def as_csv(days: Mapping[datetime.date, Mapping[str, Row]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["date", *Row._fields])
-    writer.writerows([date, *map(_inert, row)] for row in rows)
+    for date, rows in days.items():
+        writer.writerows([date, *map(_inert, rows[serial])] for serial in sorted(rows))
     return text.getvalue()
 
 

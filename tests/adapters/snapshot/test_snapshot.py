@@ -2,7 +2,11 @@ import csv
 import datetime
 import io
 import json
+import os
+import re
+import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -68,7 +72,7 @@ def test_real_sata_sas_and_nvme_reports_become_a_log(real_data, snapshot, tmp_pa
 def test_real_masked_reports_are_refused(real_data, cli, tmp_path):
     outcome = cli("snapshot", real_data("smartctl"), "-o", tmp_path)
     assert outcome.code == 2
-    assert "nvme-intel.json: the serial 'REDACTED' is masked, like 3 more" in outcome.err
+    assert "nvme-intel.json (/dev/nvme0): left out, as the serial 'REDACTED' is" in outcome.err
     assert not list(tmp_path.iterdir())
 
 
@@ -104,6 +108,126 @@ def test_what_is_no_disk_of_today_is_left_out_with_its_reason(snapshot, tmp_path
     assert list(rows) == ["S1", "S2"]
     for reason in ("STANDBY", "not a disk", "stale.json: left out, as over", "it is empty"):
         assert reason in warnings
+
+
+def without(document, *keys):
+    return {key: value for key, value in document.items() if key not in keys}
+
+
+def mute(serial, exit_status=4, **fields):
+    """A disk that tells what it is, and nothing of its health."""
+    fields = {"smartctl": {"exit_status": exit_status}, **fields}
+    return without(report(serial, **fields), "smart_status", "power_on_time")
+
+
+def nvme(bits):
+    return {"smart_status": {"passed": False, "nvme": {"value": bits}}}
+
+
+def scsi(code, text):
+    return {"smart_status": {"passed": False, "scsi": {"asc": code, "ie_string": text}}}
+
+
+@pytest.mark.parametrize(
+    ("document", "failure", "said"),
+    [
+        (report("S", **nvme(0x02), smartctl={"exit_status": 8}), "0", "temperature"),
+        (report("S", **nvme(0x20)), "0", "persistent memory"),
+        *((report("S", **nvme(bits)), "1", "") for bits in (0x01, 0x04, 0x08, 0x10, 0x06, 0x40)),
+        (mute("S", 0, nvme_smart_health_information_log={"critical_warning": 8}), "1", ""),
+        (report("S", **scsi(0x0B, "Warning - temperature")), "0", "temperature"),
+        (report("S", **scsi(0x5D, "Impending failure")), "1", ""),
+        (mute("S", 8), "1", ""),
+        (report("S", smartctl={"exit_status": 16}), "0", "pre-failure attribute"),
+        (report("S", smartctl={"exit_status": 4 + 32 + 64 + 128}), "0", ""),
+        (mute("S"), "0", "not ready"),
+        (mute("S", 0), "0", "with --health"),
+    ],
+)
+def test_only_a_lasting_fault_is_a_failure(snapshot, tmp_path, document, failure, said):
+    rows, warnings = snapshot(save(tmp_path / "a.json", document))
+    assert rows["S"]["failure"] == failure
+    assert said in warnings and bool(said) == bool(warnings)
+
+
+@pytest.mark.parametrize(
+    ("bad", "said"),
+    [
+        (json.dumps(without(report("", "/dev/sdc"), "serial_number")), "(/dev/sdc): left out"),
+        (json.dumps(report("S9"), indent=1)[:150], "cut short"),
+        ("bash: smartctl: command not found", "not JSON"),
+        ('{"nodes": []}', "not the output"),
+        (json.dumps(report("S9", user_capacity={"bytes": "big"})), "user_capacity"),
+        (json.dumps([report("S9"), report("S9", model_name="Other")]), "both are left out"),
+    ],
+    ids=range(6),
+)
+def test_one_bad_report_costs_only_its_own_disk(snapshot, tmp_path, bad, said):
+    good = [json.dumps(report(serial), indent=1) for serial in ("S1", "S2")]
+    (tmp_path / "a.json").write_text("\n".join([good[0], bad, good[1]]))
+    rows, warnings = snapshot(tmp_path / "a.json")
+    assert list(rows) == ["S1", "S2"] and said in warnings
+
+
+@pytest.mark.parametrize(
+    "volume",
+    [
+        mute("V", model_name="DELL PERC H730P Mini"),
+        mute("V", 0, model_name="HP LOGICAL VOLUME") | {"smart_status": {"passed": True}},
+        mute("V", model_name="Unheard Of 9000", smart_support={"available": False}),
+    ],
+)
+def test_a_raid_volume_is_not_counted_beside_its_disks(snapshot, tmp_path, volume):
+    disks = [report(f"S{n}") | {"device": {"type": f"sat+megaraid,{n}"}} for n in range(2)]
+    rows, warnings = snapshot(save(tmp_path / "a.json", *disks, volume))
+    assert list(rows) == ["S0", "S1"] and "RAID controller's volume" in warnings
+
+
+FAKE_SMARTCTL = """#!/bin/sh
+case "$*" in
+  --scan-open) echo "/dev/sda -d sat # /dev/sda [SAT], ATA device"
+               echo "# /dev/sdb -d scsi # /dev/sdb, SCSI device open failed: No such device" ;;
+  *--json*--health*"/dev/sda -d sat") cat good ;;
+  *--json*"/dev/sdb -d scsi") cat dead; exit 2 ;;
+  *) echo "unexpected: $*" ;;
+esac
+"""
+
+
+def test_sata_read_as_scsi_is_mended_by_the_manuals_loop(snapshot, tmp_path):
+    misread = without(mute("S1"), "model_name") | {"device": {"name": "/dev/sda", "type": "scsi"}}
+    warnings = snapshot(save(tmp_path / "a.json", misread))[1]
+    assert "smartctl --scan-open" in warnings and "--health" not in warnings
+
+    save(tmp_path / "good", report("S1"))
+    save(tmp_path / "dead", {"smartctl": {"messages": [{"string": "/dev/sdb failed"}]}})
+    (tmp_path / "smartctl").write_text(FAKE_SMARTCTL)
+    (tmp_path / "smartctl").chmod(0o700)
+    manual = (Path(__file__).parents[3] / "docs/snapshots.md").read_text()
+    loop = re.search(r"^smartctl --scan.*?disks.json$", manual, re.M | re.S)[0]
+    path = {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    subprocess.run(["sh", "-c", loop], cwd=tmp_path, env=path, check=False)
+    rows, warnings = snapshot(tmp_path / "disks.json")
+    assert rows["S1"]["model"] == "ST4000DM000"
+    assert warnings.endswith("'/dev/sdb failed'") and "\n" not in warnings
+
+
+def test_cephs_history_of_a_device_gives_each_of_its_dates(snapshot, cli, tmp_path):
+    times = {"20240301-000512": 0, "20240302-000512": DAY, "20240302-120000": DAY}
+    metrics = {key: report("S1", seconds=NOON + later) for key, later in times.items()}
+    path = save(tmp_path / "a.json", metrics)
+    assert snapshot(path)[1] == ""
+    assert cli("snapshot", path, "-o", tmp_path / "all.csv").code == 0
+    days = list(read_history([tmp_path / "out"]).days())
+    assert [(day.date.day, len(day.deployed), day.missing) for day in days] == [
+        (1, 1, ()),
+        (2, 0, ()),
+    ]
+    assert list(read_history([tmp_path / "all.csv"]).days()) == days
+    assert "2024-03-01.csv: kept as it was" in snapshot(path)[1]
+    asked = "snapshot", path, "-o", tmp_path, "--date"
+    assert "run from 2024-03-01 to 2024-03-02" in cli(*asked, "2024-03-05").err
+    assert cli(*asked, "2024-03-01", "--json").json["dates"] == ["2024-03-01"]
 
 
 def test_folders_name_the_failure_domains(snapshot, tmp_path):
@@ -226,6 +350,11 @@ def test_ceph_tells_a_dead_disk_from_a_dead_host_or_daemon(snapshot, ceph, tmp_p
     rows, warnings = snapshot(path, *ceph(0, 2), "--date", "2024-03-03")
     assert {serial: row["failure"] for serial, row in rows.items()} == {"S0": "1", "WD S1X": "0"}
     assert "XS0: silent" in warnings
+
+
+def test_a_disk_with_no_verdict_whose_osds_are_down_and_out_has_failed(snapshot, ceph, tmp_path):
+    rows, _ = snapshot(save(tmp_path / "a.json", *map(mute, ["S0", "WD S1X", "XS0"])), *ceph(0, 2))
+    assert {s: row["failure"] for s, row in rows.items()} == {"S0": "1", "WD S1X": "0", "XS0": "1"}
 
 
 def test_a_real_ceph_tree_gives_hosts(real_data, snapshot, tmp_path):

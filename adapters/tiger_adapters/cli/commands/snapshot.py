@@ -9,12 +9,11 @@ import typer
 from tiger.errors import InputError
 from tiger_adapters.cli.options import Json
 from tiger_adapters.cli.output import note, print_json, print_table
-from tiger_adapters.files import replace_text
 
 _Reports = Annotated[
     list[Path],
     typer.Argument(
-        metavar="REPORT", help="Files or folders of `smartctl --json` output; - for stdin."
+        metavar="REPORT", help="Files or folders of smartctl's or Ceph's JSON; - for stdin."
     ),
 ]
 _Output = Annotated[
@@ -55,9 +54,9 @@ def snapshot(
 
     Example: tiger snapshot reports/ --folders host -o snapshots/
     """
-    from tiger_adapters.snapshot.census import Census, date_of
+    from tiger_adapters.snapshot.census import by_date
     from tiger_adapters.snapshot.ceph import Ceph
-    from tiger_adapters.snapshot.rows import as_csv, recent_rows
+    from tiger_adapters.snapshot.daily_files import Destination, rows_by_date
     from tiger_adapters.snapshot.smartctl import read_reports
 
     if bool(ceph_tree) != bool(ceph_devices):
@@ -67,41 +66,27 @@ def snapshot(
         )
     notes: list[str] = []
     ceph = Ceph(ceph_tree, ceph_devices) if ceph_tree and ceph_devices else None
-    disks = read_reports(reports, notes)
-    census = Census(ceph, folders.split("/") if folders else (), notes)
-    census.add_reports(disks)
-    path, day = _destination(output, date.date() if date else None, date_of(disks))
-    census.add_failures(failed or (), recent_rows(path.parent, day))
-    rows = [census.rows[serial] for serial in sorted(census.rows)]
-    replace_text(path, as_csv(day, rows))
+    destination = Destination(output, date.date() if date else None)
+    disks = by_date(read_reports(reports, notes), destination.date)
+    levels = folders.split("/") if folders else []
+    days = rows_by_date(disks, destination.folder, ceph, levels, failed or (), notes)
+    files = destination.write(days, notes)
+    notes = list(dict.fromkeys(notes))
     for line in notes:
         note(f"warning: {line}")
+    rows = days[max(days)].values()
     result = {
-        "file": str(path),
-        "date": day,
+        "file": str(files[-1]),
+        "date": max(days),
         "disks": len(rows),
         "failures": sum(row.failure for row in rows),
         "hosts": len({row.host for row in rows} - {None}),
         "racks": len({row.rack for row in rows} - {None}),
     }
     if as_json:
-        print_json(result | {"warnings": notes})
+        print_json(
+            result | {"dates": list(days), "files": list(map(str, files)), "warnings": notes}
+        )
     else:
-        print_table(None, [(name.capitalize(), value) for name, value in result.items()])
-
-
-def _destination(
-    output: str, asked: datetime.date | None, reported: datetime.date
-) -> tuple[Path, datetime.date]:
-    """Readers take a file's date from its name, so the two must agree."""
-    from fleetlogs.tables.dates import date_in_name
-
-    path = Path(output)
-    if path.is_dir():
-        return path / f"{asked or reported}.csv", asked or reported
-    if path.suffix.lower() != ".csv":
-        raise InputError(f"{output}: no such folder; create it, or name a .csv file")
-    named = date_in_name(path.name)
-    if asked and named and asked != named:
-        raise InputError(f"{output} is named for {named}, but --date is {asked}: change one")
-    return path, asked or named or reported
+        earlier = [("Earlier dates", len(days) - 1)] if len(days) > 1 else []
+        print_table(None, [(name.capitalize(), value) for name, value in result.items()] + earlier)
