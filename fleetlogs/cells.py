@@ -1,19 +1,20 @@
 """Turns a log's text cells into typed columns. Each distinct spelling is parsed once."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 
 import polars as pl
 
 from fleetlogs.findings import Findings
+from fleetlogs.options import LogOptions
 from fleetlogs.tables.table import Table, trim
-from fleetlogs.values import MAX_AGE_DAYS, parse_capacity_bytes, parse_count, parse_flag
+from fleetlogs.values import AGE_UNITS_PER_DAY, MAX_AGE_DAYS, parse_count, read_capacity
 
-_HOURS_PER_DAY = 24
 _TOTAL = r"(?i)^(grand |sub)?(totals?|sum)\W*$"
-_DETAILS = ("capacity", "age_days", "power_on_hours", "host", "rack", "datacenter", "vault", "pod")
+_DOMAINS = ("host", "rack", "datacenter")
+_AGE_UNITS = {"age_days": "days", "power_on_hours": "hours"}
 
 
 def parsed(cells: pl.Series, parse: Callable[[str], object], dtype: type[pl.DataType]) -> pl.Series:
@@ -42,50 +43,54 @@ def with_serials(table: Table, findings: Findings) -> Table:
     return replace(table, rows=table.rows.filter(~is_nameless))
 
 
-def with_flags(table: Table, findings: Findings) -> Table:
-    """Read the `failed` column of a trimmed table."""
-    rows = table.rows
-    flags = parsed(rows["failed"], parse_flag, pl.Boolean)
-    if flags.has_nulls():
-        table.refuse(
-            rows.filter(flags.is_null() & rows["failed"].is_not_null()),
-            "{failed!r:.40} is not a failure flag; write 1 or 0, true or false, yes or no "
-            "(in a log of events, title the column 'event')",
-        )
-        findings.add_rows("blank_flag", rows.filter(flags.is_null()))
-    return replace(table, rows=rows.with_columns(flags.fill_null(False)))
-
-
 def capacities_bytes(rows: pl.DataFrame) -> pl.Series:
     """The capacity that each row states, or null."""
-    if "capacity" not in rows.columns:
-        return pl.repeat(None, rows.height, dtype=pl.Int64, eager=True)
-    sizes = [
-        pl.when(pl.col("capacity_unit") == unit).then(
-            parsed(rows["capacity"], partial(parse_capacity_bytes, bare_unit=unit), pl.Int64)
-        )
-        for unit in distinct(rows["capacity_unit"])
-    ]
-    return rows.select(pl.coalesce(sizes)).to_series() if sizes else pl.Series(dtype=pl.Int64)
+    return _of_capacities(rows, 0, pl.Int64)
 
 
-def with_details(rows: pl.DataFrame) -> pl.DataFrame:
+def _of_capacities(rows: pl.DataFrame, part: int, dtype: type[pl.DataType]) -> pl.Series:
+    """One part of what `read_capacity` gives, for each row."""
+    if "capacity" not in rows.columns or rows.is_empty():
+        return pl.repeat(None, rows.height, dtype=dtype, eager=True)
+
+    def read(unit: str) -> pl.Series:
+        return parsed(rows["capacity"], lambda cell: read_capacity(cell, unit)[part], dtype)
+
+    units = distinct(rows["capacity_unit"]).to_list()
+    if len(units) == 1:
+        return read(units[0])
+    each = (pl.when(pl.col("capacity_unit") == unit).then(read(unit)) for unit in units)
+    return rows.select(pl.coalesce(each)).to_series()
+
+
+def with_details(rows: pl.DataFrame, options: LogOptions) -> pl.DataFrame:
     """Add `capacity_bytes`, `age_days` and the failure domains. What a row lacks is null."""
-    rows = rows.with_columns(
-        pl.lit(None, pl.String).alias(name) for name in _DETAILS if name not in rows.columns
-    )
-    rows = trim(rows, ["model", "capacity", "host", "rack", "datacenter"])
-    days = _counts(rows["age_days"], MAX_AGE_DAYS)
-    hours = _counts(rows["power_on_hours"], MAX_AGE_DAYS * _HOURS_PER_DAY)
-    vaults = parsed(rows["vault"], partial(_label, "vault"), pl.String)
-    pods = parsed(rows["pod"], partial(_label, "pod"), pl.String)
+    has_age_column = not _AGE_UNITS.keys().isdisjoint(rows.columns)
+    rows = trim(_with_blanks(with_domains(rows), ["capacity", *_AGE_UNITS]), ["capacity"])
+    per_day = {c: AGE_UNITS_PER_DAY[options.age_unit or unit] for c, unit in _AGE_UNITS.items()}
+    days, hours = (_counts(rows[c], MAX_AGE_DAYS * count) // count for c, count in per_day.items())
     return rows.with_columns(
         capacity_bytes=capacities_bytes(rows),
-        age_days=days.fill_null(hours // _HOURS_PER_DAY),
-        # Pods are numbered within their vault, and vaults within the whole fleet.
-        host=pl.coalesce("host", vaults + "/" + pods, pods),
-        rack=pl.coalesce("rack", vaults),
-    ).drop("power_on_hours", "vault", "pod")
+        unit_fitted=_of_capacities(rows, 1, pl.Boolean),
+        age_days=days.fill_null(hours),
+        has_age_column=has_age_column,
+    ).drop("power_on_hours")
+
+
+def with_domains(rows: pl.DataFrame) -> pl.DataFrame:
+    """With `model`, `host`, `rack` and `datacenter` trimmed, and null where a row lacks them."""
+    rows = trim(_with_blanks(rows, [*_DOMAINS, "vault", "pod"]), ["model", *_DOMAINS])
+    vaults = parsed(rows["vault"], partial(_label, "vault"), pl.String)
+    pods = parsed(rows["pod"], partial(_label, "pod"), pl.String)
+    # Pods are numbered within their vault. A vault is no rack: each pod is in another cabinet.
+    return rows.with_columns(host=pl.coalesce("host", vaults + "/" + pods, pods)).drop(
+        "vault", "pod"
+    )
+
+
+def _with_blanks(rows: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
+    lacking = (name for name in columns if name not in rows.columns)
+    return rows.with_columns(pl.lit(None, pl.String).alias(name) for name in lacking)
 
 
 def _counts(cells: pl.Series, most: int) -> pl.Series:

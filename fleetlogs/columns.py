@@ -6,7 +6,7 @@ from fleetlogs.options import LogOptions
 from fleetlogs.tables.header import ColumnNames, title_key
 from fleetlogs.tables.table import Table
 
-_UNITS = ("tb", "gb", "mb", "tib", "gib", "mib")
+_UNITS = ("tb", "gb", "mb", "kb", "tib", "gib", "mib", "kib", "sectors")
 _TITLES = {
     "date": "date day snapshot_date event_date report_date timestamp datetime time",
     "serial": "serial_number serial serial_no serial_num sn disk_serial drive_serial "
@@ -15,13 +15,15 @@ _TITLES = {
     "make_model product",
     "capacity": "capacity_bytes capacity size_bytes size disk_size drive_size user_capacity bytes "
     + " ".join(f"{word}_{unit}" for word in ("capacity", "size") for unit in _UNITS),
-    "failed": "failure failed fail is_failed has_failed failure_flag status state outcome",
+    "failed": "failure failed fail is_failed has_failed failure_flag failures failure_count "
+    "num_failures status status_label state outcome statut",
     "event": "event event_type action type",
     "first_date": "first_date first_seen first_day install_date installed installed_on "
     "installation_date date_installed deploy_date deployed deployed_on deployment_date "
     "start_date start min_date",
     "last_date": "last_date last_seen last_day end_date end removed removed_on removal_date "
     "date_removed retire_date retired_on max_date",
+    "failure_date": "failure_date fail_date failed_date failed_on failed_at date_failed",
     "power_on_hours": "power_on_hours smart_9_raw poh hours",
     "age_days": "age_days",
     "host": "host hostname server node",
@@ -54,7 +56,7 @@ def form_of(table: Table) -> Form:
     """Tell the form by its columns, leniently, so that a missing one is named for what it is."""
     titles = table.header.titles
     ends = {"first_date", "last_date"} & titles.keys()
-    if len(ends) == 2 or (ends and "date" not in titles):
+    if len(ends) == 2 or ((ends or "failure_date" in titles) and "date" not in titles):
         return Form.LIFETIMES
     if "event" in titles and ("failed" not in titles or "event" in title_key(titles["event"])):
         return Form.EVENTS

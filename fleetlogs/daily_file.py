@@ -9,15 +9,17 @@ from itertools import chain, islice
 
 import polars as pl
 
-from fleetlogs.cells import parsed, with_flags, with_serials
+from fleetlogs.cells import parsed
 from fleetlogs.columns import Form
 from fleetlogs.findings import Findings
-from fleetlogs.log_file import log_blocks, with_origin
+from fleetlogs.log_file import disk_rows, log_blocks, with_origin
 from fleetlogs.options import LogOptions
-from fleetlogs.tables.dates import date_in_name
+from fleetlogs.serial_scope import with_unique_serials
+from fleetlogs.status_column import with_statuses
+from fleetlogs.statuses import StatusWords
+from fleetlogs.tables.folders import date_in_path
 from fleetlogs.tables.sources import Source
 from fleetlogs.tables.table import Table, trim
-from fleetlogs.values import parse_flag
 
 # Unpacking and parsing release the GIL. Each file ahead holds one block in memory.
 _FILES_AHEAD = min(3, os.cpu_count() or 1)
@@ -31,24 +33,29 @@ class DailyFile:
 
     def __init__(self, source: Source, options: LogOptions) -> None:
         self.name = source.name
-        self.rows_without_serial = 0
+        self.rows_dropped = 0
+        self._options = options
         self.findings = Findings()
         self.blocks: Iterator[Table] = iter(())
-        if source.packed_bytes or not date_in_name(source.name):
+        if source.packed_bytes or not date_in_path(source.name):
             blocks = map(self._cleaned, log_blocks(source, Form.DAILY, options, self.findings))
             self.blocks = chain(iter([next(blocks)]), blocks)
 
     def _cleaned(self, table: Table) -> Table:
         """Trim only what every row needs; the rest matters just on a disk's first day."""
+        options = self._options
         serials = trim(table.rows.select("serial"), ["serial"])["serial"]
-        flags = parsed(table.rows["failed"], parse_flag, pl.Boolean)
-        if flags.has_nulls() or serials.has_nulls():
-            table = with_origin(table.trimmed())
-            named = with_serials(table, self.findings)
-            self.rows_without_serial += table.rows.height - named.rows.height
-            return with_flags(named, self.findings)
-        rows = table.rows.drop("serial", "failed").hstack([serials, flags])
-        return with_origin(replace(table, rows=rows))
+        flags = parsed(table.rows["failed"], StatusWords(options.statuses).flag, pl.Boolean)
+        if not flags.has_nulls() and not serials.has_nulls():
+            rows = table.rows.drop("serial", "failed").hstack([serials, flags])
+            return with_unique_serials(with_origin(replace(table, rows=rows), options), options)
+        table = table.trimmed()
+        rows = with_statuses(disk_rows(table, options, self.findings), options, self.findings).rows
+        is_out = pl.col("status").is_in(["retired", "spare"])
+        self.findings.add_rows("not_in_service", rows.filter(is_out), "{serial} is {word!r}")
+        rows = rows.filter(~is_out).drop("word", "status")
+        self.rows_dropped += table.rows.height - rows.height
+        return replace(table, rows=rows)
 
 
 def read_ahead(sources: Iterable[Source], options: LogOptions) -> Generator[DailyFile, None, None]:

@@ -23,6 +23,9 @@ def doubts_about(
     yield _similar_models(deployed["model"].unique().sort().to_list())
     yield _small_disks(deployed)
     yield _stray_dates(events, last_date)
+    # Earlier releases made a rack of each Backblaze vault.
+    in_vaults = deployed.filter(pl.col("host").str.starts_with(pl.col("rack") + "/pod-"))
+    yield "vault_racks", in_vaults.height, in_vaults["rack"].head(1).to_list()
 
 
 def _partial_days(dates: Collection[datetime.date]) -> Doubt:

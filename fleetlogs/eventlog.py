@@ -8,19 +8,21 @@ from operator import itemgetter
 import polars as pl
 
 from fleetlogs.admission import Admission
-from fleetlogs.cells import parsed, with_serials
+from fleetlogs.cells import with_details
 from fleetlogs.columns import Form
 from fleetlogs.days import Deployment
 from fleetlogs.events import in_order
 from fleetlogs.findings import Findings
 from fleetlogs.history import History
-from fleetlogs.log_file import log_blocks, with_origin
+from fleetlogs.log_file import disk_rows, log_blocks
 from fleetlogs.options import LogOptions
+from fleetlogs.serial_scope import refuse_shared_serials
 from fleetlogs.span import span_of
+from fleetlogs.status_column import with_events
 from fleetlogs.tables.reading import whole
 from fleetlogs.tables.sources import Source
 from fleetlogs.tables.table import Table
-from fleetlogs.values import parse_event
+from fleetlogs.units import refuse_other_age_unit
 
 
 def read_events(sources: Sequence[Source], options: LogOptions, earlier: History | None) -> History:
@@ -30,7 +32,7 @@ def read_events(sources: Sequence[Source], options: LogOptions, earlier: History
     rows = pl.concat([_typed(table, options, findings) for table in tables], how="diagonal")
     first_date, last_date = span_of(rows, ["date"], sources[0].name, options)
     row_count = sum(table.rows.height for table in tables)
-    admission = Admission(options, findings)
+    admission = Admission(options, findings, earlier.guesses if earlier else None)
     past = earlier.events if earlier else in_order()
     if earlier:
         first_date, last_date = earlier.first_date, max(last_date, earlier.last_date)
@@ -41,8 +43,10 @@ def read_events(sources: Sequence[Source], options: LogOptions, earlier: History
         rows = rows.filter(pl.col("date") > earlier.last_date)
         row_count += earlier.rows - known.height
         admission.remember(past.filter(kind="deployed"))
+    refuse_shared_serials(_deployed_together(rows), options)
+    refuse_other_age_unit(rows, options)
     rows = _possible(rows, past, findings)
-    deployed = admission.admit(rows.filter(kind="deployed"))
+    deployed = admission.admit(with_details(rows.filter(kind="deployed"), options))
     left_out = rows.filter(kind="deployed").join(deployed, on="life", how="anti")
     ended = rows.filter(pl.col("kind") != "deployed").join(left_out, on="life", how="anti")
     events = in_order(
@@ -58,18 +62,20 @@ def read_events(sources: Sequence[Source], options: LogOptions, earlier: History
         synthetic=bool(earlier and earlier.synthetic),
         rows=row_count,
         findings=findings,
+        guesses=admission.guesses,
     )
 
 
 def _typed(table: Table, options: LogOptions, findings: Findings) -> pl.DataFrame:
-    table = with_serials(with_origin(table), findings).with_dates("date", order=options.date_order)
-    rows = table.rows.with_columns(kind=parsed(table.rows["event"], parse_event, pl.String))
-    table.refuse(rows.filter(pl.col("date").is_null()), "{serial} has no date; fill it in")
-    table.refuse(
-        rows.filter(pl.col("kind").is_null()).fill_null(""),
-        "{event!r:.40} is not an event; write deploy, fail or retire",
-    )
-    return rows
+    table = disk_rows(table, options, findings).with_dates("date", order=options.date_order)
+    table.refuse(table.rows.filter(pl.col("date").is_null()), "{serial} has no date; fill it in")
+    return with_events(table, options, findings).rows
+
+
+def _deployed_together(rows: pl.DataFrame) -> pl.DataFrame:
+    """Each serial's deployments up to its first failure or retirement."""
+    ended = pl.col("date").filter(pl.col("kind") != "deployed").min().over("serial")
+    return rows.filter(pl.col("kind") == "deployed", (pl.col("date") < ended).fill_null(True))
 
 
 def _possible(rows: pl.DataFrame, past: pl.DataFrame, findings: Findings) -> pl.DataFrame:

@@ -29,6 +29,21 @@ def in_order(*parts: pl.DataFrame) -> pl.DataFrame:
     return events.sort("date", "kind", "serial")
 
 
+def stays_of(events: pl.DataFrame, last_date: datetime.date) -> pl.DataFrame:
+    """Each unbroken run of a disk's days of exposure, by serial and date: `serial`, `start`, the
+    `end` just after it, and whether the disk `failed` there."""
+    kind, goes_on = pl.col("kind"), pl.col("serial").shift(-1) == pl.col("serial")
+    failed = (goes_on & (kind.shift(-1) == "failed")).fill_null(False)
+    end = pl.when(goes_on).then(pl.col("date").shift(-1) + pl.duration(days=failed.cast(pl.Int8)))
+    return (
+        events.select("serial", "date", "kind")
+        .sort("serial", "date", "kind")
+        .with_columns(end=end.otherwise(last_date + datetime.timedelta(days=1)), failed=failed)
+        .filter(kind.is_in(["deployed", "returned"]))
+        .select("serial", pl.col("date").alias("start"), "end", "failed")
+    )
+
+
 def events_of_lives(lives: pl.DataFrame, last_date: datetime.date) -> pl.DataFrame:
     """A disk fails on its last date or, unfailed, is retired the day after."""
     deployed = lives.select(*Deployment._fields, date="first_date", kind=pl.lit("deployed"))

@@ -6,8 +6,17 @@ from itertools import islice
 
 import polars as pl
 
+ALARM_PREFIX = "Implausible log: "
+"""Marks an alarm among the sentences that a run stores."""
+
 _EXAMPLES = 3
+_IMPLAUSIBLE = "implausible"
 _CATALOGUE = {
+    "afr_too_high": (_IMPLAUSIBLE, "failures, far more than any real fleet has"),
+    "afr_too_low": (_IMPLAUSIBLE, "disks with far fewer failures than any real fleet has"),
+    "failed_at_once": (_IMPLAUSIBLE, "disks that fail on their first day"),
+    "mostly_partial": (_IMPLAUSIBLE, "partial or absent days"),
+    "tiny_disks": (_IMPLAUSIBLE, "disks too small to hold a fleet's data"),
     "empty_serial": ("dropped", "rows with no serial"),
     "duplicate": ("dropped", "rows that repeat another"),
     "after_failure": ("dropped", "rows of disks that had already failed"),
@@ -15,12 +24,29 @@ _CATALOGUE = {
     "already_live": ("dropped", "deployments of disks that were already in service"),
     "no_service": ("dropped", "disks retired on the day they were deployed"),
     "filtered": ("dropped", "rows left out by the model or capacity filter"),
+    # Only in histories that an earlier release wrote.
     "unidentified": ("dropped", "rows of new disks whose model or capacity was not yet known"),
+    "not_in_service": ("dropped", "rows whose status says that the disk is not in service"),
+    "undated_exit": ("doubtful", "failed or retired disks with no last date (logs.undated_exits)"),
     "already_read": ("dropped", "days that the history already held"),
     "capacity": ("repaired", "capacities replaced by the disk's or the model's known one"),
     "model_spelling": ("repaired", "disks whose model was respelled or aliased"),
     "model_changed": ("repaired", "rows that gave a known serial another model"),
     "date_mismatch": ("repaired", "files whose rows have another date than the name, which won"),
+    "export_date": ("repaired", "files named for another date than their rows', which won"),
+    "interval": ("repaired", "days between snapshots, counted as exposure (logs.interval_days)"),
+    "extract": ("repaired", "disks taken as in service between their few rows (logs.extract)"),
+    "capacity_unit": ("repaired", "capacities read in the unit that fits (logs.capacity_unit)"),
+    "stated_later": ("repaired", "disks whose model, capacity or age came from a later row"),
+    "hours_at_end": ("repaired", "ages read as of the disk's last day (logs.hours_as_of)"),
+    "failure_count": ("repaired", "failure counts above 1, read as one failure"),
+    "status_words": ("doubtful", "files with another tool's status words (logs.statuses)"),
+    "status_conflict": ("doubtful", "disks whose status contradicts their dates, which won"),
+    "hours_unclear": (
+        "doubtful",
+        "ages read as of the first day, that may be the last's (logs.hours_as_of)",
+    ),
+    "vault_racks": ("doubtful", "disks whose vault was stored as a rack (ingest the logs again)"),
     "blank_flag": ("doubtful", "rows with a blank failure flag, read as not failed"),
     "capacity_guessed": ("doubtful", "disks of unknown capacity (set logs.model_capacities)"),
     "no_model": ("doubtful", "disks with no model, filed under 'unknown'"),
@@ -37,7 +63,7 @@ _CATALOGUE = {
 
 @dataclass(frozen=True)
 class Finding:
-    """One kind of flaw. `handling` is dropped, repaired or doubtful."""
+    """One kind of flaw. `handling` is implausible, dropped, repaired or doubtful."""
 
     code: str
     handling: str
@@ -45,7 +71,14 @@ class Finding:
     count: int
     examples: tuple[str, ...]
 
+    @property
+    def is_alarm(self) -> bool:
+        """Whether it puts every result in doubt. Its one example then names the likeliest cause."""
+        return self.handling == _IMPLAUSIBLE
+
     def __str__(self) -> str:
+        if self.is_alarm:
+            return f"{ALARM_PREFIX}{self.count:,} {self.description}: {self.examples[0]}."
         first = f" First: {self.examples[0]}." if self.examples else ""
         return f"{self.handling.capitalize()}: {self.description}: {self.count:,}.{first}"
 
@@ -65,8 +98,16 @@ class Findings:
             kept = (*old.examples, *islice(examples, _EXAMPLES))[:_EXAMPLES]
             self._found[code] = replace(old, count=old.count + count, examples=kept)
 
+    def __contains__(self, code: str) -> bool:
+        return code in self._found
+
+    def forget(self, code: str) -> None:
+        self._found.pop(code, None)
+
     def add_rows(self, code: str, rows: pl.DataFrame, detail: str = "{serial}") -> None:
         """Count rows that have a `file` and a `line`. `detail` is filled in from their columns."""
+        if rows.is_empty():
+            return
         template = "{file}, line {line}" + (f": {detail}" if detail else "")
         first = rows.head(_EXAMPLES).iter_rows(named=True)
         self.add(code, rows.height, (template.format_map(row) for row in first))

@@ -6,9 +6,11 @@ from functools import cached_property
 
 import polars as pl
 
+from fleetlogs.alarms import alarms_about
 from fleetlogs.days import Deployment, FleetDay
 from fleetlogs.doubts import Doubt, doubts_about
 from fleetlogs.findings import Finding, Findings
+from fleetlogs.guesses import Guesses
 
 
 class History:
@@ -24,6 +26,8 @@ class History:
         synthetic: bool = False,
         rows: int = 0,
         findings: Iterable[Finding] = (),
+        snapshot_dates: Iterable[datetime.date] = (),
+        guesses: Guesses | None = None,
     ) -> None:
         self.events = events
         self.first_date = first_date
@@ -32,6 +36,8 @@ class History:
         self.synthetic = synthetic
         self.rows = rows
         self.findings = tuple(findings)
+        self.snapshot_dates = tuple(snapshot_dates)
+        self.guesses = guesses or Guesses()
 
     def days(
         self, after: datetime.date | None = None, until: datetime.date | None = None
@@ -81,6 +87,13 @@ class History:
         """What was dropped, repaired or doubtful in the log, as sentences."""
         return [str(finding) for finding in self.quality()]
 
+    def alarms(self) -> list[str]:
+        """Those of the warnings that put every result in doubt, each with its likeliest cause."""
+        return [str(finding) for finding in self.quality() if finding.is_alarm]
+
     @cached_property
     def _doubts(self) -> list[Doubt]:
-        return list(doubts_about(self.events, self.partial_dates, self.last_date))
+        return [
+            *alarms_about(self.events, self.partial_dates, self.first_date, self.last_date),
+            *doubts_about(self.events, self.partial_dates, self.last_date),
+        ]

@@ -1,23 +1,26 @@
 """Reads lifetime tables: one row for each disk, with its first and last date."""
 
-import datetime
 from collections.abc import Sequence
 
 import polars as pl
 
 from fleetlogs.admission import Admission
-from fleetlogs.cells import with_flags, with_serials
+from fleetlogs.ages import with_first_ages
+from fleetlogs.cells import with_details
 from fleetlogs.columns import Form
-from fleetlogs.errors import LogError
+from fleetlogs.errors import LogError, setting
 from fleetlogs.events import events_of_lives
 from fleetlogs.findings import Findings
 from fleetlogs.history import History
-from fleetlogs.log_file import log_blocks, with_origin
+from fleetlogs.log_file import disk_rows, log_blocks
 from fleetlogs.options import LogOptions
+from fleetlogs.serial_scope import refuse_shared_serials
 from fleetlogs.span import span_of
+from fleetlogs.status_column import with_statuses
 from fleetlogs.tables.reading import whole
 from fleetlogs.tables.sources import Source
 from fleetlogs.tables.table import Table
+from fleetlogs.units import refuse_other_age_unit
 
 
 def read_lifetimes(sources: Sequence[Source], options: LogOptions) -> History:
@@ -25,26 +28,36 @@ def read_lifetimes(sources: Sequence[Source], options: LogOptions) -> History:
     findings = Findings()
     tables = [whole(log_blocks(source, Form.LIFETIMES, options, findings)) for source in sources]
     rows = pl.concat([_lives(table, options, findings) for table in tables], how="diagonal")
+    if rows.is_empty() and "not_in_service" in findings:
+        raise LogError(f"{sources[0].name}: lists only spare disks; export those in service too")
     first_date, last_date = span_of(rows, ["first_date", "last_date"], sources[0].name, options)
-    lives = _one_at_a_time(rows, last_date, findings)
-    lives = Admission(options, findings).admit(lives.with_columns(date="first_date"))
+    rows = rows.with_columns(pl.col("last_date").fill_null(last_date))
+    gone = rows.filter(pl.col("status") == "in_service", pl.col("last_date") < last_date)
+    findings.add_rows("status_conflict", gone, "{serial} is {word!r}, but left on {last_date}")
+    refuse_other_age_unit(rows, options)
+    lives = with_details(_one_at_a_time(rows, options, findings), options)
+    lives = with_first_ages(lives, options, findings).with_columns(date="first_date")
+    admission = Admission(options, findings)
     return History(
-        events_of_lives(lives, last_date),
+        events_of_lives(admission.admit(lives), last_date),
         first_date,
         last_date,
         rows=sum(table.rows.height for table in tables),
         findings=findings,
+        guesses=admission.guesses,
     )
 
 
 def _lives(table: Table, options: LogOptions, findings: Findings) -> pl.DataFrame:
-    table = with_flags(with_serials(with_origin(table), findings), findings)
-    table = table.with_dates("first_date", "last_date", order=options.date_order)
-    first, last, rows = pl.col("first_date"), pl.col("last_date"), table.rows
+    stand_ins = {"last_date": None, "failure_date": None, "failed": "0"}
+    table = disk_rows(table, options, findings)
+    table = table.with_constants({c: v for c, v in stand_ins.items() if c not in table.rows})
+    table = with_statuses(table, options, findings, may_be_counts=True)
+    table = table.with_dates("first_date", "last_date", "failure_date", order=options.date_order)
+    rows = _in_service(_with_failure_dates(table.rows, findings), findings)
+    rows = _dated(table, rows, options, findings)
+    first, last = pl.col("first_date"), pl.col("last_date")
     table.refuse(rows.filter(first.is_null()), "{serial} has no first date; fill it in")
-    table.refuse(
-        rows.filter(last.is_null(), "failed"), "{serial} failed but has no last date; fill it in"
-    )
     table.refuse(
         rows.filter(last < first),
         "the last date of {serial}, {last_date}, is before its first, {first_date}; correct one",
@@ -52,14 +65,57 @@ def _lives(table: Table, options: LogOptions, findings: Findings) -> pl.DataFram
     return rows
 
 
-def _one_at_a_time(
-    rows: pl.DataFrame, last_date: datetime.date, findings: Findings
+def _with_failure_dates(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    """A date of failure ends a life, whenever the disk was pulled and whatever it is called now."""
+    dated = pl.col("failure_date").is_not_null()
+    working = rows.filter(dated, status="in_service")
+    findings.add_rows(
+        "status_conflict", working, "{serial} is {word!r}, but failed on {failure_date}"
+    )
+    return rows.with_columns(
+        last_date=pl.coalesce("failure_date", "last_date"),
+        failed=pl.col("failed") | dated,
+        status=pl.when(dated).then(pl.lit("failed")).otherwise("status"),
+    )
+
+
+def _in_service(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    """Leave out spares, unless their dates tell of a whole stay in the fleet."""
+    status, unbegun = pl.col("status"), pl.col("first_date").is_null()
+    is_spare = (status == "spare") & (unbegun | pl.col("last_date").is_null())
+    is_spare |= (status == "ready") & unbegun
+    findings.add_rows("not_in_service", rows.filter(is_spare), "{serial} is {word!r}")
+    return rows.filter(~is_spare)
+
+
+def _dated(
+    table: Table, rows: pl.DataFrame, options: LogOptions, findings: Findings
 ) -> pl.DataFrame:
+    """Ask what to do with disks that left on no date, since either choice moves the AFR."""
+    is_undated = pl.col("status").is_in(["failed", "retired"]) & pl.col("last_date").is_null()
+    undated = rows.filter(is_undated)
+    if not options.undated_exits:
+        remedy = setting('undated_exits = "at_end"')
+        table.refuse(
+            undated,
+            f"{{serial}} has {{status}} ({{word!r:.40}}) but has no last date; fill it in. Or "
+            f"{remedy} to count such disks ({undated.height:,}) until the log ends, or "
+            '`undated_exits = "leave_out"`',
+        )
+    leaves_out = options.undated_exits == "leave_out"
+    fate = "is left out" if leaves_out else "counts until the log ends"
+    findings.add_rows("undated_exit", undated, f"{{serial}} {fate}")
+    return rows.filter(~is_undated) if leaves_out else rows
+
+
+def _one_at_a_time(rows: pl.DataFrame, options: LogOptions, findings: Findings) -> pl.DataFrame:
     """Drop repeated rows, and refuse a serial that is in two places at once."""
-    rows = rows.with_columns(pl.col("last_date").fill_null(last_date))
     if rows["serial"].n_unique() == rows.height:
         return rows
     rows = rows.sort("serial", "first_date", pl.exclude("serial", "first_date", "file", "line"))
+    ended = pl.col("last_date").cum_max().shift().over("serial")
+    has_overlap = (pl.col("first_date") <= ended).any().over("serial")
+    refuse_shared_serials(rows.filter(has_overlap | pl.col("serial").is_unique()), options)
     is_first = pl.struct("serial", "first_date", "last_date", "failed").is_first_distinct()
     findings.add_rows("duplicate", rows.filter(~is_first))
     rows = rows.filter(is_first)
@@ -69,9 +125,8 @@ def _one_at_a_time(
     if overlapping.height:
         raise LogError(
             "{file}, line {line}: {serial} is already in service on {first_date} by "
-            "{earlier_file}, line {earlier_line}; keep one of the rows".format_map(
-                overlapping.row(0, named=True)
-            )
+            "{earlier_file}, line {earlier_line}; give each disk its own serial, or remove the "
+            "row that is wrong".format_map(overlapping.row(0, named=True))
         )
     findings.add_rows("redeployed", later)
     return rows

@@ -1,6 +1,5 @@
 """Reads one file of a log in blocks, once it is known to have the columns that its form needs."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
@@ -8,16 +7,22 @@ from itertools import chain
 import numpy as np
 import polars as pl
 
+from fleetlogs.cells import with_serials
 from fleetlogs.columns import Form, column_names, form_of
+from fleetlogs.errors import setting
 from fleetlogs.findings import Findings
 from fleetlogs.options import LogOptions
-from fleetlogs.tables.header import title_key
+from fleetlogs.serial_scope import with_unique_serials
+from fleetlogs.tables.folders import folder_values
+from fleetlogs.tables.header import match_header, title_key
 from fleetlogs.tables.reading import read_blocks
 from fleetlogs.tables.sources import Source
 from fleetlogs.tables.table import Table
+from fleetlogs.units import capacity_unit
 
 # Each step on a block has a fixed cost, so the blocks of a wide file are gathered into few.
 _BLOCK_ROWS = 400_000
+_TITLE = '"TITLE"'
 _REQUIRED = {
     Form.DAILY: ("serial", "model", "capacity", "failed"),
     Form.LIFETIMES: ("serial", "model", "capacity", "first_date", "last_date", "failed"),
@@ -29,7 +34,7 @@ def log_blocks(
     source: Source, form: Form, options: LogOptions, findings: Findings
 ) -> Iterator[Table]:
     """A file's blocks, once it is known to be of this form and to have the columns it needs."""
-    blocks = read_blocks(source, column_names(options), options.encoding, options.sheet)
+    blocks = titled_blocks(source, options)
     first = next(blocks)
     _check_columns(first, form, options, findings)
     guessed_encoding = False
@@ -44,24 +49,45 @@ def log_blocks(
     findings.add("code_page", guessed_encoding, [source.name])
 
 
+def titled_blocks(source: Source, options: LogOptions) -> Iterator[Table]:
+    """A file's blocks, with the columns that it leaves to folders such as `host=node-3`."""
+    names, values = column_names(options), folder_values(source.name)
+    # A folder `day=31` holds only part of a date, so dates are read from all folders together.
+    in_folders = match_header(0, list(values), names).titles if values else {}
+    in_folders.pop("date", None)
+    for block in read_blocks(source, names, options.encoding, options.sheet):
+        yield block.with_constants(
+            {c: values[key] for c, key in in_folders.items() if c not in block.header.titles}
+        )
+
+
 def _check_columns(table: Table, form: Form, options: LogOptions, findings: Findings) -> None:
     if form_of(table) is not form:
         problem = f"this is {form_of(table).value}, but {form.value} was expected"
         raise table.error(table.header.line, f"{problem}; give logs of one form")
-    names = column_names(options)
-    needed = [c for c in _REQUIRED[form] if c != "capacity" or not options.model_capacities]
-    remedy = ", or give your name for it under [logs.columns] in a config"
-    table.require({column: names[column] for column in needed}, remedy)
-    keys = set(map(title_key, table.header.cells))
-    unused = [title for title in options.columns.values() if title_key(title) not in keys]
-    findings.add("unused_mapping", bool(unused), [f"{table.name}: {unused}"])
+    needless = {"capacity"} if options.model_capacities else set()
+    if form is Form.LIFETIMES and "failure_date" in table.header.titles:
+        needless |= {"failed", "last_date"}
+    if lacking := [c for c in _REQUIRED[form] if c not in {*needless, *table.header.titles}]:
+        remedy = f"; or, with your title for it, {setting(f'columns.{lacking[0]} = {_TITLE}')}"
+        if lacking == ["capacity"]:
+            remedy += '; or, for each model, `model_capacities."MODEL" = "4TB"`'
+        names = column_names(options)
+        table.require({column: names[column] for column in lacking}, remedy)
+    if options.columns:
+        keys = set(map(title_key, [*table.header.cells, *folder_values(table.name)]))
+        unused = [title for title in options.columns.values() if title_key(title) not in keys]
+        findings.add("unused_mapping", bool(unused), [f"{table.name}: {unused}"])
 
 
-def with_origin(table: Table) -> Table:
+def with_origin(table: Table, options: LogOptions) -> Table:
     """Put in each row what its file says of it, so that rows of several files can be mixed."""
-    title = table.header.titles.get("capacity", "").casefold()
-    unit = re.search(r"(?:^|[^a-z]|capacity|size)([mgt]i?b)\W*$", title)
-    facts = pl.DataFrame({"file": [table.name], "capacity_unit": [unit[1] if unit else "b"]})
+    facts = pl.DataFrame({"file": [table.name], "capacity_unit": [capacity_unit(table, options)]})
     # As categories they cost four bytes a row.
     each_row = facts.cast(pl.Categorical)[np.zeros(table.rows.height, dtype=np.uint32)]
     return replace(table, rows=table.rows.hstack(each_row))
+
+
+def disk_rows(table: Table, options: LogOptions, findings: Findings) -> Table:
+    """The rows of a trimmed table that name a disk, with their origin and an id that is unique."""
+    return with_unique_serials(with_serials(with_origin(table, options), findings), options)

@@ -2,7 +2,7 @@
 
 import codecs
 import datetime
-from typing import Literal
+from typing import Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
@@ -17,6 +17,7 @@ Column = Literal[
     "event",
     "first_date",
     "last_date",
+    "failure_date",
     "power_on_hours",
     "age_days",
     "host",
@@ -26,6 +27,7 @@ Column = Literal[
     "pod",
 ]
 DateOrder = Literal["dmy", "mdy", "ymd"]
+CapacityUnit = Literal["bytes", "sectors", "KB", "MB", "GB", "TB", "KiB", "MiB", "GiB", "TiB"]
 
 
 class LogOptions(BaseModel):
@@ -41,6 +43,30 @@ class LogOptions(BaseModel):
     )
     model_capacities: dict[str, int] = Field(
         default={}, description='Capacities that outrank the log, such as { ST4000DM000 = "4TB" }.'
+    )
+    statuses: dict[str, Literal["failed", "retired", "in_service", "spare"]] = Field(
+        default={}, description='What your status words mean, such as { Swapped = "failed" }.'
+    )
+    undated_exits: Literal["at_end", "leave_out"] | None = Field(
+        default=None, description="What to do with failed or retired disks that have no last date."
+    )
+    serial_scope: Literal["fleet", "model", "host", "rack", "datacenter"] | None = Field(
+        default=None, description="Within what a disk's id is unique."
+    )
+    capacity_unit: CapacityUnit | None = Field(
+        default=None, description="The unit of capacities that are bare numbers."
+    )
+    age_unit: Literal["days", "hours", "minutes", "seconds"] | None = Field(
+        default=None, description="The unit of ages, if not that of their column's title."
+    )
+    hours_as_of: Literal["first_date", "last_date"] | None = Field(
+        default=None, description="The day to which a lifetime table's ages belong."
+    )
+    interval_days: int | None = Field(
+        default=None, ge=1, le=3650, description="The days from one snapshot to the next."
+    )
+    extract: bool | None = Field(
+        default=None, description="Whether disks are in service on the days between their rows."
     )
     date_order: DateOrder | None = Field(
         default=None, description="The order in dates such as 01/02/2024, if the file cannot tell."
@@ -93,6 +119,11 @@ class LogOptions(BaseModel):
         if not isinstance(sizes, dict):
             return sizes
         return {model: _capacity_bytes(size) for model, size in sizes.items()}
+
+    @field_validator("capacity_unit", mode="before")
+    @classmethod
+    def _unit_in_any_case(cls, unit: object) -> object:
+        return {each.lower(): each for each in get_args(CapacityUnit)}.get(str(unit).lower(), unit)
 
     @field_validator("encoding")
     @classmethod

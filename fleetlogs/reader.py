@@ -7,20 +7,21 @@ from pathlib import Path
 import polars as pl
 
 from fleetlogs.cells import parsed
-from fleetlogs.columns import Form, column_names, form_of
+from fleetlogs.columns import Form, form_of
 from fleetlogs.errors import LogError
 from fleetlogs.eventlog import read_events
 from fleetlogs.events import in_order
+from fleetlogs.extracts import Sightings
 from fleetlogs.findings import Findings
 from fleetlogs.history import History
 from fleetlogs.lifetimes import read_lifetimes
+from fleetlogs.log_file import titled_blocks
 from fleetlogs.models import ModelNames
 from fleetlogs.options import LogOptions
 from fleetlogs.snapshots import Progress
 from fleetlogs.stored import is_history, load_history
 from fleetlogs.synthetic import synthetic_history
 from fleetlogs.tables.dates import check_span
-from fleetlogs.tables.reading import read_blocks
 from fleetlogs.tables.sources import Source, find_sources
 from fleetlogs.tracker import Tracker
 
@@ -80,7 +81,13 @@ def _refiltered(history: History, options: LogOptions) -> History:
     names, events = ModelNames(options), history.events
     models = parsed(events["model"], names.canonical, pl.String)
     sizes = parsed(models, names.declared_bytes.get, pl.Int64).fill_null(events["capacity_bytes"])
-    unwanted = ~parsed(models, names.is_kept, pl.Boolean) | (sizes < options.min_capacity_bytes)
+    # A guessed capacity leaves no disk out.
+    is_guessed = events["serial"].is_in(history.guesses.capacities)
+    is_known = ~is_guessed | models.is_in(
+        {*models.filter(~is_guessed).drop_nulls().unique(), *names.declared_bytes}
+    )
+    too_small = (sizes < options.min_capacity_bytes) & is_known
+    unwanted = ~parsed(models, names.is_kept, pl.Boolean) | too_small
     events = events.with_columns(model=models, capacity_bytes=sizes)
     findings = Findings(history.findings)
     if left_out := events.filter(unwanted).height:
@@ -95,6 +102,8 @@ def _refiltered(history: History, options: LogOptions) -> History:
         synthetic=history.synthetic,
         rows=history.rows,
         findings=findings,
+        snapshot_dates=history.snapshot_dates,
+        guesses=history.guesses,
     )
 
 
@@ -117,37 +126,57 @@ def _read_logs(
 def _form(sources: Sequence[Source], options: LogOptions) -> Form:
     """The form of the last file, since earlier days may be in the history and stay unread."""
     source = max(reversed(sources), key=lambda each: each.packed_bytes > 0)
-    return form_of(
-        next(read_blocks(source, column_names(options), options.encoding, options.sheet))
-    )
+    return form_of(next(titled_blocks(source, options)))
 
 
 def _read_daily(
     sources: Sequence[Source], options: LogOptions, earlier: History | None, progress: Progress
 ) -> History | None:
-    if earlier:
-        findings = Findings(earlier.findings)
-        tracker = Tracker(
-            options, earlier.events, earlier.last_date, earlier.partial_dates, findings
-        )
-    else:
-        tracker = Tracker(options)
+    tracker = _tracker_after(earlier, options) if earlier else Tracker(options)
     parts = [earlier.events] if earlier else []
     first_date = earlier.first_date if earlier else None
-    for date, events in tracker.follow(sources, progress):
+    for date, changes in tracker.follow(sources, progress):
         first_date = first_date or date
-        parts += events
+        parts += changes
     if first_date is None or tracker.last_date is None:
         return None
-    return History(
-        in_order(*parts),
+    events, findings = tracker.revised(in_order(*parts)), tracker.findings
+    partial_dates = tracker.partial_dates
+    dates = sorted({first_date, *tracker.schedule.dates})
+    dates = [date for date in dates if date < tracker.last_date] + [tracker.last_date]
+    if options.extract is not False and events.height:
+        sightings = Sightings(events, dates)
+        if options.extract or "extract" in findings or sightings.are_an_extract(sources[0].name):
+            events, partial_dates = sightings.filled_in(), set()
+            for code in ("extract", "interval", "redeployed"):
+                findings.forget(code)
+            findings.add("extract", events["serial"].n_unique(), [sources[0].name])
+    history = History(
+        events,
         first_date,
         tracker.last_date,
-        partial_dates=tracker.partial_dates,
+        partial_dates=partial_dates,
         synthetic=bool(earlier and earlier.synthetic),
         rows=tracker.rows + (earlier.rows if earlier else 0),
-        findings=tracker.findings,
+        findings=findings,
+        snapshot_dates=dates,
+        guesses=tracker.guesses,
     )
+    return _refiltered(history, options) if tracker.guesses.ever() else history
+
+
+def _tracker_after(earlier: History, options: LogOptions) -> Tracker:
+    tracker = Tracker(
+        options,
+        earlier.events,
+        earlier.last_date,
+        earlier.partial_dates,
+        Findings(earlier.findings),
+        earlier.guesses,
+    )
+    days = pl.date_range(earlier.first_date, earlier.last_date, eager=True)
+    tracker.schedule.add(earlier.snapshot_dates or sorted(set(days) - earlier.partial_dates))
+    return tracker
 
 
 def _no_disks(path: str, history: History | None) -> LogError:
@@ -157,7 +186,7 @@ def _no_disks(path: str, history: History | None) -> LogError:
     finding = max(dropped, key=lambda each: each.count)
     remedy = {
         "filtered": "Loosen the filters under [logs].",
-        "unidentified": "Write capacities like 4TB, or title the column like capacity_tb.",
+        "not_in_service": "Export the disks in service, or map the status with logs.statuses.",
         "not_live": "Each disk needs a deploy event.",
     }.get(finding.code, "Check the columns.")
     return LogError(f"{path}: no disk is left. {finding} {remedy}")

@@ -1,7 +1,7 @@
 """Every serial seen so far and where it stands, which is all that a tracker remembers of disks."""
 
 import datetime
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fleetlogs.days import Deployment
 from fleetlogs.events import KIND
+from fleetlogs.guesses import Guesses
 from fleetlogs.serial_index import SerialIndex
 
 PRESENT, MISSING, RETIRED, FAILED = range(4)
@@ -36,7 +37,7 @@ class Life(NamedTuple):
 class Roster:
     """A disk's number is its row in `disks` and its index in the arrays. Days are ordinals."""
 
-    def __init__(self, events: pl.DataFrame) -> None:
+    def __init__(self, events: pl.DataFrame, guessed: Collection[str] = ()) -> None:
         latest = events.unique("serial", keep="last").select("serial", "kind", since="date")
         deployed = events.filter(kind="deployed").unique("serial", keep="last")
         disks = deployed.drop("kind").join(latest, on="serial").sort("serial")
@@ -45,6 +46,7 @@ class Roster:
         self._index.add(disks["serial"])
         states = disks["kind"].cast(pl.String).replace_strict(_STATES, default=PRESENT)
         self.states: NDArray[np.int8] = states.cast(pl.Int8).to_numpy(writable=True)
+        self.guessed: NDArray[np.bool_] = disks["serial"].is_in(guessed).to_numpy(writable=True)
         self.missing_since_day: NDArray[np.int64] = (
             disks["since"].cast(pl.Int64).to_numpy() + datetime.date(1970, 1, 1).toordinal()
         )
@@ -53,13 +55,19 @@ class Roster:
         """Each serial's number, or -1 for a stranger."""
         return self._index.find(serials)
 
-    def add(self, deployed: pl.DataFrame) -> None:
+    def add(self, deployed: pl.DataFrame, guesses: Guesses) -> None:
         """Enter strangers, as present or as failed on their first day."""
         self._index.add(deployed["serial"])
         self.disks = pl.concat([self.disks, _identities(deployed)], rechunk=True)
         states = np.where(deployed["failed"].to_numpy(), FAILED, PRESENT).astype(np.int8)
         self.states = np.concatenate([self.states, states])
+        self.guessed = np.append(self.guessed, guesses.are_open(deployed["serial"]))
         self.missing_since_day = np.pad(self.missing_since_day, (0, deployed.height))
+
+    def revise(self, stated: pl.DataFrame, guesses: Guesses) -> None:
+        """Replace guesses with the values in `stated` that are not null."""
+        self.disks = self.disks.update(stated, on="serial")
+        self.guessed[self.numbers(stated["serial"])] = guesses.are_open(stated["serial"])
 
     def events(self, kinds: Mapping[str, NDArray[np.bool_]]) -> pl.DataFrame:
         """The `kind` and `serial` of an event for each disk that is marked under a kind."""

@@ -1,9 +1,8 @@
 """Puts the rows of daily files in order of date, holding about one day of them in memory."""
 
 import datetime
-import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import closing
 from itertools import chain
 
@@ -16,11 +15,11 @@ from fleetlogs.findings import Findings
 from fleetlogs.options import LogOptions
 from fleetlogs.spool import Spool
 from fleetlogs.tables.dates import check_span, date_in_name, readings, settle, without_time
+from fleetlogs.tables.folders import date_as_name, date_in_path
 from fleetlogs.tables.sources import Source
 from fleetlogs.tables.table import Table
 
 Progress = Callable[[int, int], None]
-_ONLY_A_DATE = re.compile(r"(^|[/\\])[-_.\d]+(\.\w+)*$")
 
 
 class Snapshots:
@@ -48,10 +47,7 @@ class Snapshots:
         others = [source for source in sources if not self._put_off(source)]
         with closing(read_ahead(others, self._options)) as files:
             for done, file in enumerate(files, 1):
-                named = date_in_name(file.name)
-                parts = self._rows_of(file, named)
-                if named and parts is not None and self._expect(named, file.name):
-                    self._tickets[named] += map(self._spool.put, parts)
+                self._spool_file(file)
                 progress(done, len(sources))
         self._check_span()
         in_order = [source for date in sorted(self._unread) for source in self._unread[date]]
@@ -61,8 +57,7 @@ class Snapshots:
                 progress(done, done + len(self._unread.keys() | self._tickets.keys()))
 
     def _put_off(self, source: Source) -> bool:
-        named = date_in_name(source.name)
-        if not named or not _ONLY_A_DATE.search(source.name):
+        if not (named := date_as_name(source.name)):
             return False
         if self._expect(named, source.name):
             self._unread[named].append(source)
@@ -71,7 +66,7 @@ class Snapshots:
     def _days(self, files: Iterator[DailyFile]) -> Iterator[tuple[datetime.date, pl.DataFrame]]:
         while self._unread or self._tickets:
             date = min(chain(self._unread, self._tickets))
-            read = [self._rows_of(next(files), date) for _ in self._unread.pop(date, ())]
+            read = [self._named_rows(next(files), date) for _ in self._unread.pop(date, ())]
             parts = [part for file in read for part in file or ()]
             if None in read:
                 # One of them held many days, and some of those may come before this one.
@@ -83,6 +78,10 @@ class Snapshots:
             self.rows += sum(part.height for part in parts)
             yield date, pl.concat(parts, how="diagonal") if parts else pl.DataFrame()
 
+    def upcoming(self) -> list[datetime.date]:
+        """The dates still to come, as far as they are known."""
+        return sorted(self._unread.keys() | self._tickets.keys())
+
     def origin(self, date: datetime.date) -> str:
         """Where a date was first met."""
         return self._origins[date]
@@ -92,7 +91,10 @@ class Snapshots:
         if date <= self._after:
             self._findings.add("already_read", date not in self._origins, [origin])
         elif date <= self._done:
-            raise LogError(f"{origin}: holds many days but is named for one; rename the file")
+            raise LogError(
+                f"{origin}: holds many days but is named for one; put a word such as export- "
+                "before the file's name"
+            )
         self._origins.setdefault(date, origin)
         return date > self._after
 
@@ -102,28 +104,49 @@ class Snapshots:
             stray = max(dates[0], dates[-1], key=lambda date: abs(date - dates[len(dates) // 2]))
             check_span(dates[0], dates[-1], self._origins[stray])
 
-    def _rows_of(self, file: DailyFile, named: datetime.date | None) -> list[pl.DataFrame] | None:
-        """The rows of a file that is for its named date, or None once they are spooled by date."""
+    def _named_rows(self, file: DailyFile, named: datetime.date) -> list[pl.DataFrame] | None:
+        """The rows of a file whose whole name is its date, or None if it held many days."""
+        if (day := self._one_day(file, dated=True)) is None:
+            return None
+        tables, spellings = day
+        if others := [text for text in sorted(spellings) if named not in readings(text).values()]:
+            self._findings.add("date_mismatch", 1, [f"{file.name}: {others[0][:40]}"])
+        return [table.rows for table in tables]
+
+    def _spool_file(self, file: DailyFile) -> None:
+        """The dates of its rows outrank one in its name or folders, which may be the export's."""
+        named = date_in_path(file.name)
+        if (day := self._one_day(file, dated=bool(named))) is None or not named:
+            return
+        tables, spellings = day
+        date = named
+        if spellings and not any(named in readings(text).values() for text in spellings):
+            date = min(settle(spellings, file.name, self._options.date_order).values())
+            self._findings.add(
+                "export_date", bool(date_in_name(file.name)), [f"{file.name}: {date}"]
+            )
+        if self._expect(date, file.name):
+            self._tickets[date] += (self._spool.put(table.rows) for table in tables)
+
+    def _one_day(self, file: DailyFile, dated: bool) -> tuple[list[Table], dict[str, int]] | None:
+        """A one-day file's blocks, and the first line of each date in them as it is written.
+
+        None for any other file, once its rows are spooled by date.
+        """
         held: list[Table] = []
-        spellings: set[str] = set()
+        spellings: dict[str, int] = {}
         is_one_day = True
         for table in file.blocks:
             held.append(table)
-            if named and "date" in table.rows.columns:
-                spellings.update(without_time(distinct(table.rows["date"]).drop_nulls()))
-            if not named or (len(spellings) > 1 and _holds_many_days(held, spellings)):
+            if dated and "date" in table.rows.columns:
+                spellings = _date_spellings(table.rows) | spellings
+            if not dated or (len(spellings) > 1 and _holds_many_days(held, spellings)):
                 self._spool_by_date(file.name, chain(held, file.blocks))
                 is_one_day = False
-        self.rows += file.rows_without_serial
+        self.rows += file.rows_dropped
         for finding in file.findings:
             self._findings.add(finding.code, finding.count, finding.examples)
-        if not is_one_day:
-            return None
-        for text in sorted(spellings):
-            if text and named not in readings(text).values():
-                self._findings.add("date_mismatch", 1, [f"{file.name}: {text[:40]}"])
-                break
-        return [table.rows for table in held]
+        return (held, spellings) if is_one_day else None
 
     def _spool_by_date(self, file: str, tables: Iterable[Table]) -> None:
         """Rows wait under their date as written, since the file's last row may settle its order."""
@@ -144,8 +167,20 @@ class Snapshots:
                 self._tickets[date] += tickets[text]
 
 
-def _holds_many_days(tables: Sequence[Table], spellings: set[str]) -> bool:
-    """A snapshot taken across midnight has two dates, but no disk under both."""
+def _date_spellings(rows: pl.DataFrame) -> dict[str, int]:
+    cells = rows["date"]
+    if len(distinct(cells)) == 1:
+        rows = rows.head(1)
+    dates = rows.select("line", date=without_time(rows["date"])).unique("date", keep="first")
+    return {text: line for line, text in dates.iter_rows() if text}
+
+
+def _holds_many_days(tables: Sequence[Table], spellings: Collection[str]) -> bool:
+    """A snapshot taken across midnight has two dates in a row, but no disk under both."""
+    if len(spellings) > 2:
+        return True
+    first, second = (readings(text).values() for text in spellings)
+    if first and second and all(abs(a - b).days > 1 for a in first for b in second):
+        return True
     rows = pl.concat(table.rows.select("serial", "date") for table in tables)
-    pairs = rows.with_columns(without_time(rows["date"])).n_unique()
-    return len(spellings - {""}) > 2 or pairs > rows["serial"].n_unique()
+    return rows.with_columns(without_time(rows["date"])).n_unique() > rows["serial"].n_unique()

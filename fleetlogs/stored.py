@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from fleetlogs.errors import LogError
 from fleetlogs.events import EVENT_SCHEMA, in_order
 from fleetlogs.findings import Finding
+from fleetlogs.guesses import Guesses
 from fleetlogs.history import History
 from fleetlogs.tables.dates import check_span
 from fleetlogs.tables.reading import PARQUET_ERRORS, PARQUET_MAGIC
@@ -28,6 +29,8 @@ class _Metadata(BaseModel):
     synthetic: bool
     rows: int
     findings: list[Finding]
+    snapshot_dates: list[datetime.date] = []
+    guesses: Guesses | None = None
 
 
 def write_history(history: History, path: str | Path) -> None:
@@ -41,6 +44,8 @@ def write_history(history: History, path: str | Path) -> None:
         synthetic=history.synthetic,
         rows=history.rows,
         findings=list(history.findings),
+        snapshot_dates=list(history.snapshot_dates),
+        guesses=history.guesses,
     )
     scratch = path.parent / f".{path.name}.{os.getpid()}.part"
     try:

@@ -1,12 +1,13 @@
 """Turns daily lists of disks into fleet days: who is new, missing, back, failed or gone.
 
-Every decision follows from the options, today's rows and the fleet days so far. So a tracker
-that is rebuilt from those days carries on exactly as the first would have.
+Every decision follows from the options, the schedule, today's rows and the fleet days so far. So a
+tracker that is rebuilt from those days carries on as the first would have.
 """
 
 import datetime
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,16 +19,23 @@ from fleetlogs.cells import capacities_bytes, parsed, with_details
 from fleetlogs.days import Deployment, FleetDay
 from fleetlogs.events import EVENT_SCHEMA, in_order
 from fleetlogs.findings import Findings
+from fleetlogs.guesses import Guesses
 from fleetlogs.history import History
 from fleetlogs.options import LogOptions
+from fleetlogs.revisions import revised, stated_at_last
 from fleetlogs.roster import FAILED, MISSING, PRESENT, RETIRED, Life, Roster
+from fleetlogs.schedule import KNOWN_DATES, Schedule
+from fleetlogs.serial_scope import refuse_shared_serials
 from fleetlogs.snapshots import Progress, Snapshots
 from fleetlogs.spool import open_spool
 from fleetlogs.tables.dates import check_span
 from fleetlogs.tables.sources import Source, find_sources
+from fleetlogs.units import refuse_other_age_unit
 
 Mask = NDArray[np.bool_]
 _DAY = datetime.timedelta(days=1)
+_GRACE_SNAPSHOTS = 3
+"""However rare snapshots are, a disk may miss this many and not be retired."""
 
 
 class Tracker:
@@ -40,6 +48,7 @@ class Tracker:
         last_date: datetime.date | None = None,
         partial_dates: Iterable[datetime.date] = (),
         findings: Findings | None = None,
+        guesses: Guesses | None = None,
     ) -> None:
         events = in_order() if events is None else events
         self.last_date = last_date
@@ -47,8 +56,10 @@ class Tracker:
         self.rows = 0
         self._options = options
         self.partial_dates = set(partial_dates)
-        self._roster = Roster(events)
-        self._admission = Admission(options, self.findings)
+        self.schedule = Schedule(options.interval_days)
+        self._admission = Admission(options, self.findings, guesses)
+        self.guesses = self._admission.guesses
+        self._roster = Roster(events, self.guesses.open())
         self._admission.remember(events.filter(kind="deployed").unique("serial", keep="first"))
 
     @classmethod
@@ -78,8 +89,8 @@ class Tracker:
         with ExitStack() as archives:
             sources = find_sources(paths, archives)
             for date, events in self.follow(sources, lambda done, total: None):
-                partial = self.partial_dates & {date}
-                yield from History(in_order(*events), date, date, partial_dates=partial).days()
+                dates = self.partial_dates & {date}
+                yield from History(in_order(*events), date, date, partial_dates=dates).days()
 
     def follow(
         self, sources: Sequence[Source], progress: Progress
@@ -89,10 +100,37 @@ class Tracker:
             snapshots = Snapshots(spool, self._options, self.findings, self.last_date)
             for date, rows in snapshots.read(sources, progress):
                 check_span(self.last_date or date, date, snapshots.origin(date))
-                while self.last_date and (skipped := self.last_date + _DAY) < date:
-                    yield skipped, self._advance(skipped, pl.DataFrame())
+                if not len(self._roster.states):
+                    refuse_other_age_unit(rows, self._options)
+                is_early = len(self.schedule.dates) < KNOWN_DATES
+                self.schedule.add([date, *(snapshots.upcoming()[:KNOWN_DATES] if is_early else ())])
+                yield from self._days_before(date)
                 yield date, self._advance(date, rows)
             self.rows += snapshots.rows
+
+    def revised(self, events: pl.DataFrame) -> pl.DataFrame:
+        """All events so far, with the models, capacities and ages that only later rows stated."""
+        if not self.guesses.ever():
+            return events
+        return in_order(revised(events, self._roster.disks, self._admission, self.findings))
+
+    def _days_before(
+        self, date: datetime.date
+    ) -> Iterator[tuple[datetime.date, list[pl.DataFrame]]]:
+        """The last snapshot holds until the next is due. From then on, every disk is missing."""
+        if not (previous := self.last_date) or previous + _DAY == date:
+            return
+        covered = self.schedule.days_covered(previous, date)
+        self.findings.add("interval", covered, [f"{previous} to {date}"])
+        for number in range(1, (date - previous).days):
+            day = previous + number * _DAY
+            if number > covered:
+                yield day, self._advance(day, pl.DataFrame())
+                continue
+            if previous in self.partial_dates:
+                self.partial_dates.add(day)
+            self.last_date = day
+            yield day, []
 
     def _advance(self, date: datetime.date, rows: pl.DataFrame) -> list[pl.DataFrame]:
         roster = self._roster
@@ -118,7 +156,7 @@ class Tracker:
                 events.append(part.select(*Deployment._fields, kind=pl.lit("deployed")))
         if new.height:
             events.append(new.filter("failed").select("serial", kind=pl.lit("failed")))
-            roster.add(new)
+            roster.add(new, self.guesses)
         self.last_date = date
         return [part.with_columns(date=date) for part in events if part.height]
 
@@ -133,8 +171,9 @@ class Tracker:
         """A disk that has been missing since this day, or longer, is retired today."""
         if today in self.partial_dates:
             return 0
-        date = today
-        for _ in range(self._options.grace_days):
+        date, grace_days = today, self._options.grace_days
+        snapshots = min(grace_days, _GRACE_SNAPSHOTS)
+        for _ in range(max(grace_days, snapshots * self.schedule.interval_days(today))):
             date -= _DAY
             while date in self.partial_dates:
                 date -= _DAY
@@ -151,15 +190,31 @@ class Tracker:
         is_known = (states >= 0) & (states != FAILED)
         listed[numbers[is_known]] = True
         failing[numbers[is_known & rows["failed"].to_numpy()]] = True
-        if np.count_nonzero(listed) < np.count_nonzero(is_known):
+        new, again = _marked(rows, states < 0), _marked(rows, states == RETIRED)
+        repeats_known = np.count_nonzero(listed) < np.count_nonzero(is_known)
+        if repeats_known or new["serial"].n_unique() < new.height:
+            refuse_shared_serials(rows, self._options)
+        if repeats_known:
             self._one_each(_marked(rows, is_known), date)
         if is_known.any():
-            self._check_identities(rows, numbers, is_known)
+            is_guessed = is_known & roster.guessed[numbers]
+            self._check_identities(rows, numbers, is_known & ~is_guessed)
+            if is_guessed.any():
+                self._revise(_marked(rows, is_guessed), date)
         self.findings.add_rows("after_failure", _marked(rows, states == FAILED))
-        new, again = _marked(rows, states < 0), _marked(rows, states == RETIRED)
         if new.height:
-            new = self._admission.admit(self._one_each(new, date), daily=True)
+            new = with_details(self._one_each(new, date), self._options)
+            new = self._admission.admit(new, partial(self._sizes_listed, rows))
         return new, self._redeployed(again, date) if again.height else again
+
+    def _revise(self, rows: pl.DataFrame, date: datetime.date) -> None:
+        stated = stated_at_last(rows, date, self._admission, self._options)
+        if stated.height:
+            self._roster.revise(stated, self.guesses)
+
+    def _sizes_listed(self, rows: pl.DataFrame, model: str) -> set[int]:
+        models = parsed(rows["model"], self._admission.models.canonical, pl.String)
+        return set(capacities_bytes(rows.filter(models == model)).drop_nulls().unique())
 
     def _one_each(self, rows: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
         """One row for each serial, whatever their order. A failure in any of them counts."""
@@ -173,7 +228,7 @@ class Tracker:
 
     def _redeployed(self, rows: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
         """A disk that was given up for gone starts a new life, as the same disk, grown older."""
-        rows = with_details(rows.with_columns(date=date))
+        rows = with_details(rows.with_columns(date=date), self._options)
         rows = rows.sort(Deployment._fields, nulls_last=True).unique(
             "serial", keep="first", maintain_order=True
         )

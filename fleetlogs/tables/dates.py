@@ -22,7 +22,8 @@ _ISO = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
 _TIME = r"(?i)(,? +(at +)?|T|_)\d{1,2}:\d\d.*$|T\d{6}Z?$"
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
-_IN_NAME = re.compile(r"(?<!\d)(\d{4})([-_.]?)(\d\d)\2(\d\d)(?!\d)")
+_IN_NAME = re.compile(r"(?<!\d)(\d{4})([-_.]?)(\d\d)\2(\d\d)(?:[0-2]\d[0-5]\d(?:[0-5]\d)?)?(?!\d)")
+_UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9a-f]{32}")
 
 Readings = dict[DateOrder, datetime.date]
 
@@ -34,7 +35,7 @@ def without_time(cells: pl.Series) -> pl.Series:
 
 def date_in_name(file_name: str) -> datetime.date | None:
     """The date that a file such as `2024-03-31.csv` or `disks_20240331.csv` is named for."""
-    found = _IN_NAME.findall(re.split(r"[/\\]", file_name)[-1])
+    found = _IN_NAME.findall(_UUID.sub("", re.split(r"[/\\]", file_name)[-1]))
     if len(found) != 1:
         return None
     year, _, month, day = found[0]

@@ -18,6 +18,7 @@ from fleetlogs.errors import LogError
 ZIP_MAGIC = b"PK\x03\x04"
 _GZIP_MAGIC = b"\x1f\x8b"
 _TABLE_NAME = re.compile(r"\.(csv|tsv|parquet|pq|xlsx|zip)(\.gz)?$|\d\.txt(\.gz)?$", re.IGNORECASE)
+_CLUTTER = (".", "__MACOSX", "~$", "_delta_log", "_temporary", "_spark_metadata")
 _DAMAGE = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError)
 
 
@@ -83,7 +84,7 @@ def _files(given: str | Path) -> Iterator[tuple[Path, bool]]:
 
 def is_table_name(name: str) -> bool:
     """Whether a file in a folder or a zip is worth opening."""
-    clutter = any(part.startswith((".", "__MACOSX", "~$")) for part in PurePosixPath(name).parts)
+    clutter = any(part.startswith(_CLUTTER) for part in PurePosixPath(name).parts)
     return not clutter and bool(_TABLE_NAME.search(name))
 
 

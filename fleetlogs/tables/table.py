@@ -22,6 +22,8 @@ class Table:
     header: Header
     rows: pl.DataFrame
     guessed_encoding: bool = False
+    added: tuple[str, ...] = ()
+    """Columns that are not the file's own."""
 
     def error(self, line: int, problem: str) -> LogError:
         return LogError(f"{self.name}, line {line}: {problem}")
@@ -43,12 +45,24 @@ class Table:
                 f"add or rename the column{remedy}",
             )
 
+    def with_constants(self, values: Mapping[str, str | None]) -> "Table":
+        """With more columns, each of one value, as if the file had them."""
+        if not values:
+            return self
+        cells = [*self.header.cells, *values]
+        added = {column: at for at, column in enumerate(values, len(self.header.cells))}
+        header = replace(self.header, cells=cells, positions={**self.header.positions, **added})
+        constants = {column: pl.lit(value, pl.String) for column, value in values.items()}
+        rows = self.rows.with_columns(**constants)
+        return replace(self, header=header, rows=rows, added=(*self.added, *values))
+
     def trimmed(self) -> "Table":
         """Without spaces around cells, blank rows or repeats of the header; blanks are null."""
         columns = list(self.header.titles)
         rows = trim(self.rows, columns)
-        blank = pl.all_horizontal(pl.col(columns).is_null())
-        titles = [pl.col(name).eq_missing(title) for name, title in self.header.titles.items()]
+        own = {name: title for name, title in self.header.titles.items() if name not in self.added}
+        blank = pl.all_horizontal(pl.col(list(own)).is_null())
+        titles = [pl.col(name).eq_missing(title) for name, title in own.items()]
         return replace(self, rows=rows.filter(~blank, ~pl.all_horizontal(titles)))
 
     def with_dates(self, *columns: str, order: DateOrder | None = None) -> "Table":

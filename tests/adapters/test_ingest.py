@@ -1,3 +1,4 @@
+import re
 import sqlite3
 import zipfile
 from contextlib import closing
@@ -6,10 +7,12 @@ import numpy as np
 import pytest
 
 from tests.fleetlogs.fleets import (
+    DAILY,
     LIFETIMES,
     Disk,
     daily_rows,
     date,
+    row,
     write,
     write_days,
     write_events,
@@ -106,3 +109,56 @@ def test_a_burst_of_failures_can_be_kept_from_the_learner(cli, tmp_path):
     config = write(tmp_path / "tiger.toml", f"exclude_dates = [[{date(4)}, {date(6)}]]")
     learner = learner_after(cli, log, tmp_path / "run.db", "--config", config)
     assert learner.evidence.failures.sum() == sum(d.failed and d.last > 6 for d in DISKS) == 10
+
+
+def test_a_log_that_cannot_be_right_is_called_out_by_ingest_replay_and_the_report(cli, tmp_path):
+    log, db = write_lifetimes(tmp_path / "log.csv", DISKS), tmp_path / "run.db"
+    for command in (("ingest", log), ("replay", log, "--db", db)):
+        last_line = cli(*command).err.splitlines()[-1]
+        assert last_line.startswith("WARNING") and "Likeliest cause" in last_line
+    assert cli("report", "--db", db, "-o", tmp_path / "report.html").code == 0
+    assert '"headline">Do not rely on these figures' in (tmp_path / "report.html").read_text()
+
+
+def test_a_remedy_works_as_a_config_file(cli, tmp_path):
+    log = write(tmp_path / "log.csv", LIFETIMES, "A,M,4TB,2023-01-01,2023-12-31,Kaputt gegangen,0")
+    line = re.search(r"put `(.*)` under \[logs\] in a --config file", cli("ingest", log).err)[1]
+    config = write(tmp_path / "tiger.toml", "[logs]", line)
+    assert cli("ingest", log, "--config", config, "--json").json["failures"] == 1
+
+
+def test_a_run_that_took_vaults_for_racks_resumes_on_the_same_log(cli, tmp_path):
+    def log(name, titles, cells):
+        header, *rows = write_lifetimes(tmp_path / name, DISKS).read_text().splitlines()
+        rows = (f"{row},{cells.format(vault=n // 100, pod=n % 20)}" for n, row in enumerate(rows))
+        return write(tmp_path / name, f"{header},{titles}", *rows)
+
+    as_stored = log("old.csv", "host,rack", "vault-{vault}/pod-{pod},vault-{vault}")
+    db = "--db", tmp_path / "run.db"
+    assert cli("replay", as_stored, *db, "--until", date(9)).code == 0
+    moved = log("moved.csv", "vault_id,pod_id", "{vault},9{pod}")
+    assert "another log" in cli("replay", moved, *db, "--resume").err
+    same = log("same.csv", "vault_id,pod_id", "{vault},{pod}")
+    assert cli("replay", same, *db, "--resume", "--json").json["days"] == 30
+
+
+def test_a_run_resumes_on_a_longer_log_that_states_what_was_guessed(cli, tmp_path):
+    days = [[row(day, d.serial, capacity="16TB" * day) for d in DISKS] for day in range(2)]
+    first, later = sorted(write_days(tmp_path / "logs", days).iterdir())
+    db = "--db", tmp_path / "run.db"
+    assert cli("replay", first, *db).code == 0
+    assert cli("replay", first, later, *db, "--resume", "--json").json["days"] == 2
+
+
+@pytest.mark.parametrize("name", ["{0}.csv", "export_{1}.csv", "date={0}/part-0.csv"])
+def test_watching_weekly_snapshots_counts_what_ingest_does(cli, tmp_path, name):
+    for day, rows in list(enumerate(daily_rows(DISKS)))[::7]:
+        write(tmp_path / "in" / name.format(date(day), date(day + 2)), DAILY, *rows)
+    db = "--db", tmp_path / "run.db"
+    assert cli("watch", tmp_path / "in", *db, "--once", "--settle-seconds", 0).code == 0
+    watched, ingested = (
+        cli("summary", *db, "--json").json,
+        cli("ingest", tmp_path / "in", "--json").json,
+    )
+    assert (watched["days"], watched["disk_days"]) == (29, ingested["disk_days"])
+    assert not list(tmp_path.rglob("*.rejected"))

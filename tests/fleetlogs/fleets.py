@@ -1,10 +1,16 @@
 """Writes small fleets in each form of log, in plain Python that shares nothing with the reader."""
 
 import datetime
+import random
+import re
+import tomllib
 from collections import Counter
 from typing import NamedTuple
 
-from fleetlogs import LogOptions, read_history
+import pytest
+
+from fleetlogs import LogError, LogOptions, read_history
+from fleetlogs.totals import totals_of
 
 START = datetime.date(2024, 1, 1)
 TB4 = 4_000_787_030_016
@@ -83,6 +89,36 @@ def write_events(path, disks):
 
 def read(*paths, **options):
     return read_history(paths, LogOptions(**options))
+
+
+def remedies(message):
+    """The settings that a message offers, each as the options that its TOML gives."""
+    return [tomllib.loads(line) for line in re.findall(r"`([^`]+ = [^`]+)`", str(message))]
+
+
+def refusal(*paths, match, **options):
+    with pytest.raises(LogError, match=match) as caught:
+        read(*paths, **options)
+    return str(caught.value)
+
+
+def totals(history):
+    fleet, _ = totals_of(history)
+    return fleet.disks, fleet.failures, fleet.disk_days
+
+
+def true_totals(disks):
+    return len(disks), sum(d.failed for d in disks), sum(d.last - d.first + 1 for d in disks)
+
+
+def random_fleet(count=60, days=120):
+    """Half are there from the start. One in ten fails, and one in twenty is retired."""
+    rng, disks = random.Random(0), []
+    for n in range(count):
+        first = rng.randrange(days // 3) * (n % 2)
+        last = rng.randrange(first + 5, days - 1) if n % 20 in (3, 8, 14) else days - 1
+        disks.append(Disk(f"S{n:03}", first, last, n % 20 in (3, 14), f"M{n % 2}"))
+    return disks
 
 
 def days_of(*paths, **options):

@@ -46,8 +46,8 @@ def test_a_blank_last_date_is_still_in_service_at_the_end_date(tmp_path):
         read(log, end_date=date(-1))
 
 
-def test_a_capacity_is_never_repaired_from_later_disks(tmp_path):
-    rows = ["A,M1,-1,2024-01-01,2024-01-02,0,0", "B,M2,6TB,2024-01-01,2024-01-02,0,0"]
+def test_a_stated_capacity_is_never_repaired_from_later_disks(tmp_path):
+    rows = ["A,M1,4TB,2024-01-01,2024-01-02,0,0", "B,M2,6TB,2024-01-01,2024-01-02,0,0"]
     early = days_of(write(tmp_path / "early.csv", LIFETIMES, *rows))
     later = [f"{serial},M1,8TB,2024-01-03,2024-01-03,0,0" for serial in "CD"]
     assert days_of(write(tmp_path / "all.csv", LIFETIMES, *later, *rows))[:2] == early
@@ -60,7 +60,7 @@ def test_impossible_events_are_dropped_and_reported(tmp_path):
     assert evidence(history.days()) == ({("M", 0): 2, ("M", 1): 1, ("M", 2): 1}, {("M", 2): 1})
     assert findings(history) == {
         "duplicate": 1, "already_live": 1, "after_failure": 1, "not_live": 1, "no_service": 1,
-        "redeployed": 1, "capacity_guessed": 1,
+        "redeployed": 1, "capacity_guessed": 2,
     }  # fmt: skip
 
 
@@ -69,8 +69,8 @@ def test_events_take_declared_capacities_and_filters(tmp_path):
     log = write(tmp_path / "log.csv", EVENTS, *rows)
     first, second = days_of(log, model_capacities={"M": "8TB"}, exclude_models=["SSD"])
     assert ([disk[:3] for disk in first.deployed], second.failed) == ([("A", "M", 8 * 10**12)], ())
-    with pytest.raises(LogError, match="line 5: 'lost' is not an event"):
-        read(write(log, EVENTS, *rows, "2024-01-03,A,M,lost"))
+    with pytest.raises(LogError, match="line 5: 'moved' is not an event"):
+        read(write(log, EVENTS, *rows, "2024-01-03,A,M,moved"))
 
 
 def test_later_events_carry_a_history_on(tmp_path):
@@ -148,6 +148,8 @@ def test_the_whole_fleet_has_its_known_counts_and_its_stray_dates(real_data):
     history = read(real_data("backblaze-fleet-2013-2016.csv.gz"))
     fleet, _ = totals_of(history)
     assert (fleet.disks, fleet.disk_days, fleet.failures) == (87_068, 55_016_301, 5_326)
+    assert not {"hours_at_end", "hours_unclear"} & findings(history).keys()
+    assert not history.alarms()
     assert (findings(history)["small_disks"], findings(history)["stray_dates"]) == (1_746, 8)
 
 
@@ -157,6 +159,7 @@ def test_the_outage_of_2013_retires_no_disk_that_comes_back(real_data):
     assert (history.rows, fleet.disks, fleet.failures) == (535_720, 25_716, 70)
     assert fleet.disk_days == history.rows
     assert len(history.partial_dates) == 56
+    assert ["an outage of 56 days" in alarm for alarm in history.alarms()] == [True]
     assert min(history.partial_dates) == datetime.date(2013, 8, 20)
     # A disk that was retired and came back would have been deployed twice.
     assert sum(len(day.deployed) for day in history.days()) == fleet.disks
@@ -166,9 +169,9 @@ def test_the_resaved_quarter_has_its_known_counts_and_failure_domains(real_data)
     history = read(real_data("backblaze-2024q1-resaved.csv.gz"))
     fleet, _ = totals_of(history)
     assert (history.rows, fleet.disks, fleet.failures) == (6_325, 144, 144)
-    assert all(
-        disk.host and disk.rack and disk.datacenter for disk in deployments(history).values()
-    )
+    disks = deployments(history).values()
+    assert all(disk.host and disk.datacenter and not disk.rack for disk in disks)
+    assert "mainly the disks that failed" in history.alarms()[0]
 
 
 @pytest.mark.parametrize("name", ["file/history.parquet", "x" * 300, "pipe"])

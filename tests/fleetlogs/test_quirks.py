@@ -32,7 +32,7 @@ def test_columns_are_read_by_name_file_by_file(tmp_path):
     )
     first, second = days_of(tmp_path)
     assert first.deployed == (("A", "M1", TB4, 2, None, None, None),)
-    assert second.deployed == (("B", "M1", TB4, 10, "vault-1064/pod-8", "vault-1064", "phx1"),)
+    assert second.deployed == (("B", "M1", TB4, 10, "vault-1064/pod-8", None, "phx1"),)
     assert second.failed == ("A",)
 
 
@@ -93,12 +93,12 @@ def test_one_model_name_may_cover_two_real_sizes(tmp_path):
     assert sizes == [16 * 10**12] * 4 + [12 * 10**12] * 6
 
 
-def test_the_first_disk_of_a_model_waits_for_its_capacity_unless_it_fails(tmp_path):
+def test_the_first_disk_of_a_model_gets_its_capacity_from_a_later_row(tmp_path):
     first = ["A", row(0, "B", "M2", -1), row(0, "C", "M3", -1, failure=1)]
     history = read(write_days(tmp_path, [first, ["A", row(1, "B", "M2", "8TB")]]))
     assert deployments(history)["B"].capacity_bytes == 8 * 10**12
     assert next(history.days()).failed == ("C",)
-    assert findings(history) == {"unidentified": 1, "capacity_guessed": 1}
+    assert findings(history) == {"stated_later": 1, "capacity_guessed": 1}
 
 
 def test_an_empty_serial_is_dropped_and_counted(tmp_path):
@@ -149,15 +149,15 @@ def test_age_is_anchored_once_and_then_follows_the_calendar(tmp_path):
     hours = {
         "wraps": [78_180, 16],
         "resets": [2400, 0],
-        "blank": ["", 99_999],
+        "blank": ["", 7224],
         "peer": [4800, 4824],
     }
     log = [[row(day, s, hours=h[day]) for s, h in hours.items()] for day in (0, 1)]
     log[1].append(row(1, "lone", hours=2**40))
     history = read(write_days(tmp_path, log))
     ages = {serial: disk.age_days for serial, disk in deployments(history).items()}
-    assert ages == {"wraps": 3257, "resets": 100, "peer": 200, "blank": 200, "lone": 0}
-    assert findings(history) == {"age_guessed": 2}
+    assert ages == {"wraps": 3257, "resets": 100, "peer": 200, "blank": 300, "lone": 0}
+    assert findings(history) == {"age_guessed": 1, "stated_later": 1}
 
 
 def test_old_disks_enter_at_their_age(tmp_path):

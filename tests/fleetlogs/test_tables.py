@@ -81,7 +81,7 @@ def test_a_code_page_is_reported_and_can_be_named(tmp_path):
 
 def test_a_mapping_covers_unusual_titles(tmp_path, clean):
     log = write(tmp_path / "log.csv", CLEAN.replace("serial_number", "Asset Tag"))
-    with pytest.raises(LogError, match=r"line 1: no column for serial_number.*logs\.columns"):
+    with pytest.raises(LogError, match=r"line 1: no column for serial_number.*columns\.serial"):
         read(log)
     assert days_of(log, columns={"serial": "asset_tag"}) == clean
 
@@ -120,7 +120,6 @@ def test_blocks_and_the_spool_file_change_nothing(tmp_path, monkeypatch):
         (CLEAN.replace("2024-02-01", "2094-02-01").encode(), "line 3: .* limit of 40 years"),
         (CLEAN.replace("2024-02-01", "2023-02-01").encode(), "line 3: the last date of B"),
         (CLEAN.replace("2024-02-01", "01/02/2024").encode(), "line 3: .*--date-order dmy"),
-        (CLEAN.replace("1500000000000", "4").encode(), "line 2: '4' is not a disk's capacity"),
         (CLEAN.replace("B,", "A,").encode(), "line 3: A is already in service"),
         (CLEAN.split("\n")[0].encode(), "lists no disks"),
     ],

@@ -1,5 +1,6 @@
 import random
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -117,6 +118,14 @@ def messy_days(seed, count=12):
     return days
 
 
+def stated(days, guessed):
+    """The days, with only the serial of each disk that a later row may describe better."""
+    return [
+        replace(day, deployed=[d.serial if d.serial in guessed else d for d in day.deployed])
+        for day in days
+    ]
+
+
 def lives_of(days):
     ended, live = [], {}
     for day in days:
@@ -136,12 +145,15 @@ def test_no_day_depends_on_later_days_or_on_a_restart(tmp_path_factory, seed, cu
     options = {"grace_days": grace_days, "max_outage_days": 3, "min_capacity_bytes": "1TB"}
     whole, early = read(folder, **options), read(*files[:cut], **options)
     days = list(whole.days())
-    assert list(early.days()) == days[:cut] == list(whole.days(until=date(cut - 1)))
+    guessed = whole.guesses.ever()
+    assert stated(early.days(), guessed) == stated(days[:cut], guessed)
+    assert days[:cut] == list(whole.days(until=date(cut - 1)))
     assert sum(evidence(days)[0].values()) == totals_of(whole)[0].disk_days
 
     lives = lives_of(days[:cut])
     tracker = Tracker.resume(LogOptions(**options), lives, early.last_date, early.partial_dates)
-    assert [day for file in files[cut:] for day in tracker.read([file])] == days[cut:]
+    later = [day for file in files[cut:] for day in tracker.read([file])]
+    assert stated(later, guessed) == stated(days[cut:], guessed)
 
     write_history(early, folder / "early.parquet")
     added = read(folder / "early.parquet", *files[cut:], **options)

@@ -38,12 +38,28 @@ def require_same_past(
         raise InputError(f"{name} already runs to {last_date}, past {until}: give a later date")
     if history.last_date < last_date:
         raise InputError(f"{name} runs to {last_date}, past the end of this log. {remedy}")
-    if differences := set(_logged(history, last_date)) ^ set(_stored(plane.disks)):
+    guessed = history.guesses.ever()
+    logged, stored = _logged(history, last_date), _stored(plane.disks)
+    if differences := _comparable(logged, guessed) ^ _comparable(stored, guessed):
         day, serial = min(difference[:2] for difference in differences)
         raise InputError(
             f"{name} was run on another log: they differ on {datetime.date.fromordinal(day)}, "
             f"at disk {serial!r}. {remedy}"
         )
+
+
+def _comparable(events: Iterator[_Event], guessed: set[str]) -> set[_Event]:
+    """Without what the same log may give otherwise: details that it first left to a guess, and the
+    racks that earlier releases made of Backblaze's vaults."""
+    comparable = set()
+    for day, serial, *details in events:
+        if len(details) > 1:
+            model, capacity_bytes, age_days, host, rack, datacenter = details
+            identity = () if serial in guessed else (model, capacity_bytes, age_days)
+            is_vault = rack and rack.startswith("vault-")
+            details = [identity, host, None if is_vault else rack, datacenter]
+        comparable.add((day, serial, *details))
+    return comparable
 
 
 def _logged(history: "History", last_date: datetime.date) -> Iterator[_Event]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from tiger.errors import InputError
-from tiger_adapters.cli.output import progress
+from tiger_adapters.cli.output import note, progress
 
 if TYPE_CHECKING:
     from fleetlogs import History, LogOptions
@@ -82,3 +82,9 @@ def read_logs(
     options = merge_log_options(options, date_order, encoding, sheet, end_date)
     with progress("Reading logs") as advance:
         return read_history(logs, options, progress=advance)
+
+
+def repeat_alarms(history: "History") -> None:
+    """Say last, where it cannot be missed, that the results rest on a log that cannot be right."""
+    for alarm in history.alarms():
+        note(f"WARNING: do not rely on these results. {alarm}")

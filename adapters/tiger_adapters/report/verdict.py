@@ -2,6 +2,7 @@
 
 from pathlib import PurePath
 
+from fleetlogs.findings import ALARM_PREFIX
 from tiger.config import Config
 from tiger.formats import percent, size
 from tiger.queries.wording import count
@@ -14,6 +15,17 @@ _TOLERABLE_SHARE = 0.01
 
 
 def judge(facts: Facts) -> Verdict:
+    """A log that cannot be right outranks whatever was made of it."""
+    verdict = _judge_results(facts)
+    alarms = [warning for warning in facts.run.warnings if warning.startswith(ALARM_PREFIX)]
+    if not alarms:
+        return verdict
+    details = [*alarms, f"Taken as it is: {verdict.headline}", *verdict.details]
+    headline = "Do not rely on these figures until you have checked the log."
+    return Verdict("bad", headline, details, verdict.tiles)
+
+
+def _judge_results(facts: Facts) -> Verdict:
     if not facts.timeline or (
         facts.run.kind == "cluster" and not facts.timeline.days["user_bytes"].any()
     ):

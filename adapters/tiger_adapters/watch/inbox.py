@@ -17,6 +17,7 @@ from fleetlogs.options import LogOptions
 from fleetlogs.snapshots import Snapshots
 from fleetlogs.spool import open_spool
 from fleetlogs.tables.dates import date_in_name
+from fleetlogs.tables.folders import date_as_name
 from fleetlogs.tables.sources import find_sources, is_table_name
 
 REJECTED = ".rejected"
@@ -35,6 +36,8 @@ class Arrival:
     """Its first and last date. None until a file that is not named for a date has been read."""
     fresh: bool
     """It came after the watcher started."""
+    dates_known: bool = False
+    """Until then, `dates` may be those of an export, and later than its rows'."""
     finished: bool = False
     taken: bool = False
     """It was read, or found to be of a date that needs no reading."""
@@ -70,6 +73,11 @@ class Inbox:
         """What the last scan found, less the files known to be bad."""
         return [arrival for arrival in self._arrivals.values() if not arrival.rejected]
 
+    def snapshot_dates(self) -> list[datetime.date]:
+        """The dates of the one-day files, read or not, which show how often snapshots are taken."""
+        spans = (arrival.dates for arrival in self.arrivals() if arrival.dates)
+        return [first for first, last in spans if first == last != datetime.date.min]
+
     def _refuse(self, error: OSError) -> None:
         # A mount point's lost+found is closed to all but root.
         if Path(error.filename) == self.folder or not isinstance(error, PermissionError):
@@ -90,7 +98,8 @@ class Inbox:
         fresh = self._scanned_at is not None
         changed_at = self.clock() if fresh else min(self.clock(), status.st_ctime)
         date = date_in_name(path.name)
-        return Arrival(path, signature, changed_at, (date, date) if date else None, fresh)
+        dates = (date, date) if date else None
+        return Arrival(path, signature, changed_at, dates, fresh, bool(date_as_name(str(path))))
 
     def quiet_seconds(self, arrival: Arrival) -> float:
         """As of the last scan, which may be long ago in a long catching up."""

@@ -50,7 +50,7 @@ class Intake:
         ]
         self._waiting = len(unread)
         for arrival in unread:
-            if not arrival.dates and (wait := self._learn_dates(arrival, options)):
+            if not arrival.dates_known and (wait := self._learn_dates(arrival, options)):
                 return wait
             if arrival.dates and self._is_future(arrival.dates[1], cursor):
                 self.inbox.set_aside(arrival, _future(arrival, arrival.dates[1]))
@@ -78,10 +78,10 @@ class Intake:
             return wait
         if is_history(arrival.path):
             # As for `tiger replay`, a history among the logs was made from them.
-            arrival.dates, arrival.taken = (_NEVER, _NEVER), True
+            arrival.dates, arrival.dates_known, arrival.taken = (_NEVER, _NEVER), True, True
             return None
         try:
-            arrival.dates = read_dates(arrival.path, options)
+            arrival.dates, arrival.dates_known = read_dates(arrival.path, options), True
         except LogError as error:
             self.reject([arrival], error)
         return None

@@ -126,6 +126,7 @@ class Watcher:
                 break
             if not tracker:
                 tracker, earlier = resume_tracker(session, options), stored_warnings(session)
+                tracker.schedule.add(intake.inbox.snapshot_dates())
             if not self._read(session, tracker, earlier, files, is_stopping):
                 self._log_findings(tracker)
                 tracker = None

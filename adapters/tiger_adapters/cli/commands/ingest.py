@@ -8,7 +8,15 @@ import typer
 
 from tiger.errors import InputError
 from tiger.formats import size
-from tiger_adapters.cli.log_options import DateOrder, Encoding, EndDate, Logs, Sheet, read_logs
+from tiger_adapters.cli.log_options import (
+    DateOrder,
+    Encoding,
+    EndDate,
+    Logs,
+    Sheet,
+    read_logs,
+    repeat_alarms,
+)
 from tiger_adapters.cli.options import ConfigFile, Json
 from tiger_adapters.cli.output import note, print_json, print_table
 
@@ -52,6 +60,7 @@ def ingest(
         print_json(report)
     else:
         _print_report(report)
+    repeat_alarms(history)
 
 
 def _check_output(output: Path) -> None:

@@ -5,7 +5,15 @@ from typing import Annotated
 
 import typer
 
-from tiger_adapters.cli.log_options import DateOrder, Encoding, EndDate, Logs, Sheet, read_logs
+from tiger_adapters.cli.log_options import (
+    DateOrder,
+    Encoding,
+    EndDate,
+    Logs,
+    Sheet,
+    read_logs,
+    repeat_alarms,
+)
 from tiger_adapters.cli.options import ConfigFile, Json, OptionalSeed, Preset
 from tiger_adapters.cli.runs import print_summary, replay_with_progress
 
@@ -62,3 +70,4 @@ def replay(
         sources=logs,
     )
     print_summary(summary, as_json)
+    repeat_alarms(history)
