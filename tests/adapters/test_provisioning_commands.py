@@ -75,13 +75,14 @@ def test_fit_prints_a_line_that_a_system_file_accepts(cli, log, tmp_path):
     assert result["failures"]["psu"] == pytest.approx(5 * 8760 / mean_hours, rel=0.03)
 
 
-def test_row_with_a_blank_part_is_left_out_aloud_and_counts_once_filled_in(cli, log):
+@pytest.mark.parametrize("blank", [" ", "N/A"])
+def test_row_with_a_blank_part_is_left_out_aloud_and_counts_once_filled_in(cli, log, blank):
     text, whole = log.read_text(), cli("fit", log, "--json").json
-    log.write_text(text + "2020-06-06 10:00, \n")
+    log.write_text(text + f"2020-06-06 10:00,{blank}\n")
     outcome = cli("fit", log, "--json")
     assert outcome.json == whole
     assert "left out 1 of 302 rows, whose part is blank (line 303)" in outcome.err
-    log.write_text(text + "2020-06-06 10:00,<b>psu\n")
+    log.write_text(text + "2020-06-06 10:00,<b>ＰＳＵ.\n")
     assert cli("fit", log, "--json").json["parts"]["<b>psu"]["replacements"] == 301
 
 

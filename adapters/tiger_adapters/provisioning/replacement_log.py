@@ -4,6 +4,7 @@ import dataclasses
 import datetime
 from functools import partial
 from pathlib import Path
+from unicodedata import normalize
 
 import polars as pl
 
@@ -24,10 +25,12 @@ _COLUMNS = {
     "clock": ("time", "time_of_day"),
     "part": ("part", "part_type", "fru", "fru_type", "component", "type", "model"),
 }
+_NO_PART = ("-", "–", "—", "?", "n/a", "#n/a", "na", "nan", "none", "null")
+"""What people and programs write for a blank."""
 
 
 def read_replacements(path: Path, options: LogOptions) -> dict[str, list[datetime.datetime]]:
-    """The times by part. Names that differ only in case or spacing are one part."""
+    """The times by part. Names that differ only in case, spacing or a full stop are one part."""
     read = partial(read_table, path, encoding=options.encoding, sheet=options.sheet)
     table = read(_COLUMNS, optional=_COLUMNS)
     if "date" not in table.header.titles:
@@ -44,13 +47,13 @@ def read_replacements(path: Path, options: LogOptions) -> dict[str, list[datetim
     for row, date in zip(table.rows.iter_rows(named=True), dates, strict=True):
         if date is None:
             raise table.error(row["line"], "the row has no date; fill it in or remove the row")
-        name, clock = " ".join(row["part"].split()), row.get("clock")
+        name, clock = " ".join(normalize("NFKC", row["part"]).split()), row.get("clock")
         seconds = seconds_after_midnight(
             table, row["line"], clock or row["date"], required=bool(clock)
         )
         midnight = datetime.datetime.combine(date, datetime.time())
         time = midnight + datetime.timedelta(minutes=seconds // 60)
-        log.setdefault(names.setdefault(name.casefold(), name), []).append(time)
+        log.setdefault(names.setdefault(name.casefold().rstrip("."), name), []).append(time)
         if len(log) > MAX_PARTS:
             raise table.error(row["line"], f"over {MAX_PARTS} parts; name kinds, not serials")
     return dict(sorted(log.items(), key=lambda item: item[0].casefold()))
@@ -58,8 +61,11 @@ def read_replacements(path: Path, options: LogOptions) -> dict[str, list[datetim
 
 def _with_parts(table: Table) -> Table:
     """Only the rows that name a part. If none does, all rows are of one part."""
-    rows = table.rows
-    if "part" not in rows.columns or rows["part"].is_null().all():
+    part = pl.col("part") if "part" in table.rows.columns else pl.lit(None, pl.String)
+    rows = table.rows.with_columns(
+        part=pl.when(~part.str.to_lowercase().is_in(_NO_PART)).then(part)
+    )
+    if rows["part"].is_null().all():
         return dataclasses.replace(table, rows=rows.with_columns(part=pl.lit("all")))
     if blank := rows.filter(pl.col("part").is_null())["line"].to_list():
         lines = ", ".join(map(str, blank[:5])) + ", ..." * (len(blank) > 5)

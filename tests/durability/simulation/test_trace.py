@@ -66,7 +66,7 @@ def test_missions_that_share_a_placement_meet_the_trace_on_other_disks(trace, mo
         "2024-03-31 13:30,2024-04-01 01:00:00,Node,7,Transient",
         "3/31/2024 1:30 PM,4/1/2024 1:00 AM,node,7.0,transient",
         "2024-03-31T15:30:00+02:00,2024-04-01T01:00:00Z,node,7,transient",
-        "1711891800,1711933200,node,7,transient",
+        "1711891800,1711933200,node,7.00E+00,transient",
     ],
 )
 def test_spellings_of_a_time_agree(trace, row):

@@ -55,9 +55,10 @@ def period_of(table: Table, start_hours: Floats, period_hours: float | None) -> 
 
 
 def whole_number(table: Table, line: int, column: str, text: str | None) -> int:
-    """Also as a spreadsheet saves it: `7.0` or `'7`."""
-    if number := re.fullmatch(r"'?([0-9]{1,9})([.,]0{1,2})?", text or ""):
-        return int(number[1])
+    """Also as a spreadsheet saves it: `7.0`, `7,00`, `7.00E+00` or `'7`."""
+    match = re.fullmatch(r"'?([0-9]{1,9}(?:[.,]0{1,2}|[.,][0-9]+[eE]\+?0?[0-8])?)", text or "")
+    if match and (number := float(match[1].replace(",", "."))).is_integer() and number < 1e9:
+        return int(number)
     raise table.error(
         line, f"{column} {(text or '')[:40]!r} is not a whole number; write one like 0 or 7"
     )
