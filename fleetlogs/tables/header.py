@@ -56,7 +56,7 @@ def best_header(candidates: Iterable[Header], file: str, names: ColumnNames) -> 
         wanted = ", ".join(titles[0] for titles in list(names.values())[:5])
         raise LogError(
             f"{file}, line {header.line}: found no header with columns such as {wanted}; "
-            "add one, or give your names for them under [logs.columns] in a config"
+            "add one. For a fleet log you may also give your names under [logs.columns] in a config"
         )
     keys = [title_key(cell) for cell in header.cells]
     for title in header.titles.values():

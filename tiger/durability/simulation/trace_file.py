@@ -31,11 +31,11 @@ MAX_ROWS = 500_000
 _COLUMNS = {
     "start": ["start", "started", "start time", "failed at", "time"],
     "end": ["end", "ended", "end time", "repaired at", "repaired"],
-    "start_hours": ["start_hours"],
-    "end_hours": ["end_hours"],
     "level": ["level", "component", "subsystem"],
     "id": ["id", "number", "unit"],
     "kind": ["kind", "type", "failure type"],
+    "start_hours": ["start_hours"],
+    "end_hours": ["end_hours"],
 }
 _EXAMPLE = (
     ". A trace has the header start,end,level,id,kind and rows like "
