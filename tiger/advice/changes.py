@@ -136,13 +136,15 @@ def advise(audit: Audit) -> Advice:
 
 
 def _save(audit: Audit, candidates: list[Change]) -> Advice:
-    """A saving must be no riskier in any respect, and leave a pool that can heal."""
+    """A saving must be no riskier in any respect, crowd no host, and leave a pool that heals."""
     pool = audit.pool
     if pool.needs_replicas:
         return Advice(audit, "keep", kept_because="needs_replicas")
+    shares_hosts = pool.fixed_sets or audit.limits.get(HOST, 1) > 1
     for change in candidates:
         if (
             change.layout.overhead < pool.n / pool.k
+            and (shares_hosts or not change.layout.shares_hosts)
             and change.loss_events_per_year <= audit.healed_loss_events_per_year
             and change.fits
             and (pool.fixed_sets or change.healing == "yes")

@@ -154,7 +154,7 @@ class Plan:
             return None
         widest = max(map(spread, options))
         best = [option for option in options if spread(option) == widest]
-        return next((option for option in best if option.heals), best[0])
+        return next((option for option in best if option.heals and widest[0]), best[0])
 
     def ranked(self, also: Sequence[tuple[int, int]] = ()) -> list[Option]:
         """The usual schemes and `also`: those with the least grave flaws, then the most space."""

@@ -84,6 +84,8 @@ def _healing(audit: Audit) -> str:
         return "Its sets are fixed, so a lost disk or host is rebuilt only once it is replaced."
     if audit.healing == "yes":
         rest = " for the data that survives" if audit.exposures[HOST].exposed_share else ""
+        if audit.picture.system == "ceph" and audit.limits.get(HOST, 1) > 1:
+            rest += ", though Ceph may wait until the host is removed from the CRUSH map"
         return f"A lost host can be rebuilt on the others{rest}."
     hosts = audit.picture.topology.count(HOST, audit.site.disks)
     detail = (

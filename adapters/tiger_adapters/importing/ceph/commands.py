@@ -80,8 +80,10 @@ def _two_step_rule(layout: Layout, name: str, root: str, device_class: str) -> I
     yield "ceph osd getcrushmap -o crush.bin &&"
     yield "  crushtool -d crush.bin -o crush.txt &&"
     yield "  id=$(awk '/^rule /{getline; if ($2 >= n) n = $2 + 1} END {print n}' crush.txt) &&"
-    yield f"  printf 'rule %s {{ id %s %s }}\\n' {name} \"$id\" {shlex.quote(body)} >> crush.txt &&"
-    yield "  crushtool -c crush.txt -o crush.new &&"
+    yield f'  rule="rule {name} {{ id $id "{shlex.quote(body + " }")} &&'
+    # Rules must stand before the balancer's weights, which end the text.
+    yield """  awk -v r="$rule" '/^rule / && !done++ {print r} 1' crush.txt > crush.new.txt &&"""
+    yield "  crushtool -c crush.new.txt -o crush.new &&"
     yield "  ceph osd setcrushmap -i crush.new"
 
 

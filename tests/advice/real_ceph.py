@@ -1,0 +1,153 @@
+"""A real Ceph on the loopback: one monitor, one manager, and OSDs on files under made-up hosts."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import time
+import uuid
+
+import pytest
+
+_TIMEOUT_SECONDS = 180
+_CONFIG = """
+[global]
+fsid = {fsid}
+mon_host = [v2:127.0.0.1:{port}]
+public_addr = 127.0.0.1
+cluster_addr = 127.0.0.1
+ms_bind_msgr1 = false
+auth_cluster_required = none
+auth_service_required = none
+auth_client_required = none
+run_dir = {folder}
+crash_dir = {folder}
+admin_socket = ""
+log_file = {folder}/$name.log
+mon_cluster_log_file = {folder}/cluster.log
+mon_data = {folder}/mon
+mgr_data = {folder}/mgr
+osd_data = {folder}/osd$id
+mon_data_avail_crit = 0
+mon_max_pg_per_osd = 1000
+mgr_initial_modules = iostat
+mgr_stats_period = 1
+mgr_tick_period = 1
+paxos_propose_interval = 0.05
+osd_crush_update_on_start = false
+osd_class_update_on_start = false
+osd_pool_default_pg_autoscale_mode = off
+osd_mclock_skip_benchmark = true
+bluestore_block_size = 2147483648
+bluestore_cache_autotune = false
+bluestore_cache_size = 33554432
+osd_op_num_shards = 1
+ms_async_op_threads = 1
+"""
+
+
+def require(*programs):
+    """Skips the test, or fails it in CI, unless Ceph's programs are installed."""
+    if missing := [program for program in programs if not shutil.which(program)]:
+        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+        give_up(f"Ceph is not installed: {missing[0]} is not on PATH")
+
+
+class RealCeph:
+    def __init__(self, folder):
+        self.folder, self._daemons, self._fsid = folder, {}, str(uuid.uuid4())
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            self._port = probe.getsockname()[1]
+        config = folder / "ceph.conf"
+        config.write_text(_CONFIG.format(fsid=self._fsid, port=self._port, folder=folder))
+        # Ceph's scripts need the system's Python, and must find no other cluster's settings.
+        self._environment = {"PATH": os.defpath, "CEPH_CONF": str(config)}
+
+    def start(self, hosts, osds_per_host):
+        """A host's first OSD is of the class ssd, and the others hdd."""
+        address = f"[v2:127.0.0.1:{self._port}]"
+        self.shell(
+            f"monmaptool --create --fsid {self._fsid} --addv a {address} monmap; mkdir mgr; "
+            "ceph-mon --mkfs -i a --monmap monmap"
+        )
+        self._spawn("mon", "a")
+        self.ceph("osd set noout", "osd set-require-min-compat-client luminous")
+        self._spawn("mgr", "x")
+        osds = {osd: uuid.uuid4() for osd in range(hosts * osds_per_host)}
+        self.ceph(*(f"osd new {key} {osd}" for osd, key in osds.items()))
+        for osd in osds:
+            self.ceph(
+                f"osd crush add osd.{osd} 1 root=default host=host{osd // osds_per_host}",
+                f"osd crush set-device-class {'hdd' if osd % osds_per_host else 'ssd'} {osd}",
+            )
+        self.shell(
+            "".join(
+                f"(mkdir osd{osd}; ceph-osd -i {osd} --mkfs --osd-uuid {key}) &\n"
+                for osd, key in osds.items()
+            )
+            + "wait"
+        )
+        for osd in osds:
+            self._spawn("osd", osd)
+        self.wait(lambda: self.json("osd stat")["num_up_osds"] == len(osds), "the OSDs to start")
+
+    def shell(self, script):
+        """Runs lines in a shell that stops at the first error, and returns all that they print."""
+        done = subprocess.run(
+            ["sh", "-ec", script],
+            cwd=self.folder,
+            env=self._environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            timeout=_TIMEOUT_SECONDS,
+        )
+        assert done.returncode == 0, f"{script}\n{done.stdout}"
+        return done.stdout
+
+    def ceph(self, *commands):
+        self.shell("\n".join(f"ceph {command}" for command in commands))
+
+    def json(self, command):
+        return json.loads(self.shell(f"ceph {command} -f json 2>/dev/null"))
+
+    def wait(self, condition, what):
+        deadline = time.monotonic() + _TIMEOUT_SECONDS
+        while not (result := condition()):
+            assert time.monotonic() < deadline, f"waited in vain for {what}"
+            time.sleep(1)
+        return result
+
+    def settled_pgs(self, is_settled):
+        """The placement groups by id, once every pool has all of its own and they all pass."""
+
+        def pgs():
+            expected = sum(pool["pg_num"] for pool in self.json("osd pool ls detail"))
+            found = self.json("pg dump pgs_brief").get("pg_stats", [])
+            done = len(found) == expected and all(map(is_settled, found))
+            return done and {pg["pgid"]: pg for pg in found}
+
+        return self.wait(pgs, "the placement groups to settle")
+
+    def stop_osds(self, osds):
+        self._stop([f"osd.{osd}" for osd in osds])
+        self.ceph("osd down " + " ".join(map(str, osds)))
+
+    def stop(self):
+        self._stop(list(self._daemons))
+
+    def _spawn(self, kind, name):
+        self._daemons[f"{kind}.{name}"] = subprocess.Popen(
+            [f"ceph-{kind}", "--foreground", "-i", str(name)],
+            env=self._environment,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+
+    def _stop(self, names):
+        for name in names:
+            self._daemons[name].kill()
+        for name in names:
+            self._daemons.pop(name).wait()

@@ -1,0 +1,84 @@
+from pathlib import Path
+
+import pytest
+
+from tests.advice.stored import query
+
+EXAMPLE = Path(__file__).resolve().parents[2] / "ops" / "examples" / "minio"
+DISKS = "disk,host,capacity\n" + "".join(f"d{n},h{n // 2},4TB\n" for n in range(8))
+SETS = "set,scheme,disks\na,2+2,d0 d2 d4 d6\nb,2+2,d1 d3 d5 d7\n"
+TB = 10**12
+
+
+@pytest.fixture
+def tables(tmp_path):
+    def write(*texts, encoding="utf-8"):
+        paths = [tmp_path / f"table{number}.csv" for number in range(len(texts))]
+        for path, text in zip(paths, texts, strict=True):
+            path.write_text(text, encoding=encoding)
+        return paths
+
+    return write
+
+
+def test_the_minio_example_survives_a_host_with_nothing_to_spare(imported, advised):
+    db = imported(EXAMPLE / "sets.csv", EXAMPLE / "disks.csv")
+    pool = advised(db)["data"]
+    assert (pool["scheme"], pool["survives"], pool["action"]) == ("12-of-16", "host", "keep")
+    assert (pool["user_bytes"], pool["can_rebuild_host"]) == (24 * 9 * TB, False)
+    assert pool["levels"]["host"]["units"] == []
+
+
+def test_sets_that_crowd_a_host_are_found(imported, advised, tables):
+    sets = "set,scheme,disks\na,3+1,d0 d1 d2 d4\nb,3+1,d3 d5 d6 d7\n"
+    pool = advised(imported(*tables(DISKS, sets)))["data"]
+    harms = {u["name"]: u["destroyed_volumes"] for u in pool["levels"]["host"]["units"]}
+    assert harms == {"h0": ["a"], "h3": ["b"]}
+    assert (pool["action"], pool["commands"]) == ("make_safe", [])
+
+
+def test_every_form_of_the_tables_stores_the_same(imported, tables):
+    long = "Stripe;Serial;Parity\n" + "".join(f"{'ab'[n % 2]};d{n};2\n" for n in range(8))
+    both = "Drive,Node,Size (TB),Set\n" + "".join(
+        f"d{n},h{n // 2},4,{'ab'[n % 2]}\n" for n in range(8)
+    )
+    sql = "SELECT * FROM v_fragments JOIN v_disks USING (serial) ORDER BY serial"
+    expected = query(imported(*tables(DISKS, SETS)), sql)
+    assert len(expected) == 8
+    assert query(imported(*tables("Export\n\n" + long, DISKS, encoding="utf-16")), sql) == expected
+    assert query(imported(*tables(both), "--scheme", "EC:2"), sql) == expected
+
+
+def test_optional_columns_are_used(imported, advised, tables):
+    states = {0: "down", 1: "failed"}
+    disks = "disk,host,rack,capacity,state,afr\n" + "".join(
+        f"d{n},h{n // 2},r{n // 4},4TB,{states.get(n, 'ok')},7%\n" for n in range(8)
+    )
+    sets = "pool,set,scheme,data,disks\nx,a,2+2,3TB,d0 d2 d4 d6\ny,a,4x,500,d1 d3 d5 d7\n"
+    pools = advised(imported(*tables(disks, sets)), "--afr", "1%")
+    assert [pools[name]["user_bytes"] for name in "xy"] == [3 * TB, 500]
+    assert [pools[name]["degraded_volumes"] for name in "xy"] == [1, 1]
+    assert (pools["x"]["survives"], pools["x"]["mean_afr"]) == ("rack", 0.07)
+    assert pools["x"]["levels"]["rack"]["exposed_share_if_down_lost"] == 1
+
+
+@pytest.mark.parametrize(
+    ("disks", "sets", "message"),
+    [
+        (DISKS.replace("d1,h0,4TB", "d1,h0,big"), SETS, "line 3: capacity: 'big'"),
+        (DISKS + "d0,h9,4TB\n", SETS, "line 10: another disk is called 'd0'"),
+        (DISKS.replace("host", "shelf"), SETS, "no column for host"),
+        ("disk,host,rack,size\nd0,h,r1,4TB\nd1,h,r2,4TB\n", SETS, "line 3: an earlier row puts"),
+        (DISKS, SETS.replace("d7", "d8"), "line 3: the table of disks has no 'd8'"),
+        (DISKS, SETS.replace("d7", "d5"), "line 3: 'd5' is in this stripe twice"),
+        (DISKS, SETS.replace("b,2+2", "b,2+1"), "line 3: this stripe has 4 disks"),
+        (DISKS, SETS.replace("b,2+2", "b,"), "line 3: no scheme"),
+        (DISKS, SETS.replace("b,2+2", "b,EC:4"), "line 3: scheme: 4 disks cannot"),
+        (DISKS, SETS.replace("b,2+2", 'b,"lrc:4,2,1"'), "only k+m codes"),
+        (DISKS, DISKS, "2 tables of disks"),
+        (DISKS, "", "empty"),
+    ],
+)
+def test_a_bad_table_is_refused_with_its_place(cli, tables, tmp_path, disks, sets, message):
+    outcome = cli("import", *tables(disks, sets), "--db", tmp_path / "new.db")
+    assert (outcome.code, message in outcome.err) == (2, True), outcome.err
