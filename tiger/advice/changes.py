@@ -131,20 +131,18 @@ class Advice:
 
 
 def advise(audit: Audit) -> Advice:
-    candidates = list(_candidates(audit))
-    return _make_safe(audit, candidates) if audit.flaws else _save(audit, candidates)
+    return _make_safe(audit) if audit.flaws else _save(audit)
 
 
-def _save(audit: Audit, candidates: list[Change]) -> Advice:
+def _save(audit: Audit) -> Advice:
     """A saving must be no riskier in any respect, crowd no host, and leave a pool that heals."""
     pool = audit.pool
     if pool.needs_replicas:
         return Advice(audit, "keep", kept_because="needs_replicas")
     shares_hosts = pool.fixed_sets or audit.limits.get(HOST, 1) > 1
-    for change in candidates:
+    for change in _candidates(audit, below_overhead=pool.n / pool.k):
         if (
-            change.layout.overhead < pool.n / pool.k
-            and (shares_hosts or not change.layout.shares_hosts)
+            (shares_hosts or not change.layout.shares_hosts)
             and change.loss_events_per_year <= audit.healed_loss_events_per_year
             and change.fits
             and (pool.fixed_sets or change.healing == "yes")
@@ -155,8 +153,9 @@ def _save(audit: Audit, candidates: list[Change]) -> Advice:
     return Advice(audit, "keep", kept_because="cheapest")
 
 
-def _make_safe(audit: Audit, candidates: list[Change]) -> Advice:
+def _make_safe(audit: Audit) -> Advice:
     """The cheapest safe change, after all that speaks for one change over another."""
+    candidates = list(_candidates(audit))
     limit = audit.healed_loss_events_per_year * (1 + 1e-9)
     safe = [c for c in candidates if audit.assumed.is_safe(c.loss_events_per_year)]
     # Spreading a pool over hosts can slow its rebuilds a little, and is safer all the same.
@@ -178,7 +177,7 @@ def _preferred(changes: list[Change]) -> Change | None:
     return next(healers, fitting[0] if fitting else None)
 
 
-def _candidates(audit: Audit) -> Iterator[Change]:
+def _candidates(audit: Audit, below_overhead: float = math.inf) -> Iterator[Change]:
     """Cheapest first, the layouts that survive and serve through all that the pool does."""
     pool, site = audit.pool, audit.site
     if not len(site.disks):
@@ -190,7 +189,7 @@ def _candidates(audit: Audit) -> Iterator[Change]:
     lowest = max((levels.index(v) for v in pool.spread if v in now and now[v].data), default=0)
     shapes = {(k, n) for n in range(3, widest + 1) for k in range(1, n - 1)} | {(pool.k, pool.n)}
     for k, n in sorted(shapes, key=lambda shape: (shape[1] / shape[0], shape[1])):
-        if pool.needs_replicas and k > 1:
+        if n / k >= below_overhead or (pool.needs_replicas and k > 1):
             continue
         for layout in layouts.of(k, n):
             then = {level: layouts.tolerance(layout, level) for level in (DISK, *now)}

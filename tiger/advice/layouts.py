@@ -57,11 +57,13 @@ class Layouts:
         self._topology, self._disks, self._fixed_sets = topology, disks, fixed_sets
         levels = (SLOT, *topology.levels)
         self._units = {level: topology.count(level, disks) for level in levels}
-        self._inside = {
+        inside = {
             (inner, outer): topology.count_inside(inner, outer, disks)
             for inner in levels
             for outer in levels
         }
+        self._fewest = {pair: int(counts.min()) for pair, counts in inside.items()}
+        self._most = {pair: int(counts.max()) for pair, counts in inside.items()}
 
     def of(self, k: int, n: int) -> Iterator[Layout]:
         """The simplest first: lower levels before higher, and fewer chunks together before more."""
@@ -74,14 +76,14 @@ class Layouts:
                     continue
                 for leaf in (level,) if per_unit == 1 else (*levels[:index], SLOT):
                     # CRUSH leaves a hole when it picks a unit that is too small.
-                    if self._inside[leaf, level].min() >= per_unit:
+                    if self._fewest[leaf, level] >= per_unit:
                         yield Layout(k, n, level, per_unit, leaf, self._fixed_sets)
 
     def tolerance(self, layout: Layout, level: str) -> Tolerance:
         """For the worst placement that the layout allows."""
         most = min(
-            layout.per_unit * int(self._inside[layout.level, level].max()),
-            int(self._inside[layout.leaf, level].max()),
+            layout.per_unit * self._most[layout.level, level],
+            self._most[layout.leaf, level],
         )
         return Tolerance((layout.n - layout.k) // most, (layout.n - layout.min_size) // most)
 

@@ -93,14 +93,15 @@ def loss_events(
     """Σ 1 / MTTDL, in a year, over volumes that need k of the disks in their row of `afrs`."""
     if afrs.shape[1] <= k:
         return float(afrs.sum())
+    distinct, counts = np.unique(np.sort(afrs, axis=1), axis=0, return_counts=True)
     years = mttdl(
         Scheme(k, afrs.shape[1]),
-        afrs,
+        distinct,
         rebuild_hours,
         sector_error_rate=assumed.sector_error_rate,
         fragment_bytes=max(chunk_bytes, 1),
     )
-    return float(np.sum(1 / np.asarray(years)))
+    return float(np.sum(counts / np.asarray(years)))
 
 
 def placed_loss_events(
