@@ -5,9 +5,10 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from tests.fleets import eventful, query
+from tiger import Cluster, Config, DataClass, Disk, mttdl
 from tiger.directory import schema
 from tiger.directory.directory import Directory
-from tiger.replay import replay
+from tiger.replay import check, replay
 
 ONE = "(SELECT MAX(volume_id) FROM fragments)"
 DAMAGE = {
@@ -46,6 +47,21 @@ def test_damage_is_found(cli, sound, tmp_path, complaint):
     result = cli("check", "--db", db, "--json")
     assert result.code == 1
     assert complaint in result.out
+
+
+@pytest.mark.parametrize("code", ["6-of-9", "10-of-14", "lrc:10,6,2"])
+@pytest.mark.parametrize("rate", [0, 1e-15, 1e-13])
+def test_volume_is_under_protected_from_where_the_engine_says(tmp_path, code, rate):
+    classes = {"own": DataClass(fixed_scheme=code)}
+    config = Config(classes=classes, sector_error_rate=rate, repair_hours=24)
+    with Cluster.open(db := tmp_path / "cluster.db", config=config) as cluster:
+        cluster.add_disks(Disk(f"d{i}", "A", 10**9, afr=0.01 + i / 500) for i in range(14))
+        afr_of = {disk.serial: disk.afr for disk in cluster.disks()}
+        afrs = [afr_of[serial] for serial in cluster.allocate(1000, data_class="own").disks]
+    years = mttdl(code, afrs, 24, sector_error_rate=rate)
+    for factor, under_protected in ((0.999999, 0), (1.000001, 1)):
+        query(db, f"UPDATE schemes SET target_years = {years * factor}")
+        assert check(db).under_protected_volumes == under_protected
 
 
 def test_migrations_build_the_schema():

@@ -1,17 +1,24 @@
 """Audits a directory from its SQL rows alone. It shares no logic with the control plane."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
-from tiger.arrays import Floats
+from tiger.arrays import Floats, Ints
+from tiger.config import Config
+from tiger.directory import schema
+from tiger.directory.bulk import select_integers
 from tiger.directory.cluster_rules import CLUSTER_RULES
-from tiger.directory.directory import Directory
-from tiger.reliability.codes import Code, parse_code
+from tiger.directory.directory import Directory, Run
+from tiger.directory.exposure import NOT_EXPOSED, Topology, non_mds_code
+from tiger.directory.move_costs import mispriced_moves
+from tiger.reliability.codes import parse_code
 
 _EXAMPLES = 3
 _TOLERANCE = 1e-7
@@ -30,27 +37,31 @@ _RULES = {
     "a fragment is on an unknown disk": """
         SELECT DISTINCT 'volume ' || f.volume_id FROM fragments f
         LEFT JOIN disks d ON d.id = f.disk_id WHERE d.id IS NULL""",
-    "a volume does not have each of its n positions on a disk of its own": """
-        SELECT 'volume ' || v.id FROM volumes v
-        LEFT JOIN schemes s ON s.id = v.scheme_id LEFT JOIN fragments f ON f.volume_id = v.id
-        WHERE v.destroyed_day IS NULL GROUP BY v.id, s.n
-        HAVING s.n IS NULL OR COUNT(f.disk_id) <> s.n OR COUNT(DISTINCT f.disk_id) <> s.n
-            OR MIN(f.position) <> 0 OR MAX(f.position) <> s.n - 1""",
     "a volume holds more than it reserved, or holds data though destroyed": """
         SELECT 'volume ' || v.id FROM volumes v JOIN schemes s ON s.id = v.scheme_id
         WHERE v.user_bytes < 0 OR v.user_bytes > s.k * v.fragment_bytes
             OR (v.destroyed_day IS NOT NULL AND v.user_bytes <> 0)""",
-    "a disk is overfull": """
-        SELECT d.serial FROM disks d JOIN fragments f ON f.disk_id = d.id
-        JOIN volumes v ON v.id = f.volume_id
-        GROUP BY d.id, d.serial, d.capacity_bytes
-        HAVING SUM(v.fragment_bytes) > d.capacity_bytes""",
     "two live disks share a serial": """
         SELECT serial FROM disks WHERE state = 'live' GROUP BY serial HAVING COUNT(*) > 1""",
     "a disk's state and its last day disagree": """
         SELECT serial FROM disks WHERE (state = 'live') <> (ended_day IS NULL)
             OR state NOT IN ('live', 'failed', 'retired')""",
     "a live disk has no planning AFR": "SELECT serial FROM v_disks WHERE afr IS NULL OR afr < 0",
+}
+
+# These hold where Tiger placed the data. An imported cluster may lack fragments or compress them.
+_PLACEMENT_RULES = {
+    "a volume does not have each of its n positions on a disk of its own": """
+        SELECT 'volume ' || v.id FROM volumes v
+        LEFT JOIN schemes s ON s.id = v.scheme_id LEFT JOIN fragments f ON f.volume_id = v.id
+        WHERE v.destroyed_day IS NULL GROUP BY v.id, s.n
+        HAVING s.n IS NULL OR COUNT(f.disk_id) <> s.n OR COUNT(DISTINCT f.disk_id) <> s.n
+            OR MIN(f.position) <> 0 OR MAX(f.position) <> s.n - 1""",
+    "a disk is overfull": """
+        SELECT d.serial FROM disks d JOIN fragments f ON f.disk_id = d.id
+        JOIN volumes v ON v.id = f.volume_id
+        GROUP BY d.id, d.serial, d.capacity_bytes
+        HAVING SUM(v.fragment_bytes) > d.capacity_bytes""",
 }
 
 # A cluster changes between days and keeps no history of single writes, so these are for replays.
@@ -96,16 +107,30 @@ _REPLAY_RULES = {
         WHERE transition_bytes - urgent_bytes > :cap * bandwidth_bytes * (1 + 1e-9) + 1e4""",
 }
 
+_RULES_BY_KIND = {
+    "replay": _PLACEMENT_RULES | _REPLAY_RULES,
+    "cluster": _PLACEMENT_RULES | CLUSTER_RULES,
+    "import": {},
+}
+
 
 @dataclass(frozen=True)
 class Audit:
-    """Data below its target is a violation only where the run did not report it."""
+    """What `check` found.
+
+    Data below its MTTDL target is a violation only where a replay did not report it. Exposure is
+    never one, since a fleet may have too few hosts to avoid it.
+    """
 
     violations: tuple[str, ...]
     disks: int
     volumes: int
     under_protected_volumes: int
     under_protected_bytes: int
+    exposed_volumes: int = 0
+    """Those that the loss of one unit of `exposure_level`, or of a lower one, would destroy."""
+    exposed_bytes: int = 0
+    exposure_level: str = "host"
 
     @property
     def ok(self) -> bool:
@@ -113,7 +138,7 @@ class Audit:
 
 
 def check(db: str | Path) -> Audit:
-    """Audit a stored run or cluster."""
+    """Audit the run or cluster in a file or at a URL, from its SQL rows alone."""
     with Directory(db) as directory:
         return audit(directory)
 
@@ -121,63 +146,98 @@ def check(db: str | Path) -> Audit:
 def audit(directory: Directory) -> Audit:
     with directory.reading() as connection:
         run = directory.run(connection)
-        settings = {
-            "cap": _NO_CAP if run.policy == "heart" else run.config.transition_io_cap,
-            "user_share": run.config.fullness / parse_code(run.config.baseline).overhead,
-        }
-        violations, own_rules = [], _REPLAY_RULES if run.kind == "replay" else CLUSTER_RULES
-        for rule, sql in (_RULES | own_rules).items():
-            if culprits := connection.scalars(sa.text(sql), settings).all():
-                examples = ", ".join(map(str, culprits[:_EXAMPLES]))
-                violations.append(f"{rule} ({len(culprits):,}, such as {examples})")
-        exposed = list(_under_protected(connection))
+        violations = [
+            f"{rule} ({len(culprits):,}, such as {', '.join(map(str, culprits[:_EXAMPLES]))})"
+            for rule, culprits in _culprits(connection, run)
+            if culprits
+        ]
+        topology = Topology(connection, run.day, run.config.model_dump())
+        afr_of_disk, unsafe, exposed = _planning_afrs(connection, len(topology)), [], []
+        for scheme, members, user_bytes in _live_volumes(connection, len(topology)):
+            losses = _losses_per_year(scheme, afr_of_disk[members], run.config)
+            unsafe += user_bytes[~(losses * scheme.target_years <= 1 + 2e-9)].tolist()
+            is_exposed = topology.exposure(scheme, members) != NOT_EXPOSED
+            exposed += user_bytes[is_exposed & (user_bytes > 0)].tolist()
         reported = connection.scalar(sa.text(f"SELECT {_LAST_DAY.format('under_protected_bytes')}"))
-        if run.kind == "replay" and abs(sum(exposed) - (reported or 0)) > _TOLERANCE * sum(exposed):
+        if run.kind == "replay" and abs(sum(unsafe) - (reported or 0)) > _TOLERANCE * sum(unsafe):
             violations.append(
-                f"{len(exposed):,} volumes with {sum(exposed):,} bytes are below their target, "
+                f"{len(unsafe):,} volumes with {sum(unsafe):,} bytes are below their target, "
                 f"but the last day reports {reported or 0:,.0f} bytes"
             )
         disks = connection.scalar(sa.text("SELECT COUNT(*) FROM disks WHERE state = 'live'"))
         volumes = connection.scalar(sa.text("SELECT COUNT(*) - COUNT(destroyed_day) FROM volumes"))
-    return Audit(tuple(violations), disks, volumes, len(exposed), sum(exposed))
+    return Audit(
+        tuple(violations),
+        disks,
+        volumes,
+        under_protected_volumes=len(unsafe),
+        under_protected_bytes=sum(unsafe),
+        exposed_volumes=len(exposed),
+        exposed_bytes=sum(exposed),
+        exposure_level=topology.level.name.lower(),
+    )
 
 
-def _under_protected(connection: sa.Connection) -> Iterator[int]:
-    """The user bytes of each volume that has a dead disk or misses its target."""
+def _culprits(connection: sa.Connection, run: Run) -> Iterator[tuple[str, Sequence[object]]]:
+    """Each rule for this kind of directory, and what breaks it."""
+    settings = {
+        "cap": _NO_CAP if run.policy == "heart" else run.config.transition_io_cap,
+        "user_share": run.config.fullness / parse_code(run.config.baseline).overhead,
+    }
+    for rule, sql in (_RULES | _RULES_BY_KIND[run.kind]).items():
+        yield rule, connection.scalars(sa.text(sql), settings).all()
+    if run.kind != "import":
+        for rule, moves in mispriced_moves(connection, run):
+            yield rule, [f"move {move}" for move in moves.tolist()]
+
+
+def _planning_afrs(connection: sa.Connection, disks: int) -> Floats:
+    """By disk id. NaN stands for a disk that is not live, and at the end for no disk."""
     planning = connection.execute(sa.text("SELECT serial, afr FROM v_disks"))
-    afr_of = {row.serial: row.afr for row in planning}
-    live = connection.execute(sa.text("SELECT id, serial FROM disks WHERE state = 'live'"))
-    afr_of_disk = {disk: afr_of.get(serial) for disk, serial in live}
-    placed: dict[int, list[float | None]] = {}
-    sql = "SELECT volume_id, disk_id FROM fragments ORDER BY volume_id, position"
-    for volume, disk in connection.execute(sa.text(sql)):
-        placed.setdefault(volume, []).append(afr_of_disk.get(disk))
-    for scheme in connection.execute(sa.text("SELECT * FROM schemes")).all():
-        sql = "SELECT id, user_bytes FROM volumes WHERE scheme_id = :id AND destroyed_day IS NULL"
-        if not (volumes := connection.execute(sa.text(sql), {"id": scheme.id}).all()):
-            continue
-        code = parse_code(scheme.code)
-        rows = [placed.get(volume, []) for volume, _ in volumes]
-        afrs = np.array([row if len(row) == code.n else [None] * code.n for row in rows], float)
-        losses = _losses_per_year(code, afrs, 8760 / scheme.repair_hours)
-        safe = losses * scheme.target_years <= 1 + 2e-9
-        yield from (size for (_, size), is_safe in zip(volumes, safe, strict=True) if not is_safe)
+    afr_of, afrs = {row.serial: row.afr for row in planning}, np.full(disks + 1, np.nan)
+    live = connection.execute(sa.text("SELECT id, serial FROM disks WHERE state = 'live'")).all()
+    afrs[[disk for disk, _ in live]] = np.array([afr_of.get(serial) for _, serial in live], float)
+    return afrs
 
 
-def _losses_per_year(code: Code, afrs: Floats, repair_rate: float) -> Floats:
-    """NaN for a row with a NaN."""
-    if code.is_mds:
+def _live_volumes(
+    connection: sa.Connection, disks: int
+) -> Iterator[tuple[sa.Row[Any], Ints, Ints]]:
+    """Each scheme in use, its volumes' disks by position (-1 for none), and their user bytes."""
+    own, placed = schema.volumes.c, schema.fragments.c
+    live = sa.select(own.id, own.scheme_id, own.user_bytes).where(own.destroyed_day.is_(None))
+    ids, scheme_ids, user_bytes = select_integers(connection, live.order_by(own.id))
+    known = sa.select(placed.volume_id, placed.position, placed.disk_id).where(
+        placed.disk_id.between(0, disks - 1), placed.position >= 0
+    )
+    volume, position, disk = select_integers(connection, known)
+    for scheme in connection.execute(schema.schemes.select()).all():
+        if (chosen := scheme_ids == scheme.id).any():
+            members = np.full((chosen.sum(), scheme.n), -1)
+            rows = np.isin(volume, ids[chosen]) & (position < scheme.n)
+            members[ids[chosen].searchsorted(volume[rows]), position[rows]] = disk[rows]
+            yield scheme, members, user_bytes[chosen]
+
+
+def _losses_per_year(scheme: sa.Row[Any], afrs: Floats, config: Config) -> Floats:
+    """NaN for a row with a NaN. The last disk that a loss takes may instead have a bad sector."""
+    repair_rate, parities = 8760 / scheme.repair_hours, scheme.n - scheme.k
+    bad_bits = config.sector_error_rate * 8 * config.fragment_bytes
+    if (code := non_mds_code(scheme)) is None:
         # The chance that 0, 1, ... disks are down, built up disk by disk.
-        chances = np.zeros((code.parities + 2, len(afrs)))
+        chances = np.zeros((parities + 2, len(afrs)))
         chances[0] = 1
         for down in (afrs / (afrs + repair_rate)).T:
             chances[1:] = chances[1:] * (1 - down) + chances[:-1] * down
             chances[0] *= 1 - down
-        return np.asarray(repair_rate * (code.parities + 1) * chances[-1])
-    losses = afrs.sum(1) * 0
-    for size in range(1, code.parities + 2):
+        unreadable = -math.expm1(-bad_bits * scheme.k)
+        by_disks = (1 - unreadable) * (parities + 1) * chances[-1]
+        return np.asarray(repair_rate * (by_disks + unreadable * parities * chances[-2]))
+    odds, unreadable, losses = afrs / repair_rate, -math.expm1(-bad_bits), afrs.sum(1) * 0
+    for size in range(1, parities + 2):
         for lost in combinations(range(code.n), size):
             bitmap = sum(1 << position for position in lost)
             if not code.survives(bitmap) and all(code.survives(bitmap ^ 1 << i) for i in lost):
-                losses += size * repair_rate * (afrs[:, lost] / repair_rate).prod(1)
-    return np.asarray(losses)
+                all_but_one = sum(odds[:, rest].prod(1) for rest in combinations(lost, size - 1))
+                losses += size * odds[:, lost].prod(1) + (size - 1) * unreadable * all_but_one
+    return np.asarray(repair_rate * losses)

@@ -5,6 +5,14 @@ Kinds of move are 2 for a fragment, 3 for re-striping, 4 and 5 for adding and dr
 
 _PADDED_BYTES = "COALESCE(SUM((t.size_bytes + s.k - 1) / s.k * s.k), 0)"
 
+# The data that each row of `planned_moves` takes from its volume, in the order of their keys.
+STRIPES_OF_UNFINISHED_STEPS = f"""
+    SELECT {_PADDED_BYTES} FROM planned_moves p
+    LEFT JOIN volumes v ON v.id = p.volume_id LEFT JOIN schemes s ON s.id = v.scheme_id
+    LEFT JOIN stripes t ON t.volume_id = p.volume_id
+        AND t.id BETWEEN p.first_stripe_id AND p.last_stripe_id
+    GROUP BY p.move_id, p.step ORDER BY p.move_id, p.step"""
+
 CLUSTER_RULES = {
     "the cluster's counters are missing": """
         SELECT COUNT(*) || ' rows' FROM cluster HAVING COUNT(*) <> 1""",

@@ -1,0 +1,116 @@
+"""Which stored volumes the loss of one disk, host, rack or datacenter would destroy.
+
+It is worked out from the rows of `disks` and the codes alone, for the audit and for queries.
+Fragments on disks that have already failed count as lost too.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from tiger.arrays import Flags, Ints
+from tiger.directory import schema
+from tiger.directory.bulk import select_integers
+from tiger.reliability.codes import Code, parse_code
+from tiger.reliability.domains import Level, Units, survivable_level
+
+NOT_EXPOSED = len(Level)
+NO_UNIT = -1
+"""A disk with no label at some level is a unit of its own there."""
+
+
+def non_mds_code(scheme: sa.Row[Any]) -> Code | None:
+    """The code of a row of `schemes`, unless k and n say all. An imported pool may have k = n."""
+    code = parse_code(scheme.code) if scheme.n > scheme.k else None
+    return None if code is None or code.is_mds else code
+
+
+class Topology:
+    """The disks' units as `day` ended. `members` are disk ids by position, with -1 for none."""
+
+    def __init__(self, connection: sa.Connection, day: int, settings: Mapping[str, Any]) -> None:
+        own = schema.disks.c
+        count = connection.scalar(sa.select(sa.func.coalesce(sa.func.max(own.id) + 1, 0))) or 0
+        self._failed = np.arange(count + 1) == count
+        failed = sa.select(own.id).where(own.state == "failed", own.ended_day <= day)
+        self._failed[connection.scalars(failed).all()] = True
+        self.units = np.full((len(Level), count + 1), NO_UNIT, np.int32)
+        """By level and disk: the index of its label in `names`."""
+        self.names: list[list[str]] = [[] for _ in Level]
+        for level in list(Level)[1:]:
+            self._read_labels(connection, level)
+        named = settings.get("survive", "auto")
+        self.level = (
+            self._automatic_level(connection, day, settings)
+            if named == "auto"
+            else Level[named.upper()]
+        )
+        """Exposure is judged at this level and at those below it."""
+
+    def __len__(self) -> int:
+        return len(self._failed) - 1
+
+    def exposure(self, scheme: sa.Row[Any], members: Ints) -> Ints:
+        """For each volume, the lowest level at which it is exposed, or NOT_EXPOSED."""
+        lowest = np.full(len(members), NOT_EXPOSED)
+        for level in reversed(list(Level)[: self.level + 1]):
+            if level == Level.DISK or self.names[level]:
+                lowest[self.fatal_positions(scheme, members, level).any(1)] = level
+        return lowest
+
+    def fatal_positions(self, scheme: sa.Row[Any], members: Ints, level: Level) -> Flags:
+        """The positions whose unit takes the volume with it. One that is lost already has none."""
+        failed = self._failed[members]
+        units = self.units[level][members]
+        units = np.where(failed | (units == NO_UNIT), -1 - np.arange(scheme.n), units)
+        if code := non_mds_code(scheme):
+            rows = zip(units.tolist(), failed.tolist(), strict=True)
+            fatal = np.array([_undecodable(code, *row) for row in rows], bool)
+            return np.asarray(fatal.reshape(units.shape) & ~failed)
+        spare = scheme.n - scheme.k - failed.sum(1, keepdims=True)
+        sharing = np.ones(units.shape, np.int16)
+        if self.names[level]:
+            by_position = np.ascontiguousarray(units.T, np.int32)
+            sharing = np.array([(by_position == own).sum(0, np.int16) for own in by_position]).T
+        return np.asarray((sharing > spare) & (spare >= 0) & ~failed)
+
+    def _read_labels(self, connection: sa.Connection, level: Level) -> None:
+        """A row for each unit, which is several times faster than one for each disk."""
+        own = schema.disks.c
+        label, ids = (
+            own[level.name.lower()],
+            sa.func.aggregate_strings(sa.cast(own.id, sa.Text), ","),
+        )
+        rows = connection.execute(sa.select(label, ids).where(label.is_not(None)).group_by(label))
+        for number, (name, disks) in enumerate(sorted(map(tuple, rows))):
+            self.names[level].append(name)
+            self.units[level, np.fromstring(disks, np.int64, sep=",")] = number
+
+    def _automatic_level(
+        self, connection: sa.Connection, day: int, settings: Mapping[str, Any]
+    ) -> Level:
+        """Hosts at least, so that a fleet with too few of them is told so."""
+        if not self.names[Level.RACK]:
+            return Level.HOST
+        own = schema.disks.c
+        live = sa.select(own.id, own.capacity_bytes).where(
+            own.deployed_day <= day, sa.func.coalesce(own.ended_day, day + 1) > day
+        )
+        ids, capacity_bytes = select_integers(connection, live)
+        hosts, racks = (
+            Units.count(self.units[level, ids], capacity_bytes.astype(float))
+            for level in (Level.HOST, Level.RACK)
+        )
+        baseline = parse_code(settings["baseline"])
+        return max(Level.HOST, survivable_level(baseline, hosts, racks, settings["fullness"]))
+
+
+def _undecodable(code: Code, units: list[int], failed: list[bool]) -> list[bool]:
+    lost_already = sum(1 << position for position, is_failed in enumerate(failed) if is_failed)
+    lost = dict.fromkeys(units, lost_already)
+    for position, unit in enumerate(units):
+        lost[unit] |= 1 << position
+    is_whole = code.survives(lost_already)
+    return [is_whole and not code.survives(lost[unit]) for unit in units]
