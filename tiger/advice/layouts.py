@@ -95,9 +95,15 @@ def write_quorum(k: int, n: int) -> int:
 
 def healing(topology: Topology, disks: Ints, n: int, limits: Limits, raw_bytes: float) -> Healing:
     """`raw_bytes` is all that the disks hold, and must fit on those that a host leaves."""
-    hosts = np.unique(topology.units[HOST][disks]).tolist()
-    if not hosts or not all(topology.keeps_places(disks, host, n, limits) for host in hosts):
+    losses = [topology.split(HOST, host, disks) for host in np.unique(topology.units[HOST][disks])]
+    return healing_after(topology, losses or [(disks, disks)], n, limits, raw_bytes)
+
+
+def healing_after(
+    topology: Topology, losses: list[tuple[Ints, Ints]], n: int, limits: Limits, raw_bytes: float
+) -> Healing:
+    """The same after any one of these losses, each given as the disks left and the disks lost."""
+    if not all(topology.keeps_places(left, lost, n, limits) for left, lost in losses):
         return "no_place"
-    remainders = (topology.without(HOST, host, disks) for host in hosts)
-    fits = all(topology.holds(left, n, limits, raw_bytes) for left in remainders)
+    fits = all(topology.holds(left, n, limits, raw_bytes) for left, _ in losses)
     return "yes" if fits else "no_space"

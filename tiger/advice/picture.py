@@ -34,6 +34,11 @@ class Disk:
     afr_source: str = "default"
     """`table`, `prior`, `option` or `default`."""
 
+    @property
+    def is_gone(self) -> bool:
+        """It is down and has been given up on, so its chunks count as lost."""
+        return not (self.is_up or self.is_in)
+
 
 @dataclass(frozen=True, eq=False)
 class Pool:
@@ -112,7 +117,7 @@ class Picture:
     @cached_property
     def healed_bytes(self) -> Floats:
         """Used bytes, with each pool's missing chunks shared out among its disks."""
-        used = self.used_bytes.copy()
+        used = self.used_bytes * [not disk.is_gone for disk in self.disks]
         for pool in self.pools:
             missing = (pool.members == NO_CHUNK).sum(1) @ (pool.user_bytes / pool.k)
             used[pool.disks] += missing / max(len(pool.disks), 1)

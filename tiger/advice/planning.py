@@ -62,7 +62,9 @@ class Option:
         """Whether a lost host's chunks have other hosts to go to."""
         site, layout = self.plan.site, self.layout
         return not site.fixed_sets and all(
-            site.topology.keeps_places(site.disks, host, layout.n, layout.limits)
+            site.topology.keeps_places(
+                *site.topology.split(HOST, host, site.disks), layout.n, layout.limits
+            )
             for host in self.plan.host_kinds
         )
 
@@ -72,7 +74,7 @@ class Option:
         if not self.heals:
             return 0.0
         topology, disks, layout = self.plan.site.topology, self.plan.site.disks, self.layout
-        remainders = (topology.without(HOST, host, disks) for host in self.plan.host_kinds)
+        remainders = (topology.split(HOST, host, disks)[0] for host in self.plan.host_kinds)
         least = min(topology.raw_capacity_bytes(own, layout.n, layout.limits) for own in remainders)
         return FULL_RATIO * least / layout.overhead
 

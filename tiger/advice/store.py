@@ -62,18 +62,17 @@ def _write_disks(connection: sa.Connection, picture: Picture) -> None:
     insert(connection, schema.models, {"id": list(models.values()), "name": list(models)})
     day, common, imported = picture.date.toordinal(), [], []
     for number, disk in enumerate(picture.disks):
-        is_gone = not (disk.is_up or disk.is_in)
         common.append(
             {
                 "id": number,
                 "serial": disk.serial,
-                "state": "failed" if is_gone else "live",
+                "state": "failed" if disk.is_gone else "live",
                 "model_id": models[disk.model],
                 "capacity_bytes": disk.capacity_bytes,
                 "birth_day": day,
                 "deployed_day": day,
-                "ended_day": day if is_gone else None,
-                "missing_since": None if disk.is_up or is_gone else day,
+                "ended_day": day if disk.is_gone else None,
+                "missing_since": None if disk.is_up or disk.is_gone else day,
                 "host": disk.places.get(HOST),
                 "rack": disk.places.get("rack"),
                 "datacenter": disk.places.get(picture.datacenter_level),

@@ -67,8 +67,10 @@ class Topology:
         pairs = np.unique(self.units[outer][disks] * width + self.units[inner][disks])
         return np.unique(pairs // width, return_counts=True)[1]
 
-    def without(self, level: str, unit: int, disks: Ints) -> Ints:
-        return np.asarray(disks[self.units[level][disks] != unit])
+    def split(self, level: str, unit: int, disks: Ints) -> tuple[Ints, Ints]:
+        """Those of the disks that are outside the unit, and those inside it."""
+        inside = self.units[level][disks] == unit
+        return disks[~inside], disks[inside]
 
     def holds(self, disks: Ints, n: int, limits: Limits, raw_bytes: float) -> bool:
         """Whether volumes of n chunks that take `raw_bytes` in all fit, if balanced ideally."""
@@ -94,16 +96,15 @@ class Topology:
         """The most chunks of one volume that these disks can take within the limits."""
         return round(self._chunks_held(disks, np.ones(len(disks)), limits))
 
-    def keeps_places(self, disks: Ints, host: int, n: int, limits: Limits) -> bool:
-        """Whether the chunks of a lost host have somewhere to go, whatever the space.
+    def keeps_places(self, left: Ints, lost: Ints, n: int, limits: Limits) -> bool:
+        """Whether the chunks of the `lost` disks can go to those `left`, whatever the space.
 
         A rule that puts several chunks in one rack looks for a new host in that rack alone.
         """
-        left, inside = self.without(HOST, host, disks), self.units[HOST] == host
-        for level in self.host_levels[1:]:
-            neighbours = left[self.units[level][left] == self.units[level][inside][0]]
-            if level in limits and 0 < self.places(neighbours, limits) < limits[level]:
-                return False
+        for level in limits.keys() & self.host_levels[1:]:
+            for unit in np.unique(self.units[level][lost]):
+                if 0 < self.places(self.split(level, unit, left)[1], limits) < limits[level]:
+                    return False
         return self.places(left, limits) >= n
 
     def _chunks_held(self, disks: Ints, chunks: Floats, limits: Limits) -> float:

@@ -15,6 +15,7 @@ from tiger_adapters.presentation.charts import COLOURS, label, new_figure, write
 
 _BLUE, _ORANGE, _, _RED, *_ = COLOURS
 _GREY = "#C9D1D9"
+_LEGEND = {"orientation": "h", "x": 1, "xanchor": "right", "y": 1.02, "yanchor": "bottom"}
 
 
 def write_cluster_page(path: Path, answer: Row) -> None:
@@ -75,7 +76,7 @@ def _exposure_figure(answer: Row) -> Any:
     ):
         bars = [counts[name] for name in names]
         figure.add_trace(go.Bar(name=title, x=list(map(label, names)), y=bars, marker_color=colour))
-    return figure.update_layout(barmode="stack", xaxis_type="category")
+    return figure.update_layout(barmode="stack", xaxis_type="category", legend=_LEGEND)
 
 
 def _schemes_figure(rows: Sequence[Row]) -> Any:
@@ -93,4 +94,4 @@ def _schemes_figure(rows: Sequence[Row]) -> Any:
             cliponaxis=False,
         )
         figure.add_trace(points)
-    return figure
+    return figure.update_layout(legend=_LEGEND)

@@ -70,7 +70,7 @@ def chance(loss_events_per_year: float) -> str:
 def duration(hours: float) -> str:
     if hours < 1:
         return f"{60 * hours:.0f} min"
-    return f"{hours:.2g} h" if hours < 48 else f"{hours / 24:,.1f} days"
+    return f"{hours:.2g} h" if hours < 48 else f"{round(hours / 24, 1):,g} days"
 
 
 def listed(names: Sequence[str]) -> str:

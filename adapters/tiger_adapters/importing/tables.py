@@ -194,7 +194,7 @@ def _pools(
     held = np.bincount([d for own in stripes.values() for d in own.disks], minlength=len(disks))
     in_use = [disk.used_bytes if knows_use else FULL_RATIO * disk.capacity_bytes for disk in disks]
     chunk_bytes = np.array(in_use) / held.clip(1)
-    is_gone = np.array([not (disk.is_up or disk.is_in) for disk in disks])
+    is_gone = np.array([disk.is_gone for disk in disks])
     for (pool, k, n, min_size), group in groups.items():
         members, user_bytes = np.full((len(group), n), NO_CHUNK, np.int32), []
         for row, stripe in zip(members, group.values(), strict=True):

@@ -2,6 +2,10 @@
 
 from pathlib import Path
 
+from tiger.advice.risk import Assumptions
+from tiger.advice.store import find_picture
+from tiger_adapters.advice.answer import cluster_answer
+from tiger_adapters.advice.page import write_cluster_page
 from tiger_adapters.files import refuse_database
 from tiger_adapters.presentation.charts import write_template
 from tiger_adapters.report.comparison import comparison_section, rank_policies
@@ -24,6 +28,10 @@ def write_report(
 ) -> None:
     """Report on the run in `db`, and on a `comparison` as `tiger compare --json` prints it."""
     refuse_database(Path(path))
+    if picture := find_picture(db):
+        # It has no history to report on, so its report is the advice.
+        write_cluster_page(Path(path), cluster_answer(picture, Assumptions()))
+        return
     facts = gather(db, price_per_tb)
     sections = [comparison_section(comparison) if comparison else None]
     if facts.timeline:

@@ -4,12 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
+from tiger.advice.store import find_picture
 from tiger.afr.curve import Curve
-from tiger.arrays import Flags, Floats, Ids, Ints
+from tiger.arrays import Floats, Ids, Ints
 from tiger.control.disks import Disks, DiskState
 from tiger.control.plane import ControlPlane
+from tiger.durability.simulation.arrangement import UNKNOWN, arrange, as_stripes
 from tiger.durability.simulation.fleet import Fleet
-from tiger.durability.simulation.layout import Stripes, Topology, topology_of, ungrouped
+from tiger.durability.simulation.imported_fleet import imported_fleet
+from tiger.durability.simulation.layout import Stripes, Topology
 from tiger.errors import InputError
 from tiger.placement.policy import NO_DISK
 from tiger.reliability.codes import parse_code
@@ -18,8 +21,6 @@ from tiger.units import DAYS_PER_YEAR
 
 DISKS_PER_NODE, NODES_PER_RACK = 60, 20
 """What is assumed where a log names no hosts, or no racks."""
-
-_UNKNOWN = -1
 
 
 def load_fleet(
@@ -31,13 +32,15 @@ def load_fleet(
     """
     if min(disks_per_node, nodes_per_rack) < 1:
         raise InputError("the disks per node and the nodes per rack must be at least 1")
+    if picture := find_picture(db):
+        return imported_fleet(picture, nodes_per_rack)
     _, plane = load_run(db)
     disks = plane.disks
     live = np.flatnonzero(disks.state == DiskState.LIVE)
     volumes = np.flatnonzero(plane.volumes.live & (plane.volumes.user_bytes > 0))
     if not len(live) or not len(volumes):
         raise InputError("the run stores no data on its last day: replay it --until an earlier one")
-    order, topology = _arrange(disks.host[live], disks.rack[live], disks_per_node, nodes_per_rack)
+    order, topology = arrange(disks.host[live], disks.rack[live], disks_per_node, nodes_per_rack)
     live = live[order]
     number = np.full(len(disks) + 1, NO_DISK, dtype=np.int32)
     number[live] = np.arange(len(live))
@@ -54,37 +57,10 @@ def load_fleet(
         models=tuple(disks.models.names),
         repair_hours=repair_hours,
         sector_error_rate=config.sector_error_rate,
-        disks_without_host=int((disks.host[live] == _UNKNOWN).sum()),
-        disks_without_rack=int((disks.rack[live] == _UNKNOWN).sum()),
+        disks_without_host=int((disks.host[live] == UNKNOWN).sum()),
+        disks_without_rack=int((disks.rack[live] == UNKNOWN).sum()),
         degraded_volumes=degraded,
     )
-
-
-def _arrange(
-    host: Ids, rack: Ids, disks_per_node: int, nodes_per_rack: int
-) -> tuple[Ints, Topology]:
-    """The disks in order of rack and node, and the topology that this order gives."""
-    by_rack = np.argsort(rack, kind="stable")
-    node = host.astype(np.int64)
-    node[by_rack] = _fill(host[by_rack], rack[by_rack], disks_per_node)
-    # A host's name may be used again in another rack.
-    keys, node = np.unique(np.stack([rack, node], axis=1), axis=0, return_inverse=True)
-    node_rack = _fill(keys[:, 0], np.zeros(len(keys), dtype=np.int32), nodes_per_rack)
-    order = np.lexsort((node, node_rack[node]))
-    return order, topology_of(_renumbered(node[order]), _renumbered(node_rack[node][order]))
-
-
-def _fill(owner: Ids | Ints, parent: Ids, size: int) -> Ints:
-    """Give what has no owner a new one, `size` to each, within runs of the sorted `parent`."""
-    owners = owner.astype(np.int64)
-    unknown = owners == _UNKNOWN
-    rank = np.arange(unknown.sum()) - np.searchsorted(parent[unknown], parent[unknown])
-    owners[unknown] = owners.max() + np.cumsum(rank % size == 0)
-    return owners
-
-
-def _renumbered(runs: Ints) -> Ids:
-    return np.cumsum(np.diff(runs, prepend=runs[0]) != 0, dtype=np.int32)
 
 
 def _stripes(
@@ -99,34 +75,7 @@ def _stripes(
                 "replay with k-of-n schemes"
             )
     k, n = np.array([(code.k, code.n) for code in codes], dtype=np.int32)[scheme].T
-    present = members != NO_DISK
-    width = present.sum(axis=1)
-    if (lost := width < k).any():
-        raise InputError(
-            f"{lost.sum():,} volumes of the run are lost already: see `tiger check`, and simulate "
-            "a day before the loss"
-        )
-    in_rack = _together(present, topology.disk_rack[members])
-    stripes = Stripes(
-        first_fragment=np.concatenate([[0], np.cumsum(width)]),
-        k=np.ascontiguousarray(k),
-        fragment_bytes=plane.volumes.user_bytes[volumes] / k,
-        fragment_disk=members[present],
-        fragment_reads=(np.repeat(k, width) - (in_rack - 1.0)).clip(0),
-        second_loss_bytes=0.0,
-        position_group=ungrouped(),
-        groups=0,
-        most_in_node=int(_together(present, topology.disk_node[members]).max()),
-        most_in_rack=int(in_rack.max()),
-    )
-    return stripes, int((width < n).sum())
-
-
-def _together(present: Flags, domain: Ids) -> Ints:
-    """For each fragment, how many of its volume's lie in its node or rack."""
-    keys = (np.arange(len(domain))[:, None] * (int(domain.max()) + 1) + domain)[present]
-    _, index, counts = np.unique(keys, return_inverse=True, return_counts=True)
-    return np.asarray(counts[index])
+    return as_stripes(k, n, plane.volumes.user_bytes[volumes], members, topology)
 
 
 def _learned_afrs(disks: Disks, curves: list[Curve], day: int) -> Floats:

@@ -69,6 +69,8 @@ def whatif(
 
     Example: tiger whatif --db run.db --model ST4000DM000 --raise-afr 1%
     """
+    from tiger.advice.aftermath import what_if_imported
+    from tiger.advice.store import find_picture
     from tiger.replay.whatif.response import what_if
 
     flags = {
@@ -83,8 +85,12 @@ def whatif(
         raise InputError(f"give one event, and only one: {', '.join(flags)}")
     if add is None and (capacity or afr):
         raise InputError("--capacity and --afr describe new disks: give them with --add")
-    result = what_if(db, _event(*given[0], model, capacity, afr), seed)
-    (print_json if as_json else _print_result)(result)
+    event = _event(*given[0], model, capacity, afr)
+    if picture := find_picture(db):
+        result, for_people = what_if_imported(picture, event, seed), _print_imported
+    else:
+        result, for_people = what_if(db, event, seed), _print_result
+    (print_json if as_json else for_people)(result)
 
 
 def _event(
@@ -133,6 +139,12 @@ def _describe(event: dict[str, Any], disks: int) -> str:
         case "retire":
             return f"{event['model']} were retired"
     return f"{disks:,} disks of {event['model']} were added"
+
+
+def _print_imported(result: dict[str, Any]) -> None:
+    from tiger_adapters.advice.aftermath import print_aftermath
+
+    print_aftermath(f"If {_describe(result['event'], result['disks_affected'])}", result)
 
 
 def _print_result(result: dict[str, Any]) -> None:

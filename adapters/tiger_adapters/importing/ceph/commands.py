@@ -37,9 +37,12 @@ def commands(change: Change) -> list[str]:
     shape = f"{layout.n}x" if layout.k == 1 else f"k{layout.k}m{layout.n - layout.k}"
     # The new pool, its profile and its rule share a name, which needs no quoting anywhere.
     new = f"{_plain(pool.name)}-{shape}-{_plain(layout.level)}"
-    lines = [] if change.keeps_rule else list(_rule(change, new))
+    lines = ["# Wait until no placement group of the pool is degraded."] * (
+        change.audit.volume_counts["degraded"] > 0
+    )
+    lines += [] if change.keeps_rule else _rule(change, new)
     if change.in_place:
-        settings = {"crush_rule": new} if lines else {}
+        settings = {} if change.keeps_rule else {"crush_rule": new}
         settings |= {"size": str(layout.n)} if layout.n != pool.n else {}
         settings["min_size"] = str(layout.min_size)
         return lines + [_ceph("osd pool set", pool.name, *pair) for pair in settings.items()]
