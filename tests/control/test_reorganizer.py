@@ -46,7 +46,7 @@ class Scene:
             reserved[self.disks_of(volume)] += volumes.fragment_bytes[volume]
         assert np.array_equal(disks.live_bytes - reserved, disks.free_bytes)
         assert (reserved <= disks.capacity_bytes).all()
-        assert not volumes.busy.any()
+        assert not volumes.planned.any()
         assert not volumes.incoming_bytes.any()
         moves = join(self.plane.manager.today)
         return moves[moves["io_class"] != IoClass.NONE]
@@ -77,15 +77,16 @@ def test_new_data_gets_the_cheapest_scheme_with_headroom():
 def test_failure_reads_k_fragments_and_retirement_copies_one():
     scene = Scene([0.01] * 300)
     failed, retired = scene.disks_of(0)[:2]
+    rebuilt = scene.plane.volumes.on_disks(np.array([failed]))
     moves = scene.day(failed=[failed], retired=[retired])
     sizes = -(-scene.plane.volumes.user_bytes[moves["volume"]] // 30)
     for disk, io_class, factor in (
         (failed, IoClass.RECONSTRUCTION, 31),
-        (retired, IoClass.DRAIN, 2),
+        (retired, IoClass.DRAIN, np.where(rebuilt[moves["volume"]], 1, 2)),
     ):
         own = moves["source_disk"] == disk
         assert set(moves["io_class"][own]) == {io_class}
-        assert np.array_equal(moves["io_bytes"][own], factor * sizes[own])
+        assert np.array_equal(moves["io_bytes"][own], (factor * sizes)[own])
     assert scene.metrics.transition_bytes == 0
     assert scene.metrics.shed_bytes == 2 * 8 * TB * 0.6
 

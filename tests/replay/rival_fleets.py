@@ -33,7 +33,7 @@ def mixed():
 def days_of(policy, history, config=CONFIG):
     """The plane as each day ends, with the day's figures."""
     plane = build_plane(policy, config)
-    show_future(plane, history)
+    show_future(plane.learner, history)
     for today in history.days():
         yield plane, step(plane, today, day_rng(0, today.date.toordinal()))
 

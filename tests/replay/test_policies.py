@@ -151,7 +151,7 @@ def test_any_small_fleet_keeps_the_books_straight(policy, placement, disks, seed
             reserved, volumes.members[volumes.live], volumes.fragment_bytes[volumes.live, None]
         )
         assert np.array_equal(plane.disks.live_bytes - reserved[:-1], plane.disks.free_bytes)
-        assert not volumes.busy.any() and not volumes.incoming_bytes.any()
+        assert not volumes.planned.any() and not volumes.incoming_bytes.any()
         assert day.user_bytes + day.unplaced_bytes == pytest.approx(0.6 * day.capacity_bytes)
 
 

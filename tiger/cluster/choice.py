@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tiger.arrays import Floats, Ints, kernel
+from tiger.cluster.refusals import no_safe_scheme
 from tiger.cluster.values import MAX_AFR
 from tiger.config import DEFAULT_CLASS, Config
 from tiger.control.catalog import Catalog
-from tiger.errors import InputError, NoSafeSchemeError
+from tiger.errors import InputError
 from tiger.reliability.codes import Code
 from tiger.reliability.safety import NO_SCHEME, Rules, cheapest_safe
 
@@ -41,25 +42,6 @@ def choose_scheme(
             raise no_safe_scheme(catalog, data_class, values)
         return entry.code
     return catalog.entries[scheme].code
-
-
-def no_safe_scheme(catalog: Catalog, data_class: str, afrs: Floats) -> NoSafeSchemeError:
-    """Says why disks with these AFRs, in this order, can bear none of a class's schemes."""
-    menu = catalog.menu(data_class)
-    if not len(possible := menu[catalog.n[menu] <= len(afrs)]):
-        code = catalog.entries[menu[catalog.n[menu].argmin()]].code
-        return NoSafeSchemeError(
-            f"there are {len(afrs)} disks, but the narrowest scheme, {code}, needs {code.n}: "
-            "add disks, or allow a narrower scheme"
-        )
-    hardiest = possible[catalog.tolerated_afr[possible].argmax()]
-    code = catalog.entries[hardiest].code
-    return NoSafeSchemeError(
-        f"no scheme is safe on these disks: {code} tolerates a mean AFR of "
-        f"{catalog.tolerated_afr[hardiest]:.1%}, and its disks would have "
-        f"{afrs[: code.n].mean():.1%}. Add safer disks, allow a scheme with more parities, or "
-        "lower the target"
-    )
 
 
 def _catalog(config: Config) -> Catalog:

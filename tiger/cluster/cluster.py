@@ -93,7 +93,7 @@ class Cluster:
     def set_model_afr(self, model: str, afr: float | None) -> None:
         """`set_afrs` for the live disks of a model. It does not cover disks added later."""
         with self._ledger.writing() as state, state.planned.following_disks():
-            serials = fleet.serials_of_model(state.plane, model)
+            serials = fleet.serials_of_model(state.plane.disks, model)
             fleet.set_afrs(state.plane, dict.fromkeys(serials, afr))
 
     def observe(self, day: FleetDay) -> None:
@@ -101,7 +101,7 @@ class Cluster:
         if not isinstance(day, FleetDay) or not isinstance(day.date, datetime.date):
             raise InputError("observe takes a fleetlogs.FleetDay with a datetime.date")
         with self._ledger.writing() as state:
-            if not state.counters.fed:
+            if not state.counters.follows_log:
                 days.shift_days(state.connection, day.date.toordinal() - 1)
                 state = self._ledger.rewritten(state)
             days.observe(state, day)
@@ -163,21 +163,22 @@ class Cluster:
         """Give back what the move reserved. Only a move that was committed is refused."""
         with self._ledger.writing() as state:
             if not (outcome := _outcome(state, move)):
-                state.planned.cancel(move.id, ABORTED)
+                state.planned.abort(move.id, ABORTED)
         if outcome == COMMITTED:
             raise _stale(move, outcome)
 
     def disks(self) -> list[Disk]:
         """The live disks, with their age and planning AFR as of now."""
         with self._ledger.reading() as state:
-            return fleet.live_disks(state.plane)
+            return fleet.live_disks(state.plane.disks, state.plane.day)
 
     def stripes(self, *, disk: str | None = None) -> list[Stripe]:
         """All stripes by id, or those with a chunk on one disk, be it live or not."""
         with self._ledger.reading() as state:
             if disk is None:
                 return status.all_stripes(state)
-            return status.stripes_of(state, fleet.volumes_on(state.plane, disk))
+            ids = fleet.newest_lives(state.plane.disks, [disk])
+            return status.stripes_of(state, state.plane.volumes.on_disks(ids))
 
     def lost_stripes(self) -> list[Stripe]:
         """The stripes that have too many failed disks to be rebuilt. They stay until freed."""

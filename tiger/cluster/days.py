@@ -16,9 +16,9 @@ from tiger.afr.surge import DISK_DAYS, EXPECTED, FAILURES
 from tiger.cluster import fleet
 from tiger.cluster.state import ClusterState
 from tiger.cluster.values import Disk
-from tiger.control.disks import DiskState
+from tiger.control.disks import Disks, DiskState
 from tiger.control.metrics import DayRecord
-from tiger.control.plane import ControlPlane
+from tiger.control.rate_limiter import bandwidth_bytes
 from tiger.directory import schema
 from tiger.directory.bulk import next_id
 from tiger.directory.loader import read_moves
@@ -38,7 +38,7 @@ def calendar_day() -> int:
 
 def follow_calendar(state: ClusterState) -> None:
     """Age the disks and renew the IO budget of a cluster that is fed no days."""
-    if not state.counters.fed and (day := calendar_day()) > state.plane.day:
+    if not state.counters.follows_log and (day := calendar_day()) > state.plane.day:
         state.plane.manager.day = day
         state.counters.first_move_today = next_id(state.connection, schema.moves)
         with state.planned.following_disks():
@@ -54,25 +54,25 @@ def shift_days(connection: sa.Connection, last_day: int) -> None:
 
 def observe(state: ClusterState, today: FleetDay) -> None:
     plane, counters = state.plane, state.counters
-    news = _news(plane, today)
-    if counters.fed:
+    news = _news(plane.disks, today)
+    if counters.follows_log:
         _settle(state)
-    counters.fed, counters.first_move_today = 1, next_id(state.connection, schema.moves)
+    counters.follows_log, counters.first_move_today = 1, next_id(state.connection, schema.moves)
     with state.planned.following_disks():
         plane.observe(news)
         fleet.end_disks(plane, today.failed, DiskState.FAILED)
     plane.close_day()
 
 
-def _news(plane: ControlPlane, today: FleetDay) -> FleetDay:
+def _news(disks: Disks, today: FleetDay) -> FleetDay:
     """The day without what the cluster was told already, by `add_disks`, `fail` or `retire`."""
-    live, retired = plane.disks.live, set(today.retired)
+    live, retired = disks.live, set(today.retired)
     for own in today.deployed:
         Disk(**own._asdict())  # It refuses what cannot be stored.
     deployed = [own for own in today.deployed if own.serial not in live or own.serial in retired]
     added = {own.serial for own in deployed}
     named = (*today.returned, *today.missing, *today.failed)
-    fleet.newest_lives(plane, [*retired, *(serial for serial in named if serial not in added)])
+    fleet.newest_lives(disks, [*retired, *(serial for serial in named if serial not in added)])
 
     def in_service(serials: Sequence[str]) -> list[str]:
         return [s for s in dict.fromkeys(serials) if s in added or (s in live and s not in retired)]
@@ -124,7 +124,7 @@ def _settle(state: ClusterState) -> None:
         deployed=counts["deployed"],
         failures=counts["failures"],
         retired=counts["retired"],
-        bandwidth_bytes=plane.bandwidth_bytes(in_service),
+        bandwidth_bytes=bandwidth_bytes(plane.config, in_service),
     )
     plane.unsaved_days[-1] = DayRecord(metrics, by_model, plane.unsaved_days[-1].by_scheme)
     for table in (schema.days, schema.model_days, schema.scheme_days):

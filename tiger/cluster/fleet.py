@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from fleetlogs.days import Deployment
-from tiger.arrays import Flags, Ids
+from tiger.arrays import Ids
 from tiger.cluster.values import MAX_AFR, Disk, checked_afr
-from tiger.control.disks import DiskState
+from tiger.control.disks import Disks, DiskState
 from tiger.control.plane import ControlPlane
 from tiger.errors import InputError
 
@@ -25,8 +25,7 @@ def add_disks(plane: ControlPlane, new: Sequence[Disk]) -> None:
         Deployment(d.serial, d.model, d.capacity_bytes, d.age_days, d.host, d.rack, d.datacenter)
         for d in new
     ]
-    ids = disks.deploy(deployments, plane.day)
-    plane.learner.add_models(disks.models.names, plane.day)
+    ids = plane.deploy(deployments)
     plane.follow_curves()
     disks.state_afrs(ids, np.array([disk.afr for disk in new], float))
 
@@ -34,7 +33,7 @@ def add_disks(plane: ControlPlane, new: Sequence[Disk]) -> None:
 def end_disks(plane: ControlPlane, serials: Sequence[str], state: DiskState) -> None:
     """Saying it twice does no harm, and a disk may still fail while it is being drained."""
     disks = plane.disks
-    ids = newest_lives(plane, serials)
+    ids = newest_lives(disks, serials)
     draining = ids[(disks.state[ids] == DiskState.RETIRED) & (disks.free_bytes[ids] < 0)]
     plane.end_disks(ids[disks.state[ids] == DiskState.LIVE], state)
     if state == DiskState.FAILED:
@@ -43,9 +42,9 @@ def end_disks(plane: ControlPlane, serials: Sequence[str], state: DiskState) -> 
         plane.inspector.suspect(draining)
 
 
-def newest_lives(plane: ControlPlane, serials: Sequence[str]) -> Ids:
+def newest_lives(disks: Disks, serials: Sequence[str]) -> Ids:
     """The id of each disk, live or not, once."""
-    disks, known = plane.disks, plane.disks.live
+    known = disks.live
     if not all(isinstance(serial, str) for serial in serials):
         raise InputError('name each disk by its serial, as in fail("A1", "A2")')
     if not all(serial in known for serial in serials):
@@ -55,21 +54,13 @@ def newest_lives(plane: ControlPlane, serials: Sequence[str]) -> Ids:
     return np.array([known[serial] for serial in dict.fromkeys(serials)], np.int32)
 
 
-def volumes_on(plane: ControlPlane, serial: str) -> Flags:
-    flags = np.zeros(len(plane.volumes), bool)
-    plane.volumes.flag_on_disks(newest_lives(plane, [serial]), flags)
-    return flags
-
-
 def set_afrs(plane: ControlPlane, afrs: Mapping[str, float | None]) -> None:
     values = [math.nan if afr is None else checked_afr(afr) for afr in afrs.values()]
-    ids = plane.disks.find(afrs)
-    plane.disks.state_afrs(ids, np.array(values, float))
-    plane.inspector.suspect(ids)
+    plane.state_afrs(plane.disks.find(afrs), np.array(values, float))
 
 
-def serials_of_model(plane: ControlPlane, model: str) -> list[str]:
-    disks, names = plane.disks, plane.disks.models.names
+def serials_of_model(disks: Disks, model: str) -> list[str]:
+    names = disks.models.names
     if model not in names:
         raise InputError(
             f"no disk is of the model {model!r:.60}: the models are {', '.join(names[:20])}"
@@ -78,15 +69,14 @@ def serials_of_model(plane: ControlPlane, model: str) -> list[str]:
     return [disks.serials[disk] for disk in np.flatnonzero(own)]
 
 
-def live_disks(plane: ControlPlane) -> list[Disk]:
-    disks = plane.disks
+def live_disks(disks: Disks, day: int) -> list[Disk]:
     ids = np.flatnonzero(disks.state == DiskState.LIVE)
     columns = {
         "serial": [disks.serials[disk] for disk in ids],
         "model": disks.models.spell(disks.model[ids]),
         "capacity_bytes": disks.capacity_bytes[ids].tolist(),
         "afr": disks.afr[ids].clip(0, MAX_AFR).tolist(),
-        "age_days": (plane.day - disks.birth_day[ids]).tolist(),
+        "age_days": (day - disks.birth_day[ids]).tolist(),
         "host": disks.hosts.spell(disks.host[ids]),
         "rack": disks.racks.spell(disks.rack[ids]),
         "datacenter": disks.datacenters.spell(disks.datacenter[ids]),

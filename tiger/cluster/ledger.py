@@ -4,7 +4,6 @@ Each call is one transaction, and the directory admits one writer at a time. A p
 is behind catches up before it decides anything. After a failure the state is read again.
 """
 
-import dataclasses
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -132,7 +131,7 @@ class Ledger:
             state.plane.manager.day = days.calendar_day()
             directory.start(connection, run, state.plane)
             connection.execute(schema.run.update(), {"day": state.plane.day})
-            connection.execute(schema.cluster.insert(), {"id": 1, **dataclasses.asdict(Counters())})
+            connection.execute(schema.cluster.insert(), Counters().row())
         elif run.kind != "cluster":
             raise DirectoryError(f"{directory.name} holds a replay: name another database")
         else:

@@ -1,13 +1,10 @@
 """Writes and reads what a cluster has beyond its control plane, and catches up on volumes."""
 
-import dataclasses
-
 import numpy as np
 import sqlalchemy as sa
 
-from tiger.cluster.planned import Planned
 from tiger.cluster.state import ClusterState, Counters
-from tiger.control.moves import NONE, join
+from tiger.control.moves import NONE, Moves, join
 from tiger.directory import schema
 from tiger.directory.bulk import insert, select_integers
 from tiger.directory.loader import read_volumes, select_moves
@@ -20,7 +17,7 @@ def read_counters(connection: sa.Connection) -> Counters:
 
 def write(state: ClusterState, revision: int) -> None:
     connection, changed = state.connection, np.flatnonzero(state.plane.volumes.unsaved)
-    connection.execute(schema.cluster.update(), dataclasses.asdict(state.counters))
+    connection.execute(schema.cluster.update(), state.counters.row())
     state.stripes.write()
     revisions = {"volume_id": changed, "revision": np.full(len(changed), revision)}
     insert(connection, schema.volume_revisions, revisions, replace=True)
@@ -35,28 +32,23 @@ def _write_planned(state: ClusterState) -> None:
     ended = {number: outcome for number, outcome in unsaved.items() if outcome}
     insert(connection, schema.ended_moves, {"move_id": [*ended], "outcome": [*ended.values()]})
     moves = {number: state.planned.by_id[number] for number in unsaved if number not in ended}
-    keys = [
-        (number, step, *move.stripe_ids)
-        for number, move in moves.items()
-        for step in range(len(move.rows))
-    ]
-    rows = join([move.rows for move in moves.values()])
-    columns = dict(zip(table.c.keys()[:4], np.array(keys, np.int64).reshape(-1, 4).T, strict=True))
+    keys = [(number, step) for number, move in moves.items() for step in range(len(move))]
+    rows, (numbers, steps) = join([*moves.values()]), np.array(keys, np.int64).reshape(-1, 2).T
+    values = numbers, steps, rows["first_stripe"], rows["last_stripe"]
+    columns = dict(zip(table.c.keys()[:4], values, strict=True))
     columns |= {column: rows[field].astype(np.int64) for column, field in MOVE_COLUMNS.items()}
     insert(connection, table, columns, null_as={own.name: NONE for own in table.c if own.nullable})
 
 
-def read_planned(connection: sa.Connection) -> dict[int, Planned]:
+def read_planned(connection: sa.Connection) -> dict[int, Moves]:
     table = schema.planned_moves
     query = sa.select(*list(table.c)[:4]).order_by(*table.primary_key)
     numbers, steps, firsts, lasts = select_integers(connection, query)
     if not len(starts := np.flatnonzero(steps == 0)):
         return {}
-    parts = np.split(select_moves(connection, table), starts[1:])
-    return {
-        int(numbers[start]): Planned(rows, (int(firsts[start]), int(lasts[start])))
-        for start, rows in zip(starts, parts, strict=True)
-    }
+    rows = select_moves(connection, table)
+    rows["first_stripe"], rows["last_stripe"] = firsts, lasts
+    return dict(zip(numbers[starts].tolist(), np.split(rows, starts[1:]), strict=True))
 
 
 def outcome_of(connection: sa.Connection, number: int) -> str | None:
@@ -73,7 +65,7 @@ def catch_up_volumes(state: ClusterState, revision: int) -> None:
     known, live = stored.ids < len(volumes), stored.destroyed_day == 0
 
     ids = stored.ids[known]
-    plane.allocator.release(volumes.members[ids], volumes.fragment_bytes[ids])
+    plane.manager.take_space(volumes.members[ids], -volumes.fragment_bytes[ids])
     rows, positions = np.nonzero(volumes.members[ids] != stored.members[known])
     volumes.move_fragments(
         ids[rows], positions.astype(np.int32), stored.members[known][rows, positions]
@@ -90,5 +82,5 @@ def catch_up_volumes(state: ClusterState, revision: int) -> None:
         stored.destroyed_day[~known],
     )
     volumes.user_bytes[stored.ids] = stored.user_bytes
-    plane.allocator.release(stored.members[live], -stored.fragment_bytes[live])
+    plane.manager.take_space(stored.members[live], stored.fragment_bytes[live])
     volumes.unsaved[stored.ids] = False

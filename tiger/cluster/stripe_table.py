@@ -4,11 +4,9 @@ import numpy as np
 import sqlalchemy as sa
 
 from tiger.arrays import Ints
+from tiger.control.moves import ALL_STRIPES
 from tiger.directory import schema
 from tiger.directory.bulk import insert
-
-ALL = (0, 2**63 - 1)
-"""The range of ids that takes in every stripe."""
 
 _OWN = schema.stripes.c
 _FIND = sa.select(_OWN.volume_id, _OWN.size_bytes).where(_OWN.id == sa.bindparam("stripe"))
@@ -39,7 +37,7 @@ class StripeTable:
         if saved := [{"stripe": own} for own in stripes if self.unsaved.pop(own, None) is None]:
             self.connection.execute(_REMOVE, saved)
 
-    def of_volume(self, volume: int, ids: tuple[int, int] = ALL) -> tuple[Ints, Ints]:
+    def of_volume(self, volume: int, ids: tuple[int, int] = ALL_STRIPES) -> tuple[Ints, Ints]:
         """The ids, in order, and the sizes of a volume's stripes in a range of ids."""
         rows = self.connection.execute(_LIST, {"volume": volume, "first": ids[0], "last": ids[1]})
         numbers, sizes = np.fromiter(map(tuple, rows), np.dtype((np.int64, 2))).T

@@ -1,4 +1,4 @@
-"""The allocator: runs Algorithm 1 on the disks that the placement policy proposes."""
+"""The allocator: picks disks and schemes from the placement policy's proposals."""
 
 import math
 from dataclasses import dataclass
@@ -7,22 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiger.arrays import Floats, Ids, Ints, kernel
+from tiger.arrays import Flags, Floats, Ids, Ints, kernel
 from tiger.config import DEFAULT_CLASS, Config
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks
 from tiger.placement.policy import NO_DISK, PlacementPolicy
+from tiger.reliability.constraints import Constraint
 from tiger.reliability.ordering import arrange_disks
-from tiger.reliability.safety import NO_SCHEME, Rules, cheapest_safe
+from tiger.reliability.safety import NO_SCHEME, Goal, Rules, cheapest_safe, gather_afrs, reaches
 
+PROBES = 32
+"""So many proposals tell what the disks allow."""
 _MIN_FRAGMENTS = 2048
 """A fleet is cut into at least this many fragments, so that one volume is a small part of it."""
 _MIN_FRAGMENT_BYTES = 4096
-_MAX_ROUNDS = 2000
-_MAX_ROWS = 4096
-_FRUITLESS_ROUNDS = 3
-_HALVINGS = 4
-_PROBES = 32
+_WORTH_MOVING = 1.25
+"""How many times riskier than the other one of two disks must be, to swap between them."""
+_OFFERS = 12
 
 
 class Need(IntEnum):
@@ -35,23 +36,34 @@ class Need(IntEnum):
     """The baseline or its like, even if it misses the target."""
 
 
+class Swap(IntEnum):
+    """Which disk may take the place of another."""
+
+    ANY = 0
+    SAFER = 1
+    RISKIER = 2
+
+
 @dataclass(frozen=True)
 class Request:
+    """The volumes that some data may go to."""
+
     need: Need
     data_class: str = DEFAULT_CLASS
     max_overhead: float = math.inf
+    keep_free_bytes: float = 0.0
+    """New volumes leave this much of the cluster's space alone."""
+    allowed: Flags | None = None
+    """The disks that may be used, where not all may."""
+    constraint: Constraint | None = None
+    """Why a new volume has its scheme, where the reason is the caller's."""
 
 
-class Drafts(NamedTuple):
-    """Volumes that do not exist yet, with their space already reserved."""
-
+class Proposals(NamedTuple):
     schemes: Ids
+    """NO_SCHEME for a row of disks that bears none."""
     members: Ids
-    fragment_bytes: Ints
     constraints: Ids
-
-    def take(self, rows: slice) -> "Drafts":
-        return Drafts._make(column[rows] for column in self)
 
 
 class Allocator:
@@ -59,7 +71,7 @@ class Allocator:
         self, config: Config, catalog: Catalog, disks: Disks, placement: PlacementPolicy
     ) -> None:
         self._config, self._catalog, self._disks = config, catalog, disks
-        self.placement = placement
+        self._placement = placement
 
     def fragment_bytes(self) -> int:
         """The configured size, halved while the fleet is small or its disks would waste much."""
@@ -72,74 +84,66 @@ class Allocator:
             > allowed_waste
         ):
             size //= 2
-        return size
-
-    def draft(self, user_bytes: float, request: Request, rng: np.random.Generator) -> Drafts:
-        """Reserve volumes for `user_bytes`, or for as much of it as can be placed."""
-        catalog, menu = self._catalog, self._catalog.menu(request.data_class)
-        size, halvings, fruitless = self.fragment_bytes(), 0, 0
-        parts: list[tuple[Ids, Ids, Ints, Ids]] = []
-        for _ in range(_MAX_ROUNDS):
-            # Hope for wide stripes at first, to draw no more disks than are needed.
-            k = catalog.k[menu].min() if parts else catalog.k[menu].max() * 0.8
-            count = min(math.ceil(user_bytes / (k * size)), _MAX_ROWS)
-            count = min(count, _PROBES) if fruitless else count
-            # Ask again before settling for an unsafe volume: other disks may do better.
-            need = request.need if fruitless else min(request.need, Need.SAFE)
-            rows, schemes, constraints = self._propose(max(count, 4), size, menu, need, rng)
-            schemes[catalog.overhead[schemes] > request.max_overhead] = NO_SCHEME
-            kept = _claim(rows, schemes, catalog.rules, self._disks.free_bytes, size, user_bytes)
-            parts.append((schemes[kept], rows[kept], np.full(len(kept), size), constraints[kept]))
-            user_bytes -= float(catalog.k[schemes[kept]].sum()) * size
-            fruitless = 0 if len(kept) and need < Need.ANY else fruitless + (not len(kept))
-            if user_bytes <= 0 or len(self._disks.live) < catalog.n[menu].min():
-                break
-            if fruitless >= _FRUITLESS_ROUNDS:
-                # The last of the free space lies in pieces smaller than a fragment.
-                if request.need == Need.OPTIONAL or halvings == _HALVINGS:
-                    break
-                size, halvings, fruitless = size // 2, halvings + 1, 1
-        return Drafts._make(map(np.concatenate, zip(*parts, strict=True)))
-
-    def release(self, members: Ids, fragment_bytes: Ints) -> None:
-        """Give back what drafts or volumes on these disks had reserved."""
-        _release(self._disks.free_bytes, members, fragment_bytes)
+        return max(1, min(size, total // _MIN_FRAGMENTS))
 
     def usual_overhead(self, data_class: str, rng: np.random.Generator) -> float:
-        """The median overhead that a new volume would get today. It reserves nothing."""
-        menu = self._catalog.menu(data_class)
-        _, schemes, _ = self._propose(_PROBES, self.fragment_bytes(), menu, Need.OPTIONAL, rng)
+        """The median overhead that a new volume would get today."""
+        request = Request(Need.OPTIONAL, data_class)
+        schemes = self.propose(PROBES, self.fragment_bytes(), request, rng).schemes
         overheads = np.where(schemes == NO_SCHEME, np.inf, self._catalog.overhead[schemes])
-        return float(np.sort(overheads)[_PROBES // 2])
+        return float(np.sort(overheads)[PROBES // 2])
 
-    def _propose(
-        self, count: int, size: int, menu: Ints, need: Need, rng: np.random.Generator
-    ) -> tuple[Ids, Ids, Ids]:
-        catalog, disks = self._catalog, self._disks
-        proposed = self.placement.stripes(
-            disks.view(), count, int(catalog.n[menu].max()), size, rng
-        )
-        rows = np.full((len(proposed), catalog.width), NO_DISK, np.int32)
-        rows[:, : proposed.shape[1]] = proposed
-        menus = menu, catalog.fallbacks(catalog.entries[menu[0]].data_class)
+    def propose(
+        self, count: int, fragment_bytes: int, request: Request, rng: np.random.Generator
+    ) -> Proposals:
+        """Algorithm 1 of the Tiger paper, on `count` rows of disks with room."""
+        catalog, disks, menu = self._catalog, self._disks, self._catalog.menu(request.data_class)
+        drawn = np.full((count, catalog.width), NO_DISK, np.int32)
+        width = int(catalog.n[menu].max())
+        view = disks.view(request.allowed)
+        drawn[:, :width] = self._placement.stripes(view, count, width, fragment_bytes, rng)
+        menus = menu, catalog.fallbacks(request.data_class)
         afrs, scale = (disks.afr, disks.outlook), 1 + self._config.headroom
 
         def choose(rows: Ids) -> tuple[Ids, Ids]:
-            return _choose(catalog.rules, catalog.patterns, menus, rows, afrs, scale, int(need))
+            need = int(request.need)
+            return _choose(catalog.rules, catalog.patterns, menus, rows, afrs, scale, need)
 
-        drawn = rows.copy()
+        rows = drawn.copy()
         schemes, constraints = choose(rows)
         # Under a code that is not MDS, safety depends on which disk holds which symbol.
         for scheme in menu[~catalog.is_mds[menu]][::-1]:
             entry = catalog.entries[scheme]
             arranged = arrange_disks(entry.code, drawn, disks.outlook, entry.repair_hours)
-            own, why = choose(arranged)
-            better = (schemes == NO_SCHEME) | (
-                catalog.overhead[scheme] <= catalog.overhead[schemes]
-            )
-            take = (own == scheme) & better
+            chosen, why = choose(arranged)
+            better = catalog.overhead[scheme] <= catalog.overhead[schemes]
+            take = (chosen == scheme) & (better | (schemes == NO_SCHEME))
             rows[take], schemes[take], constraints[take] = arranged[take], scheme, why[take]
-        return rows, schemes, constraints
+        schemes[catalog.overhead[schemes] > request.max_overhead] = NO_SCHEME
+        if request.constraint or not catalog.adaptive[menu[0]]:
+            constraints[:] = request.constraint or Constraint.POLICY
+        return Proposals(schemes, rows, constraints)
+
+    def replace(
+        self,
+        schemes: Ids,
+        members: Ids,
+        positions: Ints,
+        fragment_bytes: Ints,
+        swap: Swap,
+        goal: Goal,
+        allowed: Flags | None,
+        rng: np.random.Generator,
+    ) -> Ids:
+        """For one position in each row of `members`, a disk or NO_DISK. All of them fit at once."""
+        kept, view = members.copy(), self._disks.view(allowed)
+        kept[np.arange(len(kept)), positions] = NO_DISK
+        # Nearly any disk will do in place of a dead one.
+        tries = _OFFERS // 2 if swap == Swap.ANY else _OFFERS
+        offers = self._placement.replacements(view, kept, tries, fragment_bytes, rng)
+        catalog, space = self._catalog, (view.free_bytes, fragment_bytes)
+        rules = catalog.rules[schemes]
+        return _accept(rules, catalog.patterns, members, positions, offers, space, int(swap), goal)
 
 
 @kernel
@@ -171,29 +175,43 @@ def _choose(
 
 
 @kernel
-def _claim(
-    rows: Ids, schemes: Ids, rules: Rules, free_bytes: Ints, size: int, user_bytes: float
-) -> Ints:
-    """Reserve rows in turn until they hold `user_bytes`, passing over those that no longer fit."""
-    kept, count = np.empty(len(rows), np.int64), 0
-    for row in range(len(rows)):
-        if user_bytes <= 0:
-            break
-        if schemes[row] == NO_SCHEME:
-            continue
-        disks = rows[row, : rules[schemes[row]].n]
-        if free_bytes[disks].min() >= size:
-            for disk in disks:
-                free_bytes[disk] -= size
-            user_bytes -= rules[schemes[row]].k * size
-            kept[count] = row
-            count += 1
-    return kept[:count]
-
-
-@kernel
-def _release(free_bytes: Ints, members: Ids, fragment_bytes: Ints) -> None:
+def _accept(
+    rules: Rules,
+    patterns: Ints,
+    members: Ids,
+    positions: Ints,
+    offers: Ids,
+    space: tuple[Ints, Ints],
+    swap: int,
+    goal: Goal,
+) -> Ids:
+    """The first offer that reaches the goal, or else the safest."""
+    (free_bytes, sizes), afrs = space, goal.afrs
+    targets, stripe_afrs = np.full(len(members), NO_DISK, np.int32), np.empty(members.shape[1])
     for row in range(len(members)):
-        for disk in members[row]:
-            if disk != NO_DISK:
-                free_bytes[disk] += fragment_bytes[row]
+        rule, position = rules[row], positions[row]
+        is_new_position = members[row, position] == NO_DISK
+        gather_afrs(members[row], rule.n - is_new_position, afrs, stripe_afrs)
+        leaving, chosen = stripe_afrs[position], NO_DISK
+        for disk in offers[row]:
+            if disk == NO_DISK or free_bytes[disk] < sizes[row]:
+                continue
+            if swap == Swap.SAFER.value and afrs[disk] * _WORTH_MOVING > leaving:
+                continue
+            if swap == Swap.RISKIER.value and afrs[disk] < leaving * _WORTH_MOVING:
+                continue
+            if chosen != NO_DISK and afrs[disk] >= afrs[chosen]:
+                continue
+            stripe_afrs[position] = afrs[disk]
+            if reaches(rule, patterns, stripe_afrs, goal.scale, goal.within_limit):
+                chosen = disk
+                break
+            if swap != Swap.RISKIER.value:
+                chosen = disk
+        if chosen != NO_DISK:
+            targets[row] = chosen
+            free_bytes[chosen] -= sizes[row]
+    for row in range(len(members)):
+        if targets[row] != NO_DISK:
+            free_bytes[targets[row]] += sizes[row]
+    return targets

@@ -12,6 +12,7 @@ from tiger.afr.evidence import Spans
 from tiger.arrays import Flags, Floats, Ids, Ints, kernel
 from tiger.control.columns import Columns
 from tiger.errors import InputError
+from tiger.placement.function import Candidate
 from tiger.placement.policy import DiskView
 
 
@@ -124,8 +125,21 @@ class Disks(Columns):
         total = learned @ self.cohorts.outlook + self._megabytes(stated) @ corrections
         return float(total / learned.sum())
 
-    def view(self) -> DiskView:
-        return DiskView(self.free_bytes, self.live_bytes, self.host, self.rack)
+    def view(self, allowed: Flags | None = None) -> DiskView:
+        """For a placement policy, to which all disks but the allowed ones look full."""
+        free_bytes = self.free_bytes if allowed is None else self.free_bytes * allowed
+        return DiskView(free_bytes, self.live_bytes, self.host, self.rack)
+
+    def candidates(self, ids: Ints) -> list[Candidate]:
+        columns = (
+            map(self.serials.__getitem__, ids.tolist()),
+            self.capacity_bytes[ids].tolist(),
+            self.free_bytes[ids].clip(0).tolist(),
+            self.hosts.spell(self.host[ids]),
+            self.racks.spell(self.rack[ids]),
+            self.datacenters.spell(self.datacenter[ids]),
+        )
+        return list(map(Candidate, *columns))
 
     def find(self, serials: Iterable[str]) -> Ids:
         try:

@@ -9,7 +9,7 @@ from tiger.config import Config
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks, DiskState
 from tiger.control.volumes import Volumes
-from tiger.reliability.safety import Rule, Rules, fits, meets_target
+from tiger.reliability.safety import Rules, gather_afrs, is_lost, plainly_safe_afr, reaches
 
 
 class Health(IntFlag):
@@ -37,9 +37,7 @@ class Inspector:
     def __init__(self, config: Config, catalog: Catalog, disks: Disks, volumes: Volumes) -> None:
         self._scale = 1 + config.near_risk_margin
         self._catalog, self._disks, self._volumes = catalog, disks, volumes
-        rules = catalog.rules
-        safe_means = np.minimum(rules["critical_afr"], rules["max_mean_afr"]) / self._scale
-        self._safe_totals = safe_means * catalog.n
+        self._safe_totals = plainly_safe_afr(catalog.rules) / self._scale * catalog.n
         self._found = 0
         self.checks = 0
         """How many times a volume has been checked."""
@@ -94,20 +92,6 @@ class Inspector:
 
 
 @kernel
-def gather_afrs(members: Ids, n: int, afrs: Floats, out: Floats) -> None:
-    """A volume's AFRs. A dead disk, which is about to be replaced, takes the mean of the others."""
-    total, alive = 0.0, 0
-    for position in range(n):
-        out[position] = afrs[members[position]]
-        if out[position] < np.inf:
-            total += out[position]
-            alive += 1
-    for position in range(n if alive < n else 0):
-        if out[position] == np.inf:
-            out[position] = total / max(alive, 1)
-
-
-@kernel
 def _pass_the_plainly_safe(
     unchecked: Flags,
     health: Ids,
@@ -156,24 +140,13 @@ def _diagnose(
                 health[row] |= Health.DEGRADED.value
             elif state[members[volume, position]] == DiskState.RETIRED.value:
                 health[row] |= Health.DRAINING.value
-        if health[row] & Health.DEGRADED.value and _is_lost(rule, patterns, failed):
+        if health[row] & Health.DEGRADED.value and is_lost(rule, patterns, failed):
             health[row] = Health.LOST.value
             continue
         gather_afrs(members[volume], rule.n, outlook, own)
-        if not fits(rule, patterns, own, 1.0 if rule.last_resort else scale):
+        if not reaches(rule, patterns, own, scale, True):
             health[row] |= Health.NEAR_RISK.value
             gather_afrs(members[volume], rule.n, planning, own)
-            if not meets_target(rule, patterns, own, 1.0):
+            if not reaches(rule, patterns, own, 1.0, False):
                 health[row] |= Health.UNSAFE.value
     return health
-
-
-@kernel
-def _is_lost(rule: Rule, patterns: Ints, failed: Flags) -> bool:
-    for pattern in patterns[rule.first_pattern : rule.end_pattern]:
-        complete = True
-        for position in pattern:
-            complete &= position < 0 or failed[position]
-        if complete:
-            return True
-    return bool(failed[: rule.n].sum() > rule.n - rule.k)

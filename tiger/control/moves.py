@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 NONE = -1
+ALL_STRIPES = (0, 2**63 - 1)
 
 
 class Kind(IntEnum):
@@ -55,6 +56,11 @@ MOVE = np.dtype(
         ("urgent", "?"),  # a transition that restores the target, and so may exceed the cap
         ("user_bytes", "i8"),
         ("io_bytes", "i8"),  # read plus written
+        (
+            "first_stripe",
+            "i8",
+        ),  # in a cluster, it takes the volume's stripes with ids in this range
+        ("last_stripe", "i8"),
     ],
     align=True,
 )
@@ -63,12 +69,13 @@ Moves = NDArray[Any]
 _BLANK = np.zeros(1, MOVE)
 for _field in ("target_volume", "position", "source_disk", "target_disk"):
     _BLANK[_field] = NONE
+_BLANK["first_stripe"], _BLANK["last_stripe"] = ALL_STRIPES
 NO_MOVES: Moves = _BLANK[:0]
 _RAW = np.dtype((np.void, MOVE.itemsize))
 
 
 def new_moves(kind: Kind, cause: Cause, volumes: NDArray[Any], **fields: ArrayLike) -> Moves:
-    """One move for each of `volumes`. Their day is set when they are applied."""
+    """One move for each of `volumes`. Their day is set when they are committed."""
     moves = _BLANK.view(_RAW).repeat(len(volumes)).view(MOVE)
     moves["kind"], moves["cause"], moves["volume"] = int(kind), int(cause), volumes
     for name, values in fields.items():

@@ -1,75 +1,85 @@
 """The control plane, and the path of one day through it.
 
-fleet day → learner → change points → inspector → plan → rate limiter → apply → directory
+fleet day → learner → change points → inspector → plan → rate limiter → commit → directory
 """
 
 import datetime
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from fleetlogs.days import FleetDay
+from fleetlogs.days import Deployment, FleetDay
 from tiger.afr.learner import Learner, Sightings
 from tiger.afr.surge import DISK_DAYS
-from tiger.arrays import Ids
+from tiger.arrays import Floats, Ids
 from tiger.config import Config
 from tiger.control import metrics
 from tiger.control.allocator import Allocator
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks, DiskState
-from tiger.control.fragment_mover import FragmentMover
 from tiger.control.inspector import Inspector
 from tiger.control.metrics import DayMetrics, DayRecord
+from tiger.control.mover import Mover
 from tiger.control.moves import Moves, join
 from tiger.control.outlook import cohort_afrs
-from tiger.control.policy import RedundancyPolicy
-from tiger.control.rate_limiter import RateLimiter
+from tiger.control.parcels import StripeIndex
+from tiger.control.policy import PolicyParts, RedundancyPolicy
+from tiger.control.rate_limiter import RateLimiter, bandwidth_bytes
 from tiger.control.reorganizer import Reorganizer
+from tiger.control.room import RoomFinder
 from tiger.control.volume_manager import VolumeManager
 from tiger.control.volumes import Volumes
 from tiger.errors import InputError
-from tiger.placement.policy import PlacementPolicy
+from tiger.placement.function import FunctionPlacement, Placement
 from tiger.placement.registry import placement_policy
-from tiger.units import SECONDS_PER_DAY
 
-PolicyFactory = Callable[["ControlPlane"], RedundancyPolicy]
+PolicyFactory = Callable[[PolicyParts], RedundancyPolicy]
 
 
 class ControlPlane:
-    """A day is `observe`, then `manager.apply` for each of `plans`, then `close_day`."""
+    """A day is `observe`, then `manager.commit` for each of `plans`, then `close_day`."""
 
     def __init__(
         self,
         config: Config,
         policy: PolicyFactory = Reorganizer,
-        placement: PlacementPolicy | None = None,
+        *,
+        learner: Learner | None = None,
+        placement: Placement | None = None,
+        stripes: StripeIndex | None = None,
     ) -> None:
         self.config = config
         self.catalog = catalog = Catalog(config)
         self.disks = disks = Disks()
         self.volumes = volumes = Volumes(catalog.width)
-        self.learner = Learner(config)
-        self.inspector = Inspector(config, catalog, disks, volumes)
-        self.allocator = Allocator(config, catalog, disks, placement or placement_policy(config))
-        self.manager = VolumeManager(catalog, disks, volumes, self.allocator, self.inspector)
-        self.mover = FragmentMover(config, catalog, disks, volumes, self.allocator, self.manager)
-        self.limiter = RateLimiter(0)
-        self.unsaved_days: list[DayRecord] = []
-        self._today = FleetDay(datetime.date.min)
-        self._by_model = np.zeros((0, 3))
+        self.learner = learner or Learner(config)
+        self.inspector = inspector = Inspector(config, catalog, disks, volumes)
+        proposer = FunctionPlacement(placement, disks) if placement else placement_policy(config)
+        allocator = Allocator(config, catalog, disks, proposer)
+        self.manager = manager = VolumeManager(catalog, disks, volumes)
+        self.room = room = RoomFinder(catalog, disks, volumes, inspector, allocator, manager)
+        mover = Mover(config, catalog, disks, volumes, allocator, manager, room, stripes)
         self.policy_state: dict[str, Any] = {}
-        """What a policy must remember from day to day. It is saved as JSON."""
-        self.policy = policy(self)
+        state = config, catalog, disks, volumes, self.learner
+        self.policy = policy(
+            PolicyParts(*state, inspector, allocator, manager, room, mover, self.policy_state)
+        )
+        self.unsaved_days: list[DayRecord] = []
+        self._limiter, self._today = RateLimiter(0), FleetDay(datetime.date.min)
+        self._by_model = np.zeros((0, 3))
 
     @property
     def day(self) -> int:
         """The ordinal of the last date observed, or 0."""
         return self.manager.day
 
-    def bandwidth_bytes(self, disks: int) -> float:
-        """What so many disks can read or write in a day."""
-        return disks * self.config.disk_mb_per_second * 1e6 * SECONDS_PER_DAY
+    def renew_budget(self, budget_bytes: float | None = None) -> None:
+        """Allow this much more IO for moves that can wait: by default, a day's worth."""
+        self._limiter = RateLimiter(self.budget_bytes() if budget_bytes is None else budget_bytes)
+
+    def budget_bytes(self) -> float:
+        return self.config.transition_io_cap * bandwidth_bytes(self.config, len(self.disks.live))
 
     def observe(self, today: FleetDay) -> None:
         """Take in a day's events, learn from them, and mark the volumes that they touch."""
@@ -80,8 +90,7 @@ class ControlPlane:
         self.manager.day, self.manager.today, self._today = day, [], today
         self.end_disks(disks.find(today.retired), DiskState.RETIRED)
         if today.deployed:
-            disks.deploy(today.deployed, day)
-            self.learner.add_models(disks.models.names, day)
+            self.deploy(today.deployed)
         if today.returned:
             disks.regain_sight(disks.find(today.returned), day)
         if today.missing:
@@ -91,10 +100,20 @@ class ControlPlane:
             cohorts.model, cohorts.birth_day, cohorts.present, disks.cohort[failed]
         )
         self._by_model = self.learner.observe(day, sightings)
-        bandwidth_bytes = self.bandwidth_bytes(len(disks.live))
-        self.limiter = RateLimiter(self.config.transition_io_cap * bandwidth_bytes)
+        self.renew_budget()
         self.end_disks(failed, DiskState.FAILED)
         self.follow_curves()
+
+    def deploy(self, deployments: Sequence[Deployment]) -> Ids:
+        """Add disks. They have an AFR once `follow_curves` or `state_afrs` gives them one."""
+        ids = self.disks.deploy(deployments, self.day)
+        self.learner.add_models(self.disks.models.names, self.day)
+        return ids
+
+    def state_afrs(self, ids: Ids, afrs: Floats) -> None:
+        """Give live disks an AFR of their own. NaN hands a disk back to the learner."""
+        self.disks.state_afrs(ids, afrs)
+        self.inspector.suspect(ids)
 
     def end_disks(self, ids: Ids, state: DiskState) -> None:
         if len(ids):
@@ -111,10 +130,10 @@ class ControlPlane:
 
     def plans(self, rng: np.random.Generator) -> Iterator[Moves]:
         """Batches of moves by priority, within what is left of today's budget."""
-        self.limiter.deferred_bytes = 0.0
-        for moves in self.policy.plans(self.limiter, rng):
+        self._limiter.deferred_bytes = 0.0
+        for moves in self.policy.plans(self._limiter, rng):
             if len(moves):
-                self.limiter.charge(moves)
+                self._limiter.charge(moves)
                 yield moves
 
     def close_day(self, unplaced_bytes: float = 0) -> DayMetrics:
@@ -136,12 +155,12 @@ class ControlPlane:
             len(today.retired),
             int(count),
             float(self.disks.total_capacity_bytes),
-            self.bandwidth_bytes(in_service),
+            bandwidth_bytes(self.config, in_service),
             user_bytes,
             raw_bytes,
             float(unplaced_bytes),
             under_protected_bytes,
-            self.limiter.deferred_bytes,
+            self._limiter.deferred_bytes,
             *metrics.total_flows(join(self.manager.today)),
         )
         self.unsaved_days.append(DayRecord(measured, self._by_model, by_scheme))

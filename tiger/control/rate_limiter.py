@@ -5,7 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tiger.config import Config
 from tiger.control.moves import IoClass, Moves
+from tiger.units import SECONDS_PER_DAY
+
+
+def bandwidth_bytes(config: Config, disks: int) -> float:
+    """What so many disks can read or write in a day."""
+    return disks * config.disk_mb_per_second * 1e6 * SECONDS_PER_DAY
 
 
 class RateLimiter:

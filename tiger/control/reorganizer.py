@@ -1,8 +1,7 @@
 """The reorganizer: decides which volumes change, how, and in what order (section 5.2)."""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,93 +9,89 @@ from tiger.arrays import Flags, Floats, Ids, Ints
 from tiger.control.allocator import Need, Request
 from tiger.control.disks import DiskState
 from tiger.control.inspector import Health
-from tiger.control.moves import NO_MOVES, Cause, IoClass, Kind, Moves, join, new_moves
+from tiger.control.moves import NO_MOVES, Cause, Moves, join
+from tiger.control.policy import PolicyParts, persist
 from tiger.control.rate_limiter import RateLimiter
-from tiger.control.volume_manager import Room
 from tiger.units import DAYS_PER_YEAR
 
-if TYPE_CHECKING:
-    from tiger.control.plane import ControlPlane
-
-_MAX_PASSES = 64
 _BULK_SHARE = 0.5
 _SERVICE_DAYS = 6 * DAYS_PER_YEAR
 """How long a disk is taken to serve, when weighing a saving against its IO."""
 _SWAP_SHARE = 0.02
 """Swaps save no space themselves, so they get only this share of the day's remaining budget."""
 
-Remedy = Callable[[Ids], Moves]
-
 
 class Reorganizer:
     """Tiger's redundancy policy."""
 
-    def __init__(self, plane: "ControlPlane") -> None:
-        self._plane = plane
-        self._catalog, self._volumes, self._mover = plane.catalog, plane.volumes, plane.mover
+    def __init__(self, parts: PolicyParts) -> None:
+        self._config, self._catalog, self._disks = parts.config, parts.catalog, parts.disks
+        self._volumes, self._inspector, self._manager = (
+            parts.volumes,
+            parts.inspector,
+            parts.manager,
+        )
+        self._allocator, self._room, self._mover = parts.allocator, parts.room, parts.mover
 
-    def room_for_new_data(self, parcels: Ints, rng: np.random.Generator) -> Room:
-        return self._plane.manager.find_room(parcels, Request(Need.ANY), rng, whole=False)
+    def write(self, user_bytes: int, rng: np.random.Generator) -> int:
+        return self._room.write(user_bytes, Request(Need.ANY), rng)
 
     def plans(self, limiter: RateLimiter, rng: np.random.Generator) -> Iterator[Moves]:
-        yield from self._evacuate(Health.DEGRADED, DiskState.FAILED, Cause.FAILURE, rng)
+        yield from self._evacuate(Health.DEGRADED, Cause.FAILURE, rng)
         yield from self._restore_target(rng)
         # A drain may settle for risky disks. After a bulk one, curing that needs the budget.
-        draining = len(self._plane.inspector.volumes_with(Health.DRAINING))
+        draining = len(self._inspector.volumes_with(Health.DRAINING))
         is_bulk = draining > 0 and draining > _BULK_SHARE * np.count_nonzero(self._volumes.live)
         if not is_bulk:
-            yield from self._forestall(limiter, rng)
+            yield from self._act_early(limiter, rng)
         if draining:
-            yield from self._evacuate(Health.DRAINING, DiskState.RETIRED, Cause.RETIREMENT, rng)
+            yield from self._evacuate(Health.DRAINING, Cause.RETIREMENT, rng)
             yield from self._restore_target(rng)
         if is_bulk:
-            yield from self._forestall(limiter, rng)
+            yield from self._act_early(limiter, rng)
         yield self._drop_parities()
         for data_class in self._catalog.classes:
             yield self._widen(data_class, limiter, rng)
 
-    def _evacuate(
-        self, trouble: Health, state: DiskState, cause: Cause, rng: np.random.Generator
-    ) -> Iterator[Moves]:
-        return self._persist(
-            lambda: self._plane.inspector.volumes_with(trouble),
-            lambda ids: self._mover.evacuate(ids, state, rng),
+    def _evacuate(self, trouble: Health, cause: Cause, rng: np.random.Generator) -> Iterator[Moves]:
+        """A caller may commit late, so prefer the moves that leave no dead disk in a volume."""
+
+        def waiting() -> Ids:
+            ids = self._inspector.volumes_with(trouble)
+            if cause != Cause.FAILURE:
+                return np.asarray(ids[self._volumes.health[ids] & Health.DEGRADED == 0])
+            members = self._volumes.members[ids]
+            failed = ((self._disks.state[members] == DiskState.FAILED) & (members >= 0)).sum(1)
+            return np.asarray(ids[np.argsort(-failed, kind="stable")])
+
+        return persist(
+            waiting,
+            lambda ids: self._mover.evacuate(ids, rng, whole=True),
             lambda ids: _urgent(self._restripe(ids, Need.ANY, cause, rng)),
+            lambda ids: self._mover.evacuate(ids, rng),
         )
 
     def _restore_target(self, rng: np.random.Generator) -> Iterator[Moves]:
         goal = self._mover.barely_safe()
-        return self._persist(
+        return persist(
             lambda: self._most_at_risk(Health.UNSAFE),
             lambda ids: _urgent(self._mover.relieve(ids, goal, Cause.UNSAFE, rng)),
             lambda ids: _urgent(self._restripe(ids, Need.SAFE, Cause.UNSAFE, rng)),
             lambda ids: _urgent(self._add_parity(ids, Cause.UNSAFE, rng)),
         )
 
-    def _persist(self, waiting: Callable[[], Ids], *remedies: Remedy) -> Iterator[Moves]:
-        """Use the first remedy that helps, again and again: moves free space for further moves."""
-        for _ in range(_MAX_PASSES):
-            if not len(ids := waiting()):
-                return
-            moves = next((moves for remedy in remedies if len(moves := remedy(ids))), NO_MOVES)
-            if not len(moves):
-                return
-            yield moves
-
-    def _forestall(self, limiter: RateLimiter, rng: np.random.Generator) -> Iterator[Moves]:
+    def _act_early(self, limiter: RateLimiter, rng: np.random.Generator) -> Iterator[Moves]:
         """Rework the volumes that are nearly at risk, as far as the budget goes."""
         if not len(ids := self._most_at_risk(Health.NEAR_RISK)):
             return
         # Even one move each may be more than the budget allows.
-        least_costs = 2 * self._plane.manager.stored_fragment_bytes(ids)
+        least_costs = 2 * self._manager.stored_fragment_bytes(ids)
         ids = ids[: limiter.admit(least_costs)]
         relief = self._mover.relieve(ids, self._mover.comfortable(), Cause.NEAR_RISK, rng)
         relief_costs = np.bincount(relief["volume"], relief["io_bytes"], len(self._volumes))[ids]
-        relieved = self._volumes.busy[ids]
+        relieved = self._volumes.planned[ids] > 0
         count = limiter.admit(np.where(relieved, relief_costs, self._most_restripe_io(ids)))
-        admitted = np.isin(relief["volume"], ids[:count])
-        self._plane.manager.cancel(relief[~admitted])
-        yield relief[admitted]
+        yield self._mover.withdraw(relief, ids[count:])
         if len(ids := ids[:count][~relieved[:count]]):
             moves = self._restripe(ids, Need.OPTIONAL, Cause.NEAR_RISK, rng)
             yield moves
@@ -105,14 +100,14 @@ class Reorganizer:
             yield self._add_parity(ids[last_resort], Cause.NEAR_RISK, rng)
 
     def _most_at_risk(self, trouble: Health) -> Ids:
-        ids = self._plane.inspector.volumes_with(trouble)
+        ids = self._inspector.volumes_with(trouble)
         if not len(ids):
             return ids
         ids = ids[self._catalog.adaptive[self._volumes.scheme[ids]]]
         return np.asarray(ids[np.argsort(-self._strain(ids), kind="stable")])
 
     def _mean_outlook(self, ids: Ids) -> Floats:
-        return self._volumes.mean_over_disks(ids, self._plane.disks.outlook)
+        return self._volumes.mean_over_disks(ids, self._disks.outlook)
 
     def _strain(self, ids: Ids) -> Floats:
         """The mean outlook of a volume's disks over what its scheme tolerates."""
@@ -130,46 +125,32 @@ class Reorganizer:
         rng: np.random.Generator,
         max_overhead: float = math.inf,
     ) -> Moves:
-        """Read whole volumes and write them into others. Those that find no room stay."""
+        """Those that find no room stay."""
         catalog, volumes, parts = self._catalog, self._volumes, []
         classes = catalog.class_number[volumes.scheme[ids]]
-        volumes.busy[ids] = True
+        keep_free_bytes = self._reserve_bytes() if need == Need.OPTIONAL else 0.0
         for number in np.unique(classes).tolist():
-            own = ids[classes == number]
-            request = Request(need, catalog.classes[number], max_overhead)
-            room = self._plane.manager.find_room(volumes.user_bytes[own], request, rng, whole=True)
-            parts.append(self._transfers(own[room.parcel], room.volume, room.user_bytes, cause))
-        moves = join(parts)
-        volumes.busy[ids] = False
-        volumes.busy[moves["volume"]] = True
-        return moves
+            request = Request(need, catalog.classes[number], max_overhead, keep_free_bytes)
+            parts.append(self._mover.restripe(ids[classes == number], request, cause, rng, ids))
+            # One large volume must not hold up the smaller ones behind it.
+            left = ids[(classes == number) & (volumes.planned[ids] == 0)]
+            smaller = left[volumes.user_bytes[left] < volumes.user_bytes[left[:1]]]
+            smaller = smaller[np.argsort(volumes.user_bytes[smaller], kind="stable")]
+            parts.append(self._mover.restripe(smaller, request, cause, rng, ids))
+        return join(parts)
 
-    def _transfers(self, sources: Ids, targets: Ids, user_bytes: Ints, cause: Cause) -> Moves:
-        """Promise room in the targets. The cost is to read the data, and write it with parities."""
-        np.add.at(self._volumes.incoming_bytes, targets, user_bytes)
-        schemes = self._volumes.scheme[targets]
-        written = -(-user_bytes // self._catalog.k[schemes]) * self._catalog.n[schemes]
-        return new_moves(
-            Kind.RESTRIPE,
-            cause,
-            sources,
-            io_class=int(IoClass.TRANSITION),
-            target_volume=targets,
-            user_bytes=user_bytes,
-            io_bytes=user_bytes + written,
-        )
+    def _reserve_bytes(self) -> float:
+        """Half of the space that the baseline leaves free is kept for rebuilds."""
+        return self._disks.total_capacity_bytes * (1 - self._config.fullness) / 2
 
     def _add_parity(self, ids: Ids, cause: Cause, rng: np.random.Generator) -> Moves:
-        """The last remedy. Half of the space that the baseline leaves free is kept for rebuilds."""
-        disks = self._plane.disks
-        reserve_bytes = disks.total_capacity_bytes * (1 - self._plane.config.fullness) / 2
-        spare_bytes = disks.free_bytes.clip(0).sum(dtype=float) - reserve_bytes
+        spare_bytes = self._manager.free_bytes() - self._reserve_bytes()
         within = self._volumes.fragment_bytes[ids].cumsum(dtype=float) <= spare_bytes
         return self._mover.add_parity(ids[within], cause, rng) if within.any() else NO_MOVES
 
     def _idle(self, schemes: Flags) -> Ids:
         """Healthy volumes of these schemes that no planned move involves."""
-        self._plane.inspector.inspect()
+        self._inspector.inspect()
         volumes = self._volumes
         ids = volumes.of_schemes(schemes)
         return volumes.unplanned(ids[volumes.health[ids] == 0])
@@ -185,7 +166,7 @@ class Reorganizer:
         own = catalog.adaptive & (catalog.class_number == catalog.class_number[menu[0]])
         if not len(ids := self._idle(own & (worth_it_at >= catalog.overhead[menu[0]]))):
             return NO_MOVES
-        overhead = self._plane.allocator.usual_overhead(data_class, rng)
+        overhead = self._allocator.usual_overhead(data_class, rng)
         thresholds = worth_it_at[volumes.scheme[ids]]
         if thresholds.max() < overhead:
             return self._free_safe_disks(menu, float(thresholds.max()), limiter, rng)
@@ -195,13 +176,13 @@ class Reorganizer:
 
     def _worthwhile_gain(self) -> float:
         """A saving lasts only as long as the disks do, so an old fleet needs a larger one."""
-        cohorts = self._plane.disks.cohorts
+        cohorts = self._disks.cohorts
         weights = cohorts.live_megabytes
         age_days = (
-            (self._plane.day - cohorts.birth_day) @ weights.astype(float) / max(weights.sum(), 1)
+            (self._manager.day - cohorts.birth_day) @ weights.astype(float) / max(weights.sum(), 1)
         )
         days_left = max(_SERVICE_DAYS - age_days, _SERVICE_DAYS / 3)
-        return float(self._plane.config.min_widening_gain * _SERVICE_DAYS / days_left)
+        return float(self._config.min_widening_gain * _SERVICE_DAYS / days_left)
 
     def _free_safe_disks(
         self, menu: Ints, overhead: float, limiter: RateLimiter, rng: np.random.Generator
@@ -210,15 +191,15 @@ class Reorganizer:
 
         So it is when the fleet as a whole could bear `overhead`, but its free space cannot.
         """
-        catalog, disks, scale = self._catalog, self._plane.disks, self._mover.comfortable().scale
+        catalog, disks, scale = self._catalog, self._disks, self._mover.comfortable().scale
         bearable = catalog.tolerated_afr[menu[catalog.overhead[menu] <= overhead]].max() / scale
         if not disks.live or disks.mean_outlook() * scale > bearable:
             return NO_MOVES
         ids = self._idle(np.arange(len(catalog.entries)) == menu[0])
         ids = ids[self._strain(ids) * scale < 1 / scale]
-        costs = 2 * self._plane.manager.stored_fragment_bytes(ids)
+        costs = 2 * self._manager.stored_fragment_bytes(ids)
         ids = ids[costs.cumsum(dtype=float) <= limiter.left_bytes * _SWAP_SHARE]
-        return self._mover.burden(ids, rng) if len(ids) else NO_MOVES
+        return self._mover.free_safest_disk(ids, rng) if len(ids) else NO_MOVES
 
 
 def _urgent(moves: Moves) -> Moves:

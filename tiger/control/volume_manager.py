@@ -1,39 +1,36 @@
-"""The volume manager: finds room for data, applies moves, and keeps their history."""
+"""The volume manager: the only owner of what space is used, or reserved by which move."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from tiger.arrays import Flags, Ids, Ints, kernel
-from tiger.control.allocator import Allocator, Request
+from tiger.control.allocator import Proposals
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks
-from tiger.control.inspector import Inspector
 from tiger.control.moves import Cause, Kind, Moves, new_moves
 from tiger.control.volumes import Volumes
 from tiger.placement.policy import NO_DISK
 from tiger.reliability.constraints import Constraint
+from tiger.reliability.safety import NO_SCHEME
 
 
-class Room(NamedTuple):
-    """Where parcels of data can go. A parcel may take several rows, and so may a volume."""
+class Drafts(NamedTuple):
+    """Volumes that do not exist yet, with their space already held."""
 
-    parcel: Ints
-    volume: Ids
-    user_bytes: Ints
+    schemes: Ids
+    members: Ids
+    fragment_bytes: Ints
+    constraints: Ids
 
 
 class VolumeManager:
-    def __init__(
-        self,
-        catalog: Catalog,
-        disks: Disks,
-        volumes: Volumes,
-        allocator: Allocator,
-        inspector: Inspector,
-    ) -> None:
+    """A move is reserved when it is planned, and then either committed or aborted."""
+
+    def __init__(self, catalog: Catalog, disks: Disks, volumes: Volumes) -> None:
         self._catalog, self._disks, self._volumes = catalog, disks, volumes
-        self._allocator, self._inspector = allocator, inspector
         self.day = 0
         self.user_bytes = 0
         self.today: list[Moves] = []
@@ -49,44 +46,63 @@ class VolumeManager:
         volumes = self._volumes
         return np.asarray(-(-volumes.user_bytes[ids] // self._catalog.k[volumes.scheme[ids]]))
 
+    def free_bytes(self) -> float:
+        """Fragments on dead disks count as taking space, since they are about to."""
+        return float(self._disks.free_bytes.sum(dtype=float))
+
     def with_room(self, schemes: Flags) -> Ids:
         """Live volumes of these schemes that are not full."""
         volumes = self._volumes
-        return _with_room(
-            volumes.live,
-            volumes.scheme,
-            volumes.fragment_bytes,
-            volumes.user_bytes,
-            self._catalog.k,
-            schemes,
-        )
+        sizes = volumes.fragment_bytes, volumes.user_bytes
+        return _with_room(volumes.live, volumes.scheme, sizes, self._catalog.k, schemes)
 
-    def find_room(
-        self, parcels: Ints, request: Request, rng: np.random.Generator, *, whole: bool
-    ) -> Room:
-        """Room for the parcels in order, in healthy volumes before new ones (section 5.3).
+    def hold(
+        self,
+        proposals: Proposals,
+        grains: Ints,
+        most_bytes: int,
+        user_bytes: float,
+        keep_free_bytes: float,
+    ) -> Drafts:
+        """Hold space for proposals in turn until `user_bytes` fit. Pass the drafts to `create`.
 
-        Where space runs out, the last parcel is placed in part, or if `whole` not at all.
+        A fragment is a whole number of its grain, and over `most_bytes` only if one grain is.
         """
-        catalog, volumes = self._catalog, self._volumes
-        self._inspector.inspect()
-        allowed = catalog.class_number == catalog.classes.index(request.data_class)
-        ids = self.with_room(allowed & (catalog.overhead <= request.max_overhead))
-        healthy = (volumes.health[ids] == 0) | ~catalog.adaptive[volumes.scheme[ids]]
-        ids = ids[healthy & ~volumes.busy[ids]]
-        room = self.room_bytes(ids)
-        short_bytes = sum(parcels.tolist()) - sum(room.tolist())
-        if short_bytes <= 0:
-            parcel, place, sizes = _pour(parcels, room, whole)
-            return Room(parcel, ids[place], sizes)
-        # A float may round the shortfall down.
-        drafts = self._allocator.draft(short_bytes * (1 + 1e-15), request, rng)
-        room = np.concatenate([room, catalog.k[drafts.schemes] * drafts.fragment_bytes])
-        parcel, place, sizes = _pour(parcels, room, whole)
-        used = max(0, int(place.max(initial=-1)) + 1 - len(ids))
-        self._allocator.release(drafts.members[used:], drafts.fragment_bytes[used:])
-        ids = np.concatenate([ids, volumes.add(*drafts.take(slice(used)), self.day)])
-        return Room(parcel, ids[place], sizes)
+        schemes, members, constraints = proposals
+        spare_bytes = self.free_bytes() - keep_free_bytes if keep_free_bytes else np.inf
+        k = np.where(schemes == NO_SCHEME, 0, self._catalog.k[schemes])
+        limits = float(most_bytes), user_bytes, spare_bytes
+        sizes = _hold(members, k, self._catalog.n[schemes], grains, self._disks.free_bytes, limits)
+        kept = sizes > 0
+        return Drafts(schemes[kept], members[kept], sizes[kept], constraints[kept])
+
+    def create(self, drafts: Drafts, rows: Ints) -> Ids:
+        """Make these rows volumes, and let the others go. Returns an id for each row made."""
+        used = np.bincount(rows, minlength=len(drafts.schemes)) > 0
+        self.take_space(drafts.members[~used], -drafts.fragment_bytes[~used])
+        ids = np.zeros(len(used), np.int32)
+        ids[used] = self._volumes.add(*Drafts._make(own[used] for own in drafts), self.day)
+        return ids
+
+    def take_space(self, members: Ids, fragment_bytes: Ints) -> None:
+        """Take so much on each disk of each row, or with a negative size give it back."""
+        _take(self._disks.free_bytes, members, fragment_bytes)
+
+    @contextmanager
+    def trimming(self) -> Iterator[Callable[[], None]]:
+        """Cut volumes down to what they hold, and undo that unless the callback is called."""
+        volumes, is_kept = self._volumes, []
+        ids = np.flatnonzero(volumes.live & (volumes.planned == 0)).astype(np.int32)
+        unused = self.room_bytes(ids) // self._catalog.k[volumes.scheme[ids]]
+        ids, unused = ids[unused > 0], unused[unused > 0]
+        self._resize(ids, -unused)
+        try:
+            yield lambda: is_kept.append(True)
+        finally:
+            if is_kept:
+                volumes.unsaved[ids] = True
+            else:
+                self._resize(ids, unused)
 
     def write(self, ids: Ids, user_bytes: Ints) -> None:
         np.add.at(self._volumes.user_bytes, ids, user_bytes)
@@ -99,59 +115,78 @@ class VolumeManager:
         self._record(new_moves(Kind.DELETE, cause, ids, user_bytes=user_bytes))
         self._destroy_if_empty(ids)
 
-    def apply(self, moves: Moves) -> None:
-        """Make planned moves of one kind the truth. It needs all the moves of each volume."""
-        if not len(moves):
-            return
-        volumes, ids = self._volumes, moves["volume"].copy()
-        volumes.busy[ids] = False
-        kind = moves["kind"][0]
+    def count_stripe(self, volume: int, user_bytes: int) -> None:
+        """Add a stripe's bytes, or with a negative size take them out. It makes no history."""
+        volumes = self._volumes
+        volumes.user_bytes[volume] += user_bytes
+        volumes.unsaved[volume] = True
+        if user_bytes < 0 and not volumes.user_bytes[volume]:
+            self._destroy_if_empty(np.array([volume], np.int32))
+
+    def reserve(self, moves: Moves, sign: int = 1) -> Moves:
+        """Take the space that these moves will need, or with a `sign` of -1 give it back."""
+        volumes, ids, targets = self._volumes, moves["volume"], moves["target_disk"]
+        np.add.at(volumes.planned, ids, np.int32(sign))
+        if (onto := targets != NO_DISK).any():
+            sizes = sign * volumes.fragment_bytes[ids[onto]]
+            np.subtract.at(self._disks.free_bytes, targets[onto], sizes)
+        if len(into := moves[moves["kind"] == Kind.RESTRIPE]):
+            np.add.at(volumes.incoming_bytes, into["target_volume"], sign * into["user_bytes"])
+        return moves
+
+    def abort(self, moves: Moves) -> None:
+        if len(moves):
+            self.reserve(moves, -1)
+            self._destroy_if_empty(moves["target_volume"][moves["kind"] == Kind.RESTRIPE])
+
+    def commit(self, moves: Moves, leaving_bytes: Ints | None = None) -> None:
+        """Make reserved moves of one kind the truth.
+
+        Stripes are padded anew, so their `leaving_bytes` may differ from those that arrive.
+        """
+        volumes, ids, kind = self._volumes, moves["volume"].copy(), moves["kind"][0]
+        self.reserve(moves, -1)
         if kind == Kind.FRAGMENT:
-            np.add.at(self._disks.free_bytes, moves["source_disk"], volumes.fragment_bytes[ids])
-            volumes.move_fragments(ids, moves["position"].copy(), moves["target_disk"].copy())
+            sizes, targets = volumes.fragment_bytes[ids], moves["target_disk"].copy()
+            np.add.at(self._disks.free_bytes, moves["source_disk"], sizes)
+            np.subtract.at(self._disks.free_bytes, targets, sizes)
+            volumes.move_fragments(ids, moves["position"].copy(), targets)
         else:
-            if kind == Kind.RESTRIPE:
-                np.subtract.at(volumes.incoming_bytes, moves["target_volume"], moves["user_bytes"])
-            else:
-                moves["target_volume"] = self._with_other_parities(moves)
-            np.subtract.at(volumes.user_bytes, ids, moves["user_bytes"])
+            if kind != Kind.RESTRIPE:
+                schemes, members = self.destinations(moves)
+                sizes, why = volumes.fragment_bytes[ids], np.full(len(ids), Constraint.MTTDL_TARGET)
+                self.take_space(members, sizes)
+                moves["target_volume"] = volumes.add(schemes, members, sizes, why, self.day)
+            leaving_bytes = moves["user_bytes"] if leaving_bytes is None else leaving_bytes
+            np.subtract.at(volumes.user_bytes, ids, leaving_bytes)
             np.add.at(volumes.user_bytes, moves["target_volume"], moves["user_bytes"])
             volumes.unsaved[moves["target_volume"]] = True
             self._destroy_if_empty(ids)
         self._record(moves)
 
-    def cancel(self, moves: Moves) -> None:
-        """Give back what planned moves had reserved."""
-        volumes = self._volumes
-        volumes.busy[moves["volume"]] = False
-        onto = moves[moves["target_disk"] != NO_DISK]
-        sizes = volumes.fragment_bytes[onto["volume"]]
-        np.add.at(self._disks.free_bytes, onto["target_disk"], sizes)
-        into = moves[moves["kind"] == Kind.RESTRIPE]
-        np.subtract.at(volumes.incoming_bytes, into["target_volume"], into["user_bytes"])
-        self._destroy_if_empty(into["target_volume"])
+    def destinations(self, moves: Moves) -> tuple[Ids, Ids]:
+        """The scheme and the disks that each of these moves, all of one kind, ends on."""
+        volumes, catalog, kind = self._volumes, self._catalog, moves["kind"][0]
+        ids = moves["target_volume" if kind == Kind.RESTRIPE else "volume"]
+        schemes, members = volumes.scheme[ids], volumes.members[ids]
+        if kind != Kind.RESTRIPE:
+            members[np.arange(len(ids)), moves["position"]] = moves["target_disk"]
+        if kind in (Kind.ADD_PARITY, Kind.DROP_PARITY):
+            schemes = (
+                catalog.one_more_parity if kind == Kind.ADD_PARITY else catalog.one_less_parity
+            )[schemes]
+        return schemes, members
 
-    def _with_other_parities(self, moves: Moves) -> Ids:
-        """New volumes on the old ones' disks, with the last position added or dropped."""
-        volumes, ids = self._volumes, moves["volume"]
-        adding, catalog = moves["kind"][0] == Kind.ADD_PARITY, self._catalog
-        schemes = (catalog.one_more_parity if adding else catalog.one_less_parity)[
-            volumes.scheme[ids]
-        ]
-        members, sizes = volumes.members[ids], volumes.fragment_bytes[ids]
-        members[np.arange(len(ids)), moves["position"]] = NO_DISK
-        # Destroying the old volumes is about to release the disks that both share.
-        self._allocator.release(members, -sizes)
-        members[np.arange(len(ids)), moves["position"]] = moves["target_disk"]
-        constraints = np.full(len(ids), Constraint.MTTDL_TARGET, np.int32)
-        return volumes.add(schemes, members, sizes, constraints, self.day)
+    def _resize(self, ids: Ids, by_bytes: Ints) -> None:
+        self._volumes.fragment_bytes[ids] += by_bytes
+        self.take_space(self._volumes.members[ids], by_bytes)
 
     def _destroy_if_empty(self, ids: Ids) -> None:
         volumes = self._volumes
         ids = ids[(volumes.user_bytes[ids] == 0) & (volumes.incoming_bytes[ids] == 0)]
         if len(ids):
             ids = np.unique(ids)
-            self._allocator.release(volumes.members[ids], volumes.fragment_bytes[ids])
+            self.take_space(volumes.members[ids], -volumes.fragment_bytes[ids])
             volumes.remove(ids, self.day)
 
     def _record(self, moves: Moves) -> None:
@@ -162,35 +197,38 @@ class VolumeManager:
 
 
 @kernel
-def _with_room(
-    live: Flags, scheme: Ids, fragment_bytes: Ints, user_bytes: Ints, k: Ints, schemes: Flags
-) -> Ids:
-    found, count = np.empty(len(live), np.int32), 0
+def _with_room(live: Flags, scheme: Ids, sizes: tuple[Ints, Ints], k: Ints, schemes: Flags) -> Ids:
+    (fragment_bytes, user_bytes), found, count = sizes, np.empty(len(live), np.int32), 0
     for volume in range(len(live)):
         own = np.uint32(scheme[volume])
         found[count] = volume
-        count += (
-            live[volume] & schemes[own] & (user_bytes[volume] < k[own] * fragment_bytes[volume])
-        )
+        if live[volume] & schemes[own] & (user_bytes[volume] < k[own] * fragment_bytes[volume]):
+            count += 1
     return found[:count]
 
 
 @kernel
-def _pour(parcels: Ints, room: Ints, whole: bool) -> tuple[Ints, Ints, Ints]:
-    """Fill `room` with `parcels`, both in order. Returns parcel, place and bytes of each piece."""
-    pieces = np.empty((3, len(parcels) + len(room)), np.int64)
-    count = place = used = 0
-    for parcel in range(len(parcels)):
-        left, before = parcels[parcel], count
-        while left > 0 and place < len(room):
-            size = min(left, room[place] - used)
-            pieces[0, count], pieces[1, count], pieces[2, count] = parcel, place, size
-            count += size > 0
-            left -= size
-            used += size
-            if used == room[place]:
-                place, used = place + 1, 0
-        if left > 0:
-            count = before if whole else count
-            break
-    return pieces[0, :count], pieces[1, :count], pieces[2, :count]
+def _hold(
+    rows: Ids, k: Ints, n: Ints, grains: Ints, free_bytes: Ints, limits: tuple[float, float, float]
+) -> Ints:
+    """The fragment size of each row, or zero for one that is not needed or no longer fits."""
+    (most_bytes, user_bytes, spare_bytes), sizes = limits, np.zeros(len(rows), np.int64)
+    for row in range(len(rows)):
+        if user_bytes > 0 and k[row] > 0:
+            size = int(min(max(most_bytes, grains[row] + 1.0), max(spare_bytes, 0.0) / n[row]))
+            for position in range(n[row]):
+                size = min(size, free_bytes[rows[row, position]])
+            sizes[row] = max(size, 0) // grains[row] * grains[row]
+            for position in range(n[row]):
+                free_bytes[rows[row, position]] -= sizes[row]
+            user_bytes -= float(k[row]) * sizes[row]
+            spare_bytes -= float(n[row]) * sizes[row]
+    return sizes
+
+
+@kernel
+def _take(free_bytes: Ints, members: Ids, fragment_bytes: Ints) -> None:
+    for row in range(len(members)):
+        for disk in members[row]:
+            if disk != NO_DISK:
+                free_bytes[disk] -= fragment_bytes[row]

@@ -24,8 +24,8 @@ class Volumes(Columns):
     created_day: Ids
     destroyed_day: Ids
     live: Flags
-    busy: Flags
-    """A planned move starts from this volume."""
+    planned: Ids
+    """How many reserved moves start from this volume."""
     health: Ids
     unchecked: Flags
     unsaved: Flags
@@ -36,9 +36,10 @@ class Volumes(Columns):
         super().__init__(
             **dict.fromkeys(("scheme", "constraint", "created_day", "destroyed_day"), "i4"),
             **dict.fromkeys(("fragment_bytes", "user_bytes", "incoming_bytes"), "i8"),
-            **dict.fromkeys(("live", "busy", "unchecked", "unsaved"), "?"),
+            **dict.fromkeys(("live", "unchecked", "unsaved"), "?"),
             **dict.fromkeys(("members", "_next_slot"), ("i4", width)),
             health="i4",
+            planned="i4",
         )
         self._first_slot = np.zeros(0, np.int32)
 
@@ -65,7 +66,7 @@ class Volumes(Columns):
     def remove(self, ids: Ids, day: int) -> None:
         """The rows stay, with their last disks, as history."""
         _index(self._first_slot, self._next_slot, self.members, ids, False)
-        self.live[ids] = self.busy[ids] = self.unchecked[ids] = False
+        self.live[ids] = self.unchecked[ids] = False
         self.destroyed_day[ids], self.health[ids], self.unsaved[ids] = day, 0, True
 
     def move_fragments(self, ids: Ids, positions: Ids, targets: Ids) -> None:
@@ -77,9 +78,13 @@ class Volumes(Columns):
         """Set `flags[volume]` for the live volumes with a fragment on any of these disks."""
         _flag(self._first_slot, self._next_slot, disks, flags)
 
+    def on_disks(self, disks: Ids) -> Flags:
+        self.flag_on_disks(disks, flags := np.zeros(len(self), bool))
+        return flags
+
     def unplanned(self, ids: Ids) -> Ids:
         """Those of `ids` that no planned move starts from or fills."""
-        return np.asarray(ids[~self.busy[ids] & (self.incoming_bytes[ids] == 0)])
+        return np.asarray(ids[(self.planned[ids] == 0) & (self.incoming_bytes[ids] == 0)])
 
     def of_schemes(self, schemes: Flags) -> Ids:
         """The live volumes whose scheme is flagged."""

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from tiger.afr.evidence import count_evidence
 from tiger.afr.surge import MEMORY_DAYS
 from tiger.arrays import Ids, Ints
+from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks, DiskState
 from tiger.control.moves import MOVE, NONE, Moves
 from tiger.control.plane import ControlPlane
@@ -33,7 +34,7 @@ class StoredVolumes(NamedTuple):
 def restore(connection: sa.Connection, plane: ControlPlane, day: int) -> None:
     """Fill an empty plane, built from the run's config, with the state at the end of `day`."""
     plane.manager.day = day
-    _check_schemes(connection, plane)
+    _check_schemes(connection, plane.catalog)
     read_disks(connection, plane.disks)
     _restore_learner(connection, plane)
     plane.follow_curves()
@@ -93,10 +94,10 @@ def _require(holds: bool, damage: str) -> None:
         raise DirectoryError(f"the directory is damaged ({damage}): `tiger check` tells more")
 
 
-def _check_schemes(connection: sa.Connection, plane: ControlPlane) -> None:
+def _check_schemes(connection: sa.Connection, catalog: Catalog) -> None:
     own = schema.schemes.c
     stored = connection.execute(sa.select(own.data_class, own.code).order_by(own.id))
-    wanted = [(entry.data_class, str(entry.code)) for entry in plane.catalog.entries]
+    wanted = [(entry.data_class, str(entry.code)) for entry in catalog.entries]
     _require([tuple(row) for row in stored] == wanted, "its schemes are not those of its settings")
 
 
@@ -155,5 +156,5 @@ def _restore_volumes(connection: sa.Connection, plane: ControlPlane) -> None:
     volumes, live = plane.volumes, destroyed == 0
     volumes.add(schemes, members, sizes, constraints, created, destroyed_day=destroyed)
     volumes.user_bytes[ids] = user_bytes
-    plane.allocator.release(members[live], -sizes[live])
+    plane.manager.take_space(members[live], sizes[live])
     plane.manager.user_bytes = sum(user_bytes.tolist())

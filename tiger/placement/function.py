@@ -42,15 +42,15 @@ class Roster(Protocol):
     serials: list[str]
     live: dict[str, int]
 
+    def candidates(self, ids: Ints) -> list[Candidate]: ...
+
 
 class FunctionPlacement:
     """A PlacementPolicy that asks the function once for each row."""
 
-    def __init__(
-        self, function: Placement, roster: Roster, describe: Callable[[Ints], list[Candidate]]
-    ) -> None:
+    def __init__(self, function: Placement, roster: Roster) -> None:
         self._function: Callable[..., Any] = function
-        self._roster, self._describe = roster, describe
+        self._roster = roster
         self._wants_kept = wants_kept(function)
         self._candidates = np.zeros(0, object)
         self._described_free_bytes = np.zeros(0, np.int64)
@@ -82,7 +82,7 @@ class FunctionPlacement:
         if added:
             self._candidates = np.append(self._candidates, np.full(added, None))
         changed = np.flatnonzero(described != disks.free_bytes)
-        self._candidates[changed] = self._describe(changed)
+        self._candidates[changed] = self._roster.candidates(changed)
         self._described_free_bytes = disks.free_bytes.copy()
 
     def _ask(self, offered: Flags, kept: list[Candidate], row: Ids) -> None:
@@ -95,13 +95,6 @@ class FunctionPlacement:
                 f"the placement function returned {answer!r:.60}: return a list of disks or serials"
             )
         picks = self._check(list(islice(answer, len(self._candidates) + 1)))
-        # Only a function that sees the kept disks can have a reason to turn all others down.
-        if not picks and not self._wants_kept:
-            raise PlacementError(
-                f"the placement function returned too few disks: none, where {count} were asked "
-                "for. Pick from the disks that it is given",
-                "too_few",
-            )
         # A policy with its own list of disks cannot know which of them Tiger has filled.
         usable = [disk for disk in picks if offered[disk]][: len(row)]
         row[: len(usable)] = usable

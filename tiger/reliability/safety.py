@@ -1,14 +1,14 @@
-"""Judges stripes against the MTTDL target and the reconstruction limit, and runs Algorithm 1.
+"""The safety rule: is this scheme safe on these disks, and if not, which limit binds?
 
 These kernels read a scheme's limits from one record of type RULE.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tiger.arrays import Floats, Ints, kernel
+from tiger.arrays import Flags, Floats, Ids, Ints, kernel
 from tiger.reliability.constraints import Constraint
 from tiger.reliability.mttdl import mds_loss_rate, pattern_loss_rate
 
@@ -31,6 +31,33 @@ Rule = Any
 Rules = NDArray[np.void]
 
 NO_SCHEME = -1
+
+
+class Goal(NamedTuple):
+    """A volume should be safe with these AFRs, by disk, multiplied by `scale`."""
+
+    afrs: Floats
+    scale: float
+    within_limit: bool
+
+
+def plainly_safe_afr(rules: Rules) -> Floats:
+    """For each scheme, a mean AFR up to which any disks keep every limit on AFRs."""
+    return np.asarray(np.minimum(rules["critical_afr"], rules["max_mean_afr"]))
+
+
+@kernel
+def gather_afrs(members: Ids, n: int, afrs: Floats, out: Floats) -> None:
+    """A volume's AFRs. A dead disk, which is about to be replaced, takes the mean of the others."""
+    total, alive = 0.0, 0
+    for position in range(n):
+        out[position] = afrs[members[position]]
+        if out[position] < np.inf:
+            total += out[position]
+            alive += 1
+    for position in range(n if alive < n else 0):
+        if out[position] == np.inf:
+            out[position] = total / max(alive, 1)
 
 
 @kernel
@@ -59,41 +86,20 @@ def meets_target(rule: Rule, patterns: Ints, afrs: Floats, scale: float) -> bool
 
 
 @kernel
-def fits(rule: Rule, patterns: Ints, afrs: Floats, scale: float) -> bool:
-    """Whether it would meet the reconstruction limit too."""
-    if mean_afr(afrs, rule.n) * scale > rule.max_mean_afr:
+def reaches(rule: Rule, patterns: Ints, afrs: Floats, scale: float, within_limit: bool) -> bool:
+    """Whether it would meet its target, and if `within_limit` the reconstruction limit too.
+
+    A last resort need keep no headroom, so its AFRs are not scaled.
+    """
+    scale = 1.0 if rule.last_resort else scale
+    if within_limit and mean_afr(afrs, rule.n) * scale > rule.max_mean_afr:
         return False
     return meets_target(rule, patterns, afrs, scale)
 
 
 @kernel
-def cheapest_safe(
-    rules: Rules, patterns: Ints, menu: Ints, afrs: Floats, scale: float
-) -> tuple[int, int]:
-    """Algorithm 1: the first scheme of `menu` that fits a prefix of the disks, and its constraint.
-
-    A scheme must fit with the AFRs multiplied by `scale`, unless it is the last resort.
-    """
-    refused = NO_SCHEME
-    totals = np.cumsum(afrs)
-    for scheme in menu:
-        rule = rules[scheme]
-        own_scale = 1.0 if rule.last_resort else scale
-        if (
-            rule.n <= len(afrs)
-            and totals[rule.n - 1] / rule.n * own_scale <= rule.max_mean_afr
-            and meets_target(rule, patterns, afrs, own_scale)
-        ):
-            return scheme, _objection(rules, patterns, refused, afrs)
-        refused = scheme
-    return NO_SCHEME, Constraint.NO_SAFE_SCHEME.value
-
-
-@kernel
-def _objection(rules: Rules, patterns: Ints, refused: int, afrs: Floats) -> int:
-    if refused == NO_SCHEME:
-        return Constraint.CHEAPEST.value
-    rule = rules[refused]
+def binding_limit(rule: Rule, patterns: Ints, afrs: Floats) -> int:
+    """Why a scheme was refused on the first n of these disks."""
     if rule.n > len(afrs):
         return Constraint.TOO_FEW_DISKS.value
     if not meets_target(rule, patterns, afrs, 1.0):
@@ -101,3 +107,30 @@ def _objection(rules: Rules, patterns: Ints, refused: int, afrs: Floats) -> int:
     if mean_afr(afrs, rule.n) > rule.max_mean_afr:
         return Constraint.RECONSTRUCTION_LIMIT.value
     return Constraint.HEADROOM.value
+
+
+@kernel
+def cheapest_safe(
+    rules: Rules, patterns: Ints, menu: Ints, afrs: Floats, scale: float
+) -> tuple[int, int]:
+    """Algorithm 1: the first scheme of `menu` that fits a prefix of the disks, and why not a
+    cheaper one."""
+    refused = NO_SCHEME
+    for scheme in menu:
+        if rules[scheme].n <= len(afrs) and reaches(rules[scheme], patterns, afrs, scale, True):
+            if refused == NO_SCHEME:
+                return scheme, Constraint.CHEAPEST.value
+            return scheme, binding_limit(rules[refused], patterns, afrs)
+        refused = scheme
+    return NO_SCHEME, Constraint.NO_SAFE_SCHEME.value
+
+
+@kernel
+def is_lost(rule: Rule, patterns: Ints, failed: Flags) -> bool:
+    for pattern in patterns[rule.first_pattern : rule.end_pattern]:
+        complete = True
+        for position in pattern:
+            complete &= position < 0 or failed[position]
+        if complete:
+            return True
+    return bool(failed[: rule.n].sum() > rule.n - rule.k)

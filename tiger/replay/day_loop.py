@@ -64,7 +64,7 @@ def replay(
         )
     if not (resume and db and stored_config(db)):
         # Before the database is touched, so that a mistake leaves nothing behind.
-        require_enough_disks(history, build_plane(policy or "tiger", config or Config()))
+        require_enough_disks(history, build_plane(policy or "tiger", config or Config()).catalog)
     with Directory(db, create=True) as directory:
         session = Session(
             directory,
@@ -76,9 +76,11 @@ def replay(
             sources=sources,
             synthetic=history.synthetic,
         )
-        show_future(session.plane, history)
+        show_future(session.plane.learner, history)
         if session.last_date:
-            require_same_past(history, session.plane, until, directory.name)
+            require_same_past(
+                history, session.plane.disks, session.last_date, until, directory.name
+            )
         timer = _SaveTimer()
         for today in history.days(after=session.last_date, until=until):
             measured = session.advance(today)

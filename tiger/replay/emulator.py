@@ -8,11 +8,11 @@ from tiger.control.inspector import Health
 from tiger.control.metrics import DayMetrics
 from tiger.control.moves import Cause
 from tiger.control.plane import ControlPlane
+from tiger.control.volume_manager import VolumeManager
+from tiger.control.volumes import Volumes
 from tiger.errors import InputError
 
 MAX_FRAGMENTS = 40_000_000
-_MAX_PARCEL_BYTES = 2**60
-"""A large fleet's first day brings more bytes than 64 bits can count."""
 
 
 def day_rng(seed: int, day: int) -> np.random.Generator:
@@ -31,12 +31,12 @@ def step(plane: ControlPlane, today: FleetDay, rng: np.random.Generator) -> DayM
         )
     wanted_bytes = round(plane.config.fullness * capacity_bytes / plane.catalog.baseline.overhead)
     if plane.manager.user_bytes > wanted_bytes:
-        _shed(plane, plane.manager.user_bytes - wanted_bytes, rng)
+        _shed(plane.volumes, plane.manager, plane.manager.user_bytes - wanted_bytes, rng)
     _reorganize(plane, rng)
     # A retired disk is gone by the evening. What could not be drained has to be placed anew.
     _give_up(plane, Health.DRAINING, Cause.SHED)
     if plane.manager.user_bytes < wanted_bytes:
-        _write(plane, wanted_bytes - plane.manager.user_bytes, rng)
+        plane.policy.write(wanted_bytes - plane.manager.user_bytes, rng)
         if len(plane.inspector.volumes_with(Health.UNSAFE)):
             _reorganize(plane, rng)
     return plane.close_day(unplaced_bytes=wanted_bytes - plane.manager.user_bytes)
@@ -44,7 +44,7 @@ def step(plane: ControlPlane, today: FleetDay, rng: np.random.Generator) -> DayM
 
 def _reorganize(plane: ControlPlane, rng: np.random.Generator) -> None:
     for moves in plane.plans(rng):
-        plane.manager.apply(moves)
+        plane.manager.commit(moves)
 
 
 def _give_up(plane: ControlPlane, trouble: Health, cause: Cause) -> None:
@@ -52,17 +52,11 @@ def _give_up(plane: ControlPlane, trouble: Health, cause: Cause) -> None:
         plane.manager.delete(ids, plane.volumes.user_bytes[ids], cause)
 
 
-def _write(plane: ControlPlane, user_bytes: int, rng: np.random.Generator) -> None:
-    whole, rest = divmod(user_bytes, _MAX_PARCEL_BYTES)
-    room = plane.policy.room_for_new_data(np.array([_MAX_PARCEL_BYTES] * whole + [rest]), rng)
-    if len(room.volume):
-        plane.manager.write(room.volume, room.user_bytes)
-
-
-def _shed(plane: ControlPlane, user_bytes: int, rng: np.random.Generator) -> None:
+def _shed(
+    volumes: Volumes, manager: VolumeManager, user_bytes: int, rng: np.random.Generator
+) -> None:
     """From part-filled volumes, then random ones. Picking by cost would flatter a policy."""
-    volumes = plane.volumes
-    ids = plane.manager.with_room(np.ones(len(plane.catalog.entries), bool))
+    ids = manager.with_room(np.ones(volumes.scheme.max() + 1, bool))
     if sum(volumes.user_bytes[ids].tolist()) < user_bytes:
         full = volumes.live.copy()
         full[ids] = False
@@ -74,4 +68,4 @@ def _shed(plane: ControlPlane, user_bytes: int, rng: np.random.Generator) -> Non
         sizes.append(min(held_bytes, user_bytes))
         if (user_bytes := user_bytes - sizes[-1]) == 0:
             break
-    plane.manager.delete(ids[: len(sizes)], np.array(sizes), Cause.SHED)
+    manager.delete(ids[: len(sizes)], np.array(sizes), Cause.SHED)

@@ -10,7 +10,7 @@ from tiger.arrays import Flags, Floats, Ids, Ints, kernel
 from tiger.control.catalog import Catalog
 from tiger.control.plane import ControlPlane
 from tiger.placement.policy import NO_DISK
-from tiger.reliability.safety import Rules, fits
+from tiger.reliability.safety import Rules, reaches
 from tiger.replay.rivals.grouped import GroupedPolicy
 
 STRIPES = 1000
@@ -68,5 +68,5 @@ def _fit(rules: Rules, patterns: Ints, scheme: int, stripes: Ids, afrs: Floats) 
     viable = np.zeros(len(stripes), np.bool_)
     for row in range(len(stripes)):
         if stripes[row, -1] != NO_DISK:
-            viable[row] = fits(rules[scheme], patterns, afrs[stripes[row]], 1.0)
+            viable[row] = reaches(rules[scheme], patterns, afrs[stripes[row]], 1.0, True)
     return viable

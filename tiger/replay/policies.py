@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
+from tiger.afr.learner import Learner
 from tiger.config import Config
 from tiger.control.plane import ControlPlane
 from tiger.errors import InputError
@@ -51,7 +52,7 @@ def build_plane(policy: str, config: Config) -> ControlPlane:
     return static_plane(config, scheme) if scheme else _BUILDERS[name](config)
 
 
-def show_future(plane: ControlPlane, history: "History") -> None:
+def show_future(learner: Learner, history: "History") -> None:
     """Let the oracle read the whole log. No other policy sees past the day it is on."""
-    if isinstance(plane.learner, HindsightLearner):
-        plane.learner.foresee(history)
+    if isinstance(learner, HindsightLearner):
+        learner.foresee(history)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks, DiskState
-from tiger.control.plane import ControlPlane
 from tiger.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,8 +17,8 @@ _Event = tuple[Any, ...]
 """A day, a serial, and what happened."""
 
 
-def require_enough_disks(history: "History", plane: ControlPlane) -> None:
-    codes = [plane.catalog.entries[scheme].code for scheme in plane.catalog.menu()]
+def require_enough_disks(history: "History", catalog: Catalog) -> None:
+    codes = [catalog.entries[scheme].code for scheme in catalog.menu()]
     narrowest = min(codes, key=lambda code: code.n)
     if history.peak_disks < narrowest.n:
         raise InputError(
@@ -29,17 +29,20 @@ def require_enough_disks(history: "History", plane: ControlPlane) -> None:
 
 
 def require_same_past(
-    history: "History", plane: ControlPlane, until: datetime.date | None, name: str
+    history: "History",
+    disks: Disks,
+    last_date: datetime.date,
+    until: datetime.date | None,
+    name: str,
 ) -> None:
     """The log must tell the stored days as they were stored."""
-    last_date = datetime.date.fromordinal(plane.day)
     remedy = "Resume with the same log or a longer one, or use --overwrite"
     if until and until < last_date:
         raise InputError(f"{name} already runs to {last_date}, past {until}: give a later date")
     if history.last_date < last_date:
         raise InputError(f"{name} runs to {last_date}, past the end of this log. {remedy}")
     guessed = history.guesses.ever()
-    logged, stored = _logged(history, last_date), _stored(plane.disks)
+    logged, stored = _logged(history, last_date), _stored(disks)
     if differences := _comparable(logged, guessed) ^ _comparable(stored, guessed):
         day, serial = min(difference[:2] for difference in differences)
         raise InputError(

@@ -2,31 +2,32 @@
 
 import base64
 import zlib
+from typing import Any
 
 import numpy as np
 
 from tiger.arrays import Ids
-from tiger.control.plane import ControlPlane
+from tiger.control.disks import Disks
 
 
 class DiskColumn:
-    """It lives in the plane's `policy_state` under `key`. A new disk starts at zero."""
+    """It lives in the policy's memory under `key`. A new disk starts at zero."""
 
-    def __init__(self, plane: ControlPlane, key: str) -> None:
-        self._plane, self._key = plane, key
+    def __init__(self, disks: Disks, memory: dict[str, Any], key: str) -> None:
+        self._disks, self._memory, self._key = disks, memory, key
         self._values: Ids | None = None
 
     def read(self) -> Ids:
         if self._values is None:
             # Not before now, because a stored state arrives after the policy is built.
-            packed = self._plane.policy_state.get(self._key)
+            packed = self._memory.get(self._key)
             stored = zlib.decompress(base64.b64decode(packed)) if packed else b""
             self._values = np.frombuffer(stored, "<i4").astype(np.int32)
-        if newcomers := len(self._plane.disks) - len(self._values):
+        if newcomers := len(self._disks) - len(self._values):
             self._values = np.concatenate([self._values, np.zeros(newcomers, np.int32)])
         return self._values
 
     def write(self, values: Ids) -> None:
         self._values = values
         packed = zlib.compress(values.astype("<i4").tobytes(), 1)
-        self._plane.policy_state[self._key] = base64.b64encode(packed).decode()
+        self._memory[self._key] = base64.b64encode(packed).decode()

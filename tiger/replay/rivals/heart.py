@@ -17,8 +17,8 @@ class Heart(GroupedPolicy):
     """It goes by today's planning AFRs alone, and joins a group with Tiger's headroom."""
 
     def regroup(self) -> bool:
-        afrs = self._plane.disks.cohorts.afr
-        with_headroom = afrs * (1 + self._plane.config.headroom)
+        afrs = self.parts.disks.cohorts.afr
+        with_headroom = afrs * (1 + self.parts.config.headroom)
         return self.groups.steer(self.group_for(with_headroom), self.group_for(afrs))
 
     def follow(

@@ -36,9 +36,9 @@ _LEAST_AFR = 1e-6
 class HindsightLearner(Learner):
     """Publishes one curve for each model, on its first day, and never revises it."""
 
-    def __init__(self, config: Config, disks: Disks) -> None:
+    def __init__(self, config: Config) -> None:
         super().__init__(config)
-        self._models = disks.models
+        self._names: list[str] = []
         self._foreseen: dict[str, Floats] = {}
 
     def foresee(self, history: "History") -> None:
@@ -47,6 +47,10 @@ class HindsightLearner(Learner):
         # A curve has one value for each bin of age, and must be safe on each of its days.
         worst = afrs.reshape(-1, BINS, BIN_DAYS).max(2).clip(_LEAST_AFR)
         self._foreseen = dict(zip(disks.models.names, worst, strict=True))
+
+    def add_models(self, names: list[str], day: int) -> None:
+        self._names = names
+        super().add_models(names, day)
 
     def observe(self, day: int, sightings: Sightings) -> Floats:
         if not self._foreseen:
@@ -61,7 +65,7 @@ class HindsightLearner(Learner):
         """Evidence can add nothing to hindsight."""
 
     def _publish(self, model: int, curve: Curve) -> None:
-        by_age = self._foreseen.get(self._models.names[model], curve.by_age)
+        by_age = self._foreseen.get(self._names[model], curve.by_age)
         super()._publish(model, dataclasses.replace(curve, by_age=by_age))
 
 
@@ -90,6 +94,5 @@ class Oracle(Reorganizer):
 
 
 def oracle_plane(config: Config) -> ControlPlane:
-    plane = ControlPlane(config.model_copy(update=_WITHOUT_CAUTION), Oracle)
-    plane.learner = HindsightLearner(plane.config, plane.disks)
-    return plane
+    config = config.model_copy(update=_WITHOUT_CAUTION)
+    return ControlPlane(config, Oracle, learner=HindsightLearner(config))

@@ -9,7 +9,7 @@ import numpy as np
 from fleetlogs.days import Deployment
 from tiger.afr.curve import MAX_AFR
 from tiger.arrays import Floats, Ids
-from tiger.control.disks import DiskState
+from tiger.control.disks import Disks, DiskState
 from tiger.control.plane import ControlPlane
 from tiger.errors import InputError
 from tiger.formats import size
@@ -35,13 +35,12 @@ class RaiseAfr:
     to: float = 0.0
 
     def apply(self, plane: ControlPlane, rng: np.random.Generator) -> Ids:
-        disks, learner, ids = plane.disks, plane.learner, _disks_of(plane, self.model)
+        disks, learner, ids = plane.disks, plane.learner, _disks_of(plane.disks, self.model)
         model = disks.model[ids[0]]
         for curves in (learner.planning, learner.outlook):
             curves[model] = self._raised(curves[model])
         stated = ids[~np.isnan(disks.stated_afr[ids])]
-        disks.state_afrs(stated, self._raised(disks.stated_afr[stated]))
-        plane.inspector.suspect(stated)
+        plane.state_afrs(stated, self._raised(disks.stated_afr[stated]))
         plane.follow_curves()
         return ids
 
@@ -63,7 +62,7 @@ class FailRacks:
                 "this run's log names no racks: replay one with a rack column, "
                 "or fail a share of a model with --model and --fail-share"
             )
-        found = [_live(plane, "rack", rack, disks.racks.names, disks.rack) for rack in self.racks]
+        found = [_live(disks, "rack", rack, disks.racks.names, disks.rack) for rack in self.racks]
         ids = np.unique(np.concatenate(found))
         plane.end_disks(ids, DiskState.FAILED)
         return ids
@@ -80,7 +79,7 @@ class FailShare:
     def apply(self, plane: ControlPlane, rng: np.random.Generator) -> Ids:
         if not 0 < self.share <= 1:
             raise InputError("the share that fails must be above 0 and at most 100%")
-        ids = _disks_of(plane, self.model)
+        ids = _disks_of(plane.disks, self.model)
         ids = np.sort(rng.choice(ids, max(1, round(self.share * len(ids))), replace=False))
         plane.end_disks(ids, DiskState.FAILED)
         return ids
@@ -94,7 +93,7 @@ class Retire:
     model: str
 
     def apply(self, plane: ControlPlane, rng: np.random.Generator) -> Ids:
-        ids = _disks_of(plane, self.model)
+        ids = _disks_of(plane.disks, self.model)
         plane.end_disks(ids, DiskState.RETIRED)
         return ids
 
@@ -131,22 +130,21 @@ class AddDisks:
             Deployment(f"\0added {number}", model, capacity_bytes, rack=racks[number % len(racks)])
             for number in range(self.count)
         ]
-        ids = disks.deploy(batch, plane.day)
-        plane.learner.add_models(disks.models.names, plane.day)
+        ids = plane.deploy(batch)
         plane.follow_curves()
         if self.afr is not None:
             disks.state_afrs(ids, np.full(len(ids), self.afr))
         return ids
 
 
-def _disks_of(plane: ControlPlane, model: str) -> Ids:
-    return _live(plane, "model", model, plane.disks.models.names, plane.disks.model)
+def _disks_of(disks: Disks, model: str) -> Ids:
+    return _live(disks, "model", model, disks.models.names, disks.model)
 
 
-def _live(plane: ControlPlane, what: str, name: str, names: list[str], of_disk: Ids) -> Ids:
+def _live(disks: Disks, what: str, name: str, names: list[str], of_disk: Ids) -> Ids:
     if (number := _number(name, names)) is None:
         raise InputError(_unknown(what, name, names))
-    ids = np.flatnonzero((of_disk == number) & (plane.disks.live_bytes > 0)).astype(np.int32)
+    ids = np.flatnonzero((of_disk == number) & (disks.live_bytes > 0)).astype(np.int32)
     if not len(ids):
         raise InputError(f"the {what} {name!r} has no live disk when the run ends: name another")
     return ids

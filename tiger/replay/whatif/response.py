@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from tiger.arrays import Flags, Ids
+from tiger.arrays import Flags
 from tiger.control.inspector import Health
 from tiger.control.moves import NO_MOVES, Cause, IoClass, Moves, join
 from tiger.control.plane import ControlPlane
-from tiger.control.rate_limiter import RateLimiter
+from tiger.control.rate_limiter import bandwidth_bytes
 from tiger.errors import InputError
 from tiger.replay.rivals.grouped import GroupedPolicy
 from tiger.replay.stored import load_run
@@ -32,7 +32,7 @@ def what_if(db: str | Path, event: Event, seed: int = 0) -> dict[str, Any]:
     before = _state(plane)
     hit = event.apply(plane, rng)
     at_once = _state(plane)
-    touched_share = _share(plane, _volumes_on(plane, hit))
+    touched_share = _share(plane, plane.volumes.on_disks(hit))
     lost = plane.inspector.volumes_with(Health.LOST)
     plane.manager.delete(lost, plane.volumes.user_bytes[lost], Cause.LOSS)
     lost_bytes = before["user_bytes"] - plane.manager.user_bytes
@@ -67,19 +67,17 @@ def _fill(plane: ControlPlane, added_bytes: int, rng: np.random.Generator) -> in
     if added_bytes <= 0:
         return 0
     user_bytes = round(plane.config.fullness * added_bytes / plane.catalog.baseline.overhead)
-    room = plane.policy.room_for_new_data(np.array([user_bytes]), rng)
-    plane.manager.write(room.volume, room.user_bytes)
-    return user_bytes - int(room.user_bytes.sum())
+    return user_bytes - plane.policy.write(user_bytes, rng)
 
 
 def _respond(plane: ControlPlane, rng: np.random.Generator) -> tuple[Moves, int | None]:
     """The moves that safety asked for, and the days they took: None if more than MAX_DAYS."""
-    budget_bytes = plane.config.transition_io_cap * plane.bandwidth_bytes(len(plane.disks.live))
     needed = [NO_MOVES]
     for day in range(MAX_DAYS + 1):
-        plane.limiter, today = RateLimiter(budget_bytes), []
+        plane.renew_budget()
+        today = []
         for moves in plane.plans(rng):
-            plane.manager.apply(moves)
+            plane.manager.commit(moves)
             today.append(moves[moves["cause"] != Cause.OVER_PROTECTED])
         if not any(map(len, today)):
             return join(needed), day
@@ -96,14 +94,14 @@ def _io(plane: ControlPlane, moves: Moves) -> dict[str, Any]:
         for own in (IoClass.RECONSTRUCTION, IoClass.DRAIN, IoClass.TRANSITION)
     }
     io_bytes, urgent_bytes = math.fsum(by_class.values()), total(moves["urgent"])
-    bandwidth_bytes = plane.bandwidth_bytes(len(plane.disks.live))
+    day_bytes = bandwidth_bytes(plane.config, len(plane.disks.live))
     return {
         "io_bytes": io_bytes,
         **by_class,
         "urgent_bytes": urgent_bytes,
-        "bandwidth_bytes": bandwidth_bytes,
-        "io_share": io_bytes / max(bandwidth_bytes, 1),
-        "urgent_io_share": urgent_bytes / max(bandwidth_bytes, 1),
+        "bandwidth_bytes": day_bytes,
+        "io_share": io_bytes / max(day_bytes, 1),
+        "urgent_io_share": urgent_bytes / max(day_bytes, 1),
     }
 
 
@@ -124,12 +122,6 @@ def _state(plane: ControlPlane) -> dict[str, Any]:
         "draining_share": _share(plane, volumes.health & Health.DRAINING != 0),
         "near_risk_share": _share(plane, volumes.health == Health.NEAR_RISK),
     }
-
-
-def _volumes_on(plane: ControlPlane, disks: Ids) -> Flags:
-    flags = np.zeros(len(plane.volumes), bool)
-    plane.volumes.flag_on_disks(disks, flags)
-    return flags
 
 
 def _share(plane: ControlPlane, volumes: Flags) -> float:

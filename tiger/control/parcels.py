@@ -1,0 +1,71 @@
+"""Data on its way into volumes: a replay's bytes, which divide freely, or a cluster's stripes."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from tiger.arrays import Ints, kernel
+
+
+class StripeIndex(Protocol):
+    def of_volume(self, volume: int) -> tuple[Ints, Ints]:
+        """The ids, in order, and the sizes of a volume's stripes."""
+        ...
+
+
+class Pieces(NamedTuple):
+    """Parcels `first` to `last`, or a part of one, take `user_bytes` of a `place`."""
+
+    first: Ints
+    last: Ints
+    place: Ints
+    user_bytes: Ints
+
+
+class Parcels:
+    """A queue that is poured into places in order. Parcels of one `owner` belong together."""
+
+    def __init__(self, sizes: Ints, owners: Ints, *, divisible: bool) -> None:
+        self._left, self.owners, self.divisible = sizes.astype(np.int64), owners, divisible
+        self.next = 0
+        """The first parcel that is not wholly placed."""
+
+    def __bool__(self) -> bool:
+        return self.next < len(self._left)
+
+    @property
+    def left_bytes(self) -> float:
+        return float(self._left[self.next :].sum(dtype=float))
+
+    def chunk_bytes(self, k: Ints) -> Ints:
+        """The least fragment that is of use to the next parcel, for each of these k."""
+        return np.ones_like(k) if self.divisible else -(-self._left[self.next] // k)
+
+    def pour(self, room_bytes: Ints, k: Ints) -> Pieces:
+        pieces, self.next = _pour(self._left, self.owners, self.next, room_bytes, k, self.divisible)
+        return Pieces(*pieces)
+
+
+@kernel
+def _pour(
+    left: Ints, owners: Ints, parcel: int, room: Ints, k: Ints, divisible: bool
+) -> tuple[Ints, int]:
+    pieces, count = np.zeros((4, len(left) - parcel + len(room)), np.int64), 0
+    for place in range(len(room)):
+        space, owner = room[place], -1
+        while parcel < len(left):
+            size = (
+                min(left[parcel], space) if divisible else -(-left[parcel] // k[place]) * k[place]
+            )
+            if not 0 < size <= space:
+                break
+            if owners[parcel] != owner:
+                pieces[0, count], pieces[2, count], owner = parcel, place, owners[parcel]
+                count += 1
+            pieces[1, count - 1] = parcel
+            pieces[3, count - 1] += size
+            space -= size
+            left[parcel] -= size
+            if left[parcel] <= 0:
+                parcel += 1
+    return pieces[:, :count], parcel
