@@ -4,33 +4,23 @@ What a row leaves out is guessed, but a guess has no say in what other disks are
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
 from copy import deepcopy
-from itertools import groupby
 from operator import itemgetter
-from typing import Any
 
 import polars as pl
 
 from fleetlogs.capacities import CapacityBook, Witness
-from fleetlogs.cells import parsed
+from fleetlogs.cells import parsed, with_series
 from fleetlogs.findings import Findings
 from fleetlogs.guesses import Guesses
 from fleetlogs.models import ModelNames
 from fleetlogs.options import LogOptions
 
 _UNKNOWN_MODEL = "unknown"
-_BATCH = ("date", "model")
-_KEYS = (*_BATCH, "capacity_bytes")
-_DECISIONS = pl.Schema(
-    {
-        "date": pl.Date,
-        "model": pl.String,
-        "capacity_bytes": pl.Int64,
-        "decided_bytes": pl.Int64,
-        "verdict": pl.String,
-    }
-)
+_Kind = tuple[int, str, int | None]
+"""What decides a new disk's fate: its day, its model or "", and the capacity that it states."""
+_Decision = tuple[int, str]
+"""The capacity to use, and the verdict: kept, capacity_guessed or filtered."""
 
 
 class Admission:
@@ -62,38 +52,48 @@ class Admission:
 
     def admit(self, rows: pl.DataFrame, witness: Witness | None = None) -> pl.DataFrame:
         """Of rows `with_details`, those that are kept, with the fields of a `Deployment`."""
-        rows = rows.with_columns(
-            spelling="model", model=parsed(rows["model"], self.models.canonical, pl.String)
+        models = parsed(rows["model"], self.models.canonical, pl.String)
+        days, sizes = rows["date"].to_physical().to_list(), rows["capacity_bytes"].to_list()
+        kinds = list(zip(days, [m or "" for m in models.to_list()], sizes, strict=True))
+        decisions = self._decide(Counter(kinds), witness)
+        decided = [decisions[kind] for kind in kinds]
+        rows = with_series(
+            rows,
+            spelling=rows["model"],
+            model=models,
+            stated_bytes=rows["capacity_bytes"],
+            capacity_bytes=pl.Series([size_bytes for size_bytes, _ in decided], dtype=pl.Int64),
+            verdict=pl.Series([verdict for _, verdict in decided], dtype=pl.String),
         )
-        decisions = self._decide(rows.group_by(_KEYS).len().sort(_KEYS).iter_rows(), witness)
-        rows = self._report(rows.join(decisions, on=_KEYS, nulls_equal=True, maintain_order="left"))
-        age = pl.col("age_days")
-        return rows.with_columns(
-            age.fill_null(age.median().over(_BATCH).cast(pl.Int32)).fill_null(0),
-            pl.col("model").fill_null(_UNKNOWN_MODEL),
-            capacity_bytes="decided_bytes",
-        )
+        rows = self._report(rows)
+        if rows["age_days"].has_nulls():
+            age = pl.col("age_days")
+            batch_age = age.median().over("date", "model").cast(pl.Int32)
+            rows = rows.with_columns(age.fill_null(batch_age).fill_null(0))
+        return rows.with_columns(pl.col("model").fill_null(_UNKNOWN_MODEL))
 
-    def _decide(self, groups: Iterable[tuple[Any, ...]], witness: Witness | None) -> pl.DataFrame:
-        """`groups` count the disks of each date, model and stated capacity, in order of date."""
-        book, decisions, unsized = self.capacities, [], []
-        for (date, model), batch in groupby(groups, itemgetter(0, 1)):
-            name, stated = model or _UNKNOWN_MODEL, {row[2]: row[3] for row in batch}
-            has_unsized = stated.pop(None, 0)
-            for stated_bytes, size_bytes in book.repairs(name, stated, witness).items():
+    def _decide(self, disks: Counter[_Kind], witness: Witness | None) -> dict[_Kind, _Decision]:
+        batches: defaultdict[tuple[int, str], dict[int, int]] = defaultdict(dict)
+        for (day, model, size_bytes), count in disks.items():
+            batches[day, model].update({size_bytes: count} if size_bytes else {})
+        book, decisions, unsized = self.capacities, dict[_Kind, _Decision](), []
+        for (day, model), stated in sorted(batches.items()):
+            name = model or _UNKNOWN_MODEL
+            for stated_bytes, size_bytes in sorted(book.repairs(name, stated, witness).items()):
                 if (verdict := self._verdict(name, size_bytes)) == "kept":
                     book.record(name, size_bytes, stated[stated_bytes])
                 else:
                     book.record_left_out(name, size_bytes)
-                decisions.append((date, model, stated_bytes, size_bytes, verdict))
-            if has_unsized:
-                unsized.append((date, model, book.usual_bytes(name)))
-        for date, model, known_bytes in unsized:
+                decisions[day, model, stated_bytes] = size_bytes, verdict
+            if (day, model, None) in disks:
+                unsized.append((day, model, book.usual_bytes(name)))
+        # A model that had stated no capacity by then may have done so since.
+        for day, model, known_bytes in unsized:
             name = model or _UNKNOWN_MODEL
             known_bytes = known_bytes or book.usual_bytes(name)
             verdict = self._verdict(name, known_bytes)
-            decisions.append((date, model, None, known_bytes or book.guess_bytes(), verdict))
-        return pl.DataFrame(decisions, schema=_DECISIONS, orient="row")
+            decisions[day, model, None] = known_bytes or book.guess_bytes(), verdict
+        return decisions
 
     def _verdict(self, model: str, size_bytes: int | None) -> str:
         if not self.models.is_kept(model) or (size_bytes and size_bytes < self._min_capacity_bytes):
@@ -101,25 +101,29 @@ class Admission:
         return "kept" if size_bytes else "capacity_guessed"
 
     def _report(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Count what was decided, and return the rows that are kept."""
-        add, verdict = self._findings.add_rows, pl.col("verdict")
-        add("filtered", rows.filter(verdict == "filtered"), "{serial}, {model}")
-        rows = rows.filter(verdict != "filtered")
-        detail = "{model}, taken as {decided_bytes:,} bytes"
-        add("capacity_guessed", rows.filter(verdict == "capacity_guessed"), detail)
-        changed = pl.col("capacity_bytes").ne_missing(pl.col("decided_bytes"))
-        repaired = rows.filter(verdict == "kept", changed, pl.col("capacity").is_not_null())
-        add("capacity", repaired, "{capacity!r} became {decided_bytes}")
-        add("capacity_unit", rows.filter("unit_fitted"), "{capacity!r} is {capacity_bytes:,} bytes")
-        respelled = rows.filter(pl.col("spelling") != pl.col("model"))
-        add("model_spelling", respelled, "{spelling!r} became {model!r}")
-        nameless = rows.filter(pl.col("model").is_null())
-        ageless = rows.filter("has_age_column", pl.col("age_days").is_null())
-        add("no_model", nameless)
-        add("age_guessed", ageless)
-        declared = pl.col("model").is_in(self.models.declared_bytes.keys()).fill_null(False)
-        unsized = rows.filter(pl.col("capacity_bytes").is_null(), ~declared)
-        self.guesses.models.update(nameless["serial"])
-        self.guesses.ages.update(ageless["serial"])
-        self.guesses.capacities.update(unsized["serial"])
+        """Count what was decided, note what was guessed, and return the rows that are kept."""
+
+        def count(code: str, marks: pl.Series, detail: str = "{serial}") -> list[str]:
+            if not marks.any():
+                return []
+            self._findings.add_rows(code, marked := rows.filter(marks), detail)
+            return marked["serial"].to_list()
+
+        if count("filtered", rows["verdict"] == "filtered", "{serial}, {model}"):
+            rows = rows.filter(rows["verdict"] != "filtered")
+        count("capacity_unit", rows["unit_fitted"], "{capacity!r} is {stated_bytes:,} bytes")
+        count("model_spelling", rows["spelling"] != rows["model"], "{spelling!r} became {model!r}")
+        self.guesses.models.update(count("no_model", rows["model"].is_null()))
+        ageless = rows["age_days"].is_null() & rows["has_age_column"]
+        self.guesses.ages.update(count("age_guessed", ageless))
+        if not rows["stated_bytes"].equals(rows["capacity_bytes"]):
+            guessed = rows["verdict"] == "capacity_guessed"
+            count("capacity_guessed", guessed, "{model}, taken as {capacity_bytes:,} bytes")
+            changed = rows["stated_bytes"].ne_missing(rows["capacity_bytes"]) & ~guessed
+            detail = "{capacity!r} became {capacity_bytes}"
+            count("capacity", changed & rows["capacity"].is_not_null(), detail)
+            declared = rows["model"].is_in(list(self.models.declared_bytes)).fill_null(False)
+            self.guesses.capacities.update(
+                rows["serial"].filter(rows["stated_bytes"].is_null() & ~declared)
+            )
         return rows

@@ -36,6 +36,15 @@ def alarms_about(
     disks = stays.group_by("serial").agg(pl.col("days").sum(), pl.col("failed").any())
     if disks.is_empty():
         return
+    spans = stays.group_by("serial").agg((pl.max("end") - pl.min("start")).dt.total_days())
+    if (longest := spans["end"].sort()[-1]) < _SHORT_LIFE_SHARE * days:
+        cause = (
+            f"none has more than {longest:,} of its {days:,} days, so most exposure is missing. "
+            "Likeliest cause: a mistyped date, or an extract of each disk's last rows; export its "
+            "first row too"
+        )
+        yield "short_lives", disks.height, [cause]
+        return
     mostly_partial = 2 * len(partial_dates) > days
     yield from _failure_rate(disks, days, mostly_partial)
     if mostly_partial:
@@ -77,6 +86,8 @@ def _failure_rate(disks: pl.DataFrame, log_days: int, mostly_partial: bool) -> I
 
 def _cause_of_high_afr(disks: pl.DataFrame, log_days: int, mostly_partial: bool) -> str:
     survivors = disks.filter(~pl.col("failed"))
+    if survivors.is_empty():
+        return "the log lists only the disks that failed; export the working ones too"
     if 2 * survivors.height < disks.height:
         remedy = setting('statuses = { 1 = "in_service", 0 = "failed" }')
         return (

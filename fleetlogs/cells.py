@@ -1,17 +1,20 @@
 """Turns a log's text cells into typed columns. Each distinct spelling is parsed once."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 
+import numpy as np
 import polars as pl
 
 from fleetlogs.findings import Findings
 from fleetlogs.options import LogOptions
-from fleetlogs.tables.table import Table, trim
+from fleetlogs.tables.table import SPACES, Table, trim
 from fleetlogs.values import AGE_UNITS_PER_DAY, MAX_AGE_DAYS, parse_count, read_capacity
 
+_SHORT_COLUMN = 1000
+"""Up to this length, a loop in Python costs less than the calls to polars that would replace it."""
 _TOTAL = r"(?i)^(grand |sub)?(totals?|sum)\W*$"
 _DOMAINS = ("host", "rack", "datacenter")
 _AGE_UNITS = {"age_days": "days", "power_on_hours": "hours"}
@@ -19,20 +22,40 @@ _AGE_UNITS = {"age_days": "days", "power_on_hours": "hours"}
 
 def parsed(cells: pl.Series, parse: Callable[[str], object], dtype: type[pl.DataType]) -> pl.Series:
     """Apply `parse` to a column of text. Nulls stay null."""
-    texts = distinct(cells)
-    values = [None if text is None else parse(text) for text in texts]
-    if len(texts) <= 2:
-        is_second = cells.ne_missing(texts.head(1)) if len(texts) else pl.Series(dtype=pl.Boolean)
-        return pl.Series(cells.name, values, dtype=dtype).gather(is_second.cast(pl.UInt32))
-    return cells.replace_strict(texts, pl.Series(values, dtype=dtype), return_dtype=dtype)
+    is_short = len(cells) <= _SHORT_COLUMN
+    listed = cells.to_list() if is_short else distinct(cells).to_list()
+    values = {text: None if text is None else parse(text) for text in dict.fromkeys(listed)}
+    if is_short:
+        return pl.Series(cells.name, [values[text] for text in listed], dtype)
+    results = pl.Series(cells.name, list(values.values()), dtype)
+    if len(values) > 2:
+        return cells.replace_strict(pl.Series(listed, dtype=pl.String), results, return_dtype=dtype)
+    first, last = (results.new_from_index(at, len(cells)) for at in (0, len(results) - 1))
+    return last.zip_with(_differs(cells, listed[0]), first) if len(values) > 1 else first
 
 
 def distinct(cells: pl.Series) -> pl.Series:
     """The distinct cells. Dates and flags hardly vary, and comparing is cheaper than hashing."""
-    first = cells.head(1)
-    return (
-        pl.concat([first, cells.filter(cells.ne_missing(first)).unique()]) if len(first) else first
-    )
+    if cells.is_empty() or not (differs := _differs(cells, cells[0])).any():
+        return cells.head(1)
+    return cells.head(1).append(cells.filter(differs).unique())
+
+
+def _differs(cells: pl.Series, text: str | None) -> pl.Series:
+    if text is None:
+        return cells.is_not_null()
+    # Polars finds equal texts three times as fast as unequal ones.
+    return cells.ne_missing(text) if cells.has_nulls() else ~(cells == text)
+
+
+def stripped(cells: pl.Series) -> pl.Series:
+    """As `trim` leaves a column, but quick where it is short or has no space or blank at all."""
+    if len(cells) <= _SHORT_COLUMN:
+        return parsed(cells, lambda text: text.strip(SPACES) or None, pl.String)
+    text = cells.str.join("").item()
+    if not any(space in text for space in SPACES) and cells.str.len_bytes().min():
+        return cells
+    return trim(cells.to_frame(), [cells.name]).to_series()
 
 
 def with_serials(table: Table, findings: Findings) -> Table:
@@ -51,7 +74,7 @@ def capacities_bytes(rows: pl.DataFrame) -> pl.Series:
 def _of_capacities(rows: pl.DataFrame, part: int, dtype: type[pl.DataType]) -> pl.Series:
     """One part of what `read_capacity` gives, for each row."""
     if "capacity" not in rows.columns or rows.is_empty():
-        return pl.repeat(None, rows.height, dtype=dtype, eager=True)
+        return _blanks(rows, dtype)
 
     def read(unit: str) -> pl.Series:
         return parsed(rows["capacity"], lambda cell: read_capacity(cell, unit)[part], dtype)
@@ -65,39 +88,59 @@ def _of_capacities(rows: pl.DataFrame, part: int, dtype: type[pl.DataType]) -> p
 
 def with_details(rows: pl.DataFrame, options: LogOptions) -> pl.DataFrame:
     """Add `capacity_bytes`, `age_days` and the failure domains. What a row lacks is null."""
-    has_age_column = not _AGE_UNITS.keys().isdisjoint(rows.columns)
-    rows = trim(_with_blanks(with_domains(rows), ["capacity", *_AGE_UNITS]), ["capacity"])
-    per_day = {c: AGE_UNITS_PER_DAY[options.age_unit or unit] for c, unit in _AGE_UNITS.items()}
-    days, hours = (_counts(rows[c], MAX_AGE_DAYS * count) // count for c, count in per_day.items())
-    return rows.with_columns(
+    ages = [
+        _days(rows[column], AGE_UNITS_PER_DAY[options.age_unit or unit])
+        for column, unit in _AGE_UNITS.items()
+        if column in rows.columns
+    ]
+    return with_series(
+        with_domains(rows),
+        capacity=_text(rows, "capacity"),
         capacity_bytes=capacities_bytes(rows),
         unit_fitted=_of_capacities(rows, 1, pl.Boolean),
-        age_days=days.fill_null(hours),
-        has_age_column=has_age_column,
-    ).drop("power_on_hours")
+        age_days=reduce(pl.Series.fill_null, ages) if ages else _blanks(rows, pl.Int32),
+        has_age_column=constant(bool(ages), rows.height, pl.Boolean),
+    )
 
 
 def with_domains(rows: pl.DataFrame) -> pl.DataFrame:
     """With `model`, `host`, `rack` and `datacenter` trimmed, and null where a row lacks them."""
-    rows = trim(_with_blanks(rows, [*_DOMAINS, "vault", "pod"]), ["model", *_DOMAINS])
-    vaults = parsed(rows["vault"], partial(_label, "vault"), pl.String)
-    pods = parsed(rows["pod"], partial(_label, "pod"), pl.String)
-    # Pods are numbered within their vault. A vault is no rack: each pod is in another cabinet.
-    return rows.with_columns(host=pl.coalesce("host", vaults + "/" + pods, pods)).drop(
-        "vault", "pod"
-    )
+    cells = {name: _text(rows, name) for name in ("model", *_DOMAINS)}
+    if "pod" in rows.columns:
+        # Pods are numbered within their vault. A vault is no rack: each pod is in another cabinet.
+        vaults, pods = (
+            parsed(_text(rows, name), partial(_label, name), pl.String) for name in ("vault", "pod")
+        )
+        cells["host"] = cells["host"].fill_null((vaults + "/" + pods).fill_null(pods))
+    return with_series(rows, **cells)
 
 
-def _with_blanks(rows: pl.DataFrame, columns: Iterable[str]) -> pl.DataFrame:
-    lacking = (name for name in columns if name not in rows.columns)
-    return rows.with_columns(pl.lit(None, pl.String).alias(name) for name in lacking)
+def with_series(rows: pl.DataFrame, **columns: pl.Series) -> pl.DataFrame:
+    """As `with_columns`, without planning a query, which would cost more than a day's few rows."""
+    kept = [cells for cells in rows.get_columns() if cells.name not in columns]
+    return pl.DataFrame(kept + [cells.alias(name) for name, cells in columns.items()])
 
 
-def _counts(cells: pl.Series, most: int) -> pl.Series:
+def constant(value: object, length: int, dtype: pl.DataType | type[pl.DataType]) -> pl.Series:
+    return pl.Series([value], dtype=dtype).new_from_index(0, length)
+
+
+def _blanks(rows: pl.DataFrame, dtype: type[pl.DataType]) -> pl.Series:
+    return constant(None, rows.height, dtype)
+
+
+def _text(rows: pl.DataFrame, column: str) -> pl.Series:
+    return stripped(rows[column]) if column in rows.columns else _blanks(rows, pl.String)
+
+
+def _days(cells: pl.Series, per_day: int) -> pl.Series:
     """Few disks share their hours, so plain integers are read in bulk."""
+    most = MAX_AGE_DAYS * per_day
     counts = cells.cast(pl.Int32, strict=False)
-    odd = (cells.is_not_null() & ~counts.is_between(0, most).fill_null(False)).arg_true()
-    return counts.scatter(odd, parsed(cells[odd], partial(parse_count, most=most), pl.Int32))
+    numbers = counts.to_numpy()
+    if len(odd := np.flatnonzero(~((numbers >= 0) & (numbers <= most)))):
+        counts.scatter(odd, parsed(cells[odd], partial(parse_count, most=most), pl.Int32))
+    return counts // per_day
 
 
 def _label(domain: str, cell: str) -> str | None:

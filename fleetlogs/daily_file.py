@@ -9,7 +9,7 @@ from itertools import chain, islice
 
 import polars as pl
 
-from fleetlogs.cells import parsed
+from fleetlogs.cells import parsed, stripped, with_series
 from fleetlogs.columns import Form
 from fleetlogs.findings import Findings
 from fleetlogs.log_file import disk_rows, log_blocks, with_origin
@@ -19,7 +19,7 @@ from fleetlogs.status_column import with_statuses
 from fleetlogs.statuses import StatusWords
 from fleetlogs.tables.folders import date_in_path
 from fleetlogs.tables.sources import Source
-from fleetlogs.tables.table import Table, trim
+from fleetlogs.tables.table import Table
 
 # Unpacking and parsing release the GIL. Each file ahead holds one block in memory.
 _FILES_AHEAD = min(3, os.cpu_count() or 1)
@@ -44,10 +44,10 @@ class DailyFile:
     def _cleaned(self, table: Table) -> Table:
         """Trim only what every row needs; the rest matters just on a disk's first day."""
         options = self._options
-        serials = trim(table.rows.select("serial"), ["serial"])["serial"]
+        serials = stripped(table.rows["serial"])
         flags = parsed(table.rows["failed"], StatusWords(options.statuses).flag, pl.Boolean)
         if not flags.has_nulls() and not serials.has_nulls():
-            rows = table.rows.drop("serial", "failed").hstack([serials, flags])
+            rows = with_series(table.rows, serial=serials, failed=flags)
             return with_unique_serials(with_origin(replace(table, rows=rows), options), options)
         table = table.trimmed()
         rows = with_statuses(disk_rows(table, options, self.findings), options, self.findings).rows

@@ -1,6 +1,7 @@
 """The table of events that a history is made of: one row for each thing that happened to a disk."""
 
 import datetime
+from collections import defaultdict
 
 import polars as pl
 
@@ -24,7 +25,11 @@ EVENT_SCHEMA = pl.Schema([("date", pl.Date()), ("kind", KIND), *DEPLOYMENT_SCHEM
 
 def in_order(*parts: pl.DataFrame) -> pl.DataFrame:
     """Join tables of events in the one order that does not depend on how the log was written."""
-    typed = [p.cast({name: EVENT_SCHEMA[name] for name in p.columns}) for p in parts]
+    alike: defaultdict[object, list[pl.DataFrame]] = defaultdict(list)
+    for part in parts:
+        alike[*part.columns, *part.dtypes].append(part)
+    joined = map(pl.concat, alike.values())
+    typed = [p.cast({name: EVENT_SCHEMA[name] for name in p.columns}) for p in joined]
     events = pl.concat([pl.DataFrame(schema=EVENT_SCHEMA), *typed], how="diagonal")
     return events.sort("date", "kind", "serial")
 

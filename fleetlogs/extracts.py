@@ -93,7 +93,7 @@ class Sightings:
         starts, ends = (
             np.bincount(self._day_numbers(spans[edge]), minlength=days) for edge in ("start", "end")
         )
-        return np.cumsum(starts - ends)
+        return np.cumsum(starts - ends, dtype=np.int64)
 
     def _day_numbers(self, dates: pl.Series) -> NDArray[np.int64]:
-        return (dates - self._dates[0]).dt.total_days().to_numpy()
+        return np.asarray((dates - self._dates[0]).dt.total_days(), np.int64)

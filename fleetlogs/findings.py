@@ -15,6 +15,7 @@ _CATALOGUE = {
     "afr_too_high": (_IMPLAUSIBLE, "failures, far more than any real fleet has"),
     "afr_too_low": (_IMPLAUSIBLE, "disks with far fewer failures than any real fleet has"),
     "failed_at_once": (_IMPLAUSIBLE, "disks that fail on their first day"),
+    "short_lives": (_IMPLAUSIBLE, "disks that are all in the log only briefly"),
     "mostly_partial": (_IMPLAUSIBLE, "partial or absent days"),
     "tiny_disks": (_IMPLAUSIBLE, "disks too small to hold a fleet's data"),
     "empty_serial": ("dropped", "rows with no serial"),

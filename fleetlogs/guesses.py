@@ -1,6 +1,6 @@
 """Remembers which disks lacked a model, a capacity or an age when they were first listed."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Annotated
 
@@ -22,7 +22,9 @@ class Guesses:
     def open(self) -> set[str]:
         return self.models | self.capacities | self.ages
 
-    def are_open(self, serials: Iterable[str]) -> list[bool]:
+    def are_open(self, serials: Collection[str]) -> list[bool]:
+        if not (self.models or self.capacities or self.ages):
+            return [False] * len(serials)
         return [s in self.models or s in self.capacities or s in self.ages for s in serials]
 
     def ever(self) -> set[str]:

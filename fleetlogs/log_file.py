@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from itertools import chain
 
-import numpy as np
 import polars as pl
 
-from fleetlogs.cells import with_serials
+from fleetlogs.cells import constant, with_serials, with_series
 from fleetlogs.columns import Form, column_names, form_of
 from fleetlogs.errors import setting
 from fleetlogs.findings import Findings
@@ -23,6 +23,18 @@ from fleetlogs.units import capacity_unit
 # Each step on a block has a fixed cost, so the blocks of a wide file are gathered into few.
 _BLOCK_ROWS = 400_000
 _TITLE = '"TITLE"'
+_IN_FOLDERS = (
+    "serial",
+    "model",
+    "capacity",
+    "failed",
+    "host",
+    "rack",
+    "datacenter",
+    "vault",
+    "pod",
+)
+"""Not dates, which may be spread over several folders."""
 _REQUIRED = {
     Form.DAILY: ("serial", "model", "capacity", "failed"),
     Form.LIFETIMES: ("serial", "model", "capacity", "first_date", "last_date", "failed"),
@@ -41,20 +53,25 @@ def log_blocks(
     held: list[pl.DataFrame] = []
     for block in chain([first], blocks):
         if sum(rows.height for rows in held) >= _BLOCK_ROWS:
-            yield replace(first, rows=pl.concat(held, rechunk=True))
+            yield replace(first, rows=_joined(held))
             held = []
         held.append(block.rows)
         guessed_encoding |= block.guessed_encoding
-    yield replace(first, rows=pl.concat(held, rechunk=True))
+    yield replace(first, rows=_joined(held))
     findings.add("code_page", guessed_encoding, [source.name])
+
+
+def _joined(blocks: list[pl.DataFrame]) -> pl.DataFrame:
+    return reduce(pl.DataFrame.vstack, blocks)
 
 
 def titled_blocks(source: Source, options: LogOptions) -> Iterator[Table]:
     """A file's blocks, with the columns that it leaves to folders such as `host=node-3`."""
     names, values = column_names(options), folder_values(source.name)
-    # A folder `day=31` holds only part of a date, so dates are read from all folders together.
     in_folders = match_header(0, list(values), names).titles if values else {}
-    in_folders.pop("date", None)
+    in_folders = {
+        c: key for c, key in in_folders.items() if c in _IN_FOLDERS or c == key == "event"
+    }
     for block in read_blocks(source, names, options.encoding, options.sheet):
         yield block.with_constants(
             {c: values[key] for c, key in in_folders.items() if c not in block.header.titles}
@@ -82,10 +99,10 @@ def _check_columns(table: Table, form: Form, options: LogOptions, findings: Find
 
 def with_origin(table: Table, options: LogOptions) -> Table:
     """Put in each row what its file says of it, so that rows of several files can be mixed."""
-    facts = pl.DataFrame({"file": [table.name], "capacity_unit": [capacity_unit(table, options)]})
+    facts = {"file": table.name, "capacity_unit": capacity_unit(table, options)}
     # As categories they cost four bytes a row.
-    each_row = facts.cast(pl.Categorical)[np.zeros(table.rows.height, dtype=np.uint32)]
-    return replace(table, rows=table.rows.hstack(each_row))
+    columns = {name: constant(v, table.rows.height, pl.Categorical) for name, v in facts.items()}
+    return replace(table, rows=with_series(table.rows, **columns))
 
 
 def disk_rows(table: Table, options: LogOptions, findings: Findings) -> Table:

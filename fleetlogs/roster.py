@@ -1,17 +1,18 @@
 """Every serial seen so far and where it stands, which is all that a tracker remembers of disks."""
 
 import datetime
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from fleetlogs.cells import with_series
 from fleetlogs.days import Deployment
-from fleetlogs.events import KIND
 from fleetlogs.guesses import Guesses
-from fleetlogs.serial_index import SerialIndex
+from fleetlogs.hash_table import HashTable
 
 PRESENT, MISSING, RETIRED, FAILED = range(4)
 _STATES = {"missing": MISSING, "retired": RETIRED, "failed": FAILED}
@@ -42,8 +43,9 @@ class Roster:
         deployed = events.filter(kind="deployed").unique("serial", keep="last")
         disks = deployed.drop("kind").join(latest, on="serial").sort("serial")
         self.disks = _identities(disks)
-        self._index = SerialIndex()
-        self._index.add(disks["serial"])
+        self._numbers = dict(zip(disks["serial"].to_list(), count(), strict=False))
+        self.sound_rows = HashTable()
+        """The disk of each row that has agreed with `disks`, by a hash of what the row says."""
         states = disks["kind"].cast(pl.String).replace_strict(_STATES, default=PRESENT)
         self.states: NDArray[np.int8] = states.cast(pl.Int8).to_numpy(writable=True)
         self.guessed: NDArray[np.bool_] = disks["serial"].is_in(guessed).to_numpy(writable=True)
@@ -53,31 +55,28 @@ class Roster:
 
     def numbers(self, serials: pl.Series) -> NDArray[np.int64]:
         """Each serial's number, or -1 for a stranger."""
-        return self._index.find(serials)
+        return np.array([self._numbers.get(serial, -1) for serial in serials.to_list()], np.int64)
 
     def add(self, deployed: pl.DataFrame, guesses: Guesses) -> None:
         """Enter strangers, as present or as failed on their first day."""
-        self._index.add(deployed["serial"])
-        self.disks = pl.concat([self.disks, _identities(deployed)], rechunk=True)
+        serials = deployed["serial"].to_list()
+        self._numbers.update(zip(serials, count(len(self.states)), strict=False))
+        self.disks = self.disks.extend(_identities(deployed))
         states = np.where(deployed["failed"].to_numpy(), FAILED, PRESENT).astype(np.int8)
         self.states = np.concatenate([self.states, states])
-        self.guessed = np.append(self.guessed, guesses.are_open(deployed["serial"]))
-        self.missing_since_day = np.pad(self.missing_since_day, (0, deployed.height))
+        self.guessed = np.append(self.guessed, guesses.are_open(serials))
+        self.missing_since_day = np.append(self.missing_since_day, np.zeros_like(states))
 
     def revise(self, stated: pl.DataFrame, guesses: Guesses) -> None:
         """Replace guesses with the values in `stated` that are not null."""
         self.disks = self.disks.update(stated, on="serial")
-        self.guessed[self.numbers(stated["serial"])] = guesses.are_open(stated["serial"])
+        self.guessed[self.numbers(stated["serial"])] = guesses.are_open(stated["serial"].to_list())
 
-    def events(self, kinds: Mapping[str, NDArray[np.bool_]]) -> pl.DataFrame:
-        """The `kind` and `serial` of an event for each disk that is marked under a kind."""
-        numbers = [np.flatnonzero(marked) for marked in kinds.values()]
-        which = np.repeat(np.arange(len(kinds)), [len(each) for each in numbers])
-        serials = self.disks["serial"].gather(np.concatenate(numbers))
-        return pl.DataFrame([pl.Series("kind", list(kinds), KIND).gather(which), serials])
+    def serials(self, marked: NDArray[np.bool_]) -> pl.Series:
+        return self.disks["serial"][np.flatnonzero(marked)]
 
 
 def _identities(deployed: pl.DataFrame) -> pl.DataFrame:
     """What stays true of a disk in any later life. `birth_date` anchors its age."""
-    birth_date = pl.col("date") - pl.duration(days="age_days")
-    return deployed.select("serial", "model", "capacity_bytes", birth_date=birth_date)
+    birth_dates = (deployed["date"].to_physical() - deployed["age_days"]).cast(pl.Date)
+    return with_series(deployed[["serial", "model", "capacity_bytes"]], birth_date=birth_dates)

@@ -40,7 +40,7 @@ def refuse_shared_serials(rows: pl.DataFrame, options: LogOptions) -> None:
         is_usual = (shared.mean().over(scope) > 0.5) & (shared.sum().over(scope) >= _FEW_DISKS)
         if (clashing := disks.filter(shared, is_usual)).height:
             pair = disks.filter(serial=clashing["serial"][0]).head(2).rows(named=True)
-            remedies.append((disks.height, scope, *pair))
+            remedies.append((disks.height, scope, pair[0], pair[1]))
     if remedies:
         _, scope, first, second = max(remedies, key=lambda remedy: remedy[0])
         remedy = setting(f'serial_scope = "{scope}"')

@@ -1,6 +1,7 @@
 """Puts the rows of daily files in order of date, holding about one day of them in memory."""
 
 import datetime
+import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import closing
@@ -20,6 +21,7 @@ from fleetlogs.tables.sources import Source
 from fleetlogs.tables.table import Table
 
 Progress = Callable[[int, int], None]
+_PLAIN_DATE = re.compile(r"[-/.0-9]+")
 
 
 class Snapshots:
@@ -168,9 +170,9 @@ class Snapshots:
 
 
 def _date_spellings(rows: pl.DataFrame) -> dict[str, int]:
-    cells = rows["date"]
-    if len(distinct(cells)) == 1:
-        rows = rows.head(1)
+    cells = distinct(rows["date"]).to_list()
+    if len(cells) == 1 and cells[0] and _PLAIN_DATE.fullmatch(cells[0]):
+        return {cells[0]: rows["line"][0]}
     dates = rows.select("line", date=without_time(rows["date"])).unique("date", keep="first")
     return {text: line for line, text in dates.iter_rows() if text}
 

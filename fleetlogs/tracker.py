@@ -15,7 +15,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fleetlogs.admission import Admission
-from fleetlogs.cells import capacities_bytes, parsed, with_details
+from fleetlogs.cells import capacities_bytes, constant, parsed, with_details, with_series
 from fleetlogs.days import Deployment, FleetDay
 from fleetlogs.events import EVENT_SCHEMA, in_order
 from fleetlogs.findings import Findings
@@ -34,6 +34,7 @@ from fleetlogs.units import refuse_other_age_unit
 
 Mask = NDArray[np.bool_]
 _DAY = datetime.timedelta(days=1)
+_IDENTITY = ("serial", "model", "capacity")
 _GRACE_SNAPSHOTS = 3
 """However rare snapshots are, a disk may miss this many and not be retired."""
 
@@ -149,16 +150,19 @@ class Tracker:
         retired = (states == MISSING) & (roster.missing_since_day <= self._grace_start_day(date))
         states[retired] = RETIRED
         states[failing] = FAILED
-        changes = {"retired": retired, "returned": returned, "missing": vanished & ~retired}
-        events = [roster.events({**changes, "failed": failing})]
-        for part in (new, again):
-            if part.height:
-                events.append(part.select(*Deployment._fields, kind=pl.lit("deployed")))
+        marked = {"retired": retired, "returned": returned, "missing": vanished & ~retired}
+        marked["failed"] = failing
+        changes = [(kind, roster.serials(m).to_frame()) for kind, m in marked.items() if m.any()]
+        changes += [("deployed", p[list(Deployment._fields)]) for p in (new, again) if p.height]
         if new.height:
-            events.append(new.filter("failed").select("serial", kind=pl.lit("failed")))
+            if new["failed"].any():
+                changes.append(("failed", new.filter("failed")[["serial"]]))
             roster.add(new, self.guesses)
         self.last_date = date
-        return [part.with_columns(date=date) for part in events if part.height]
+        return [
+            with_series(_dated(part, date), kind=constant(kind, part.height, pl.String))
+            for kind, part in changes
+        ]
 
     def _is_partial(self, date: datetime.date, listed_disks: int) -> bool:
         """Disks long missing are no longer expected, or a shrunken fleet would stay partial."""
@@ -184,7 +188,11 @@ class Tracker:
     ) -> tuple[pl.DataFrame, pl.DataFrame]:
         """Mark the known disks in today's rows. Return the new disks and the redeployed ones."""
         roster = self._roster
-        numbers = roster.numbers(rows["serial"])
+        # Nearly every row says what it said yesterday, and needs no reading.
+        hashes = rows[[c for c in _IDENTITY if c in rows.columns]].hash_rows().to_numpy()
+        numbers = roster.sound_rows.find(hashes)
+        is_unread = numbers < 0
+        numbers[is_unread] = roster.numbers(rows["serial"][np.flatnonzero(is_unread)])
         # A stranger's number, -1, picks the state that is appended here.
         states = np.append(roster.states, np.int8(-1))[numbers]
         is_known = (states >= 0) & (states != FAILED)
@@ -196,9 +204,10 @@ class Tracker:
             refuse_shared_serials(rows, self._options)
         if repeats_known:
             self._one_each(_marked(rows, is_known), date)
-        if is_known.any():
-            is_guessed = is_known & roster.guessed[numbers]
-            self._check_identities(rows, numbers, is_known & ~is_guessed)
+        if (is_unread := is_unread & is_known).any():
+            is_guessed = is_unread & roster.guessed[numbers]
+            if (stated := is_unread & ~is_guessed).any():
+                self._check_identities(_marked(rows, stated), numbers[stated], hashes[stated])
             if is_guessed.any():
                 self._revise(_marked(rows, is_guessed), date)
         self.findings.add_rows("after_failure", _marked(rows, states == FAILED))
@@ -218,7 +227,7 @@ class Tracker:
 
     def _one_each(self, rows: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
         """One row for each serial, whatever their order. A failure in any of them counts."""
-        rows = rows.with_columns(date=date)
+        rows = _dated(rows, date)
         if rows["serial"].n_unique() == rows.height:
             return rows
         rows = rows.sort(pl.exclude("file", "line"), descending=True, nulls_last=True)
@@ -228,7 +237,7 @@ class Tracker:
 
     def _redeployed(self, rows: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
         """A disk that was given up for gone starts a new life, as the same disk, grown older."""
-        rows = with_details(rows.with_columns(date=date), self._options)
+        rows = with_details(_dated(rows, date), self._options)
         rows = rows.sort(Deployment._fields, nulls_last=True).unique(
             "serial", keep="first", maintain_order=True
         )
@@ -237,26 +246,24 @@ class Tracker:
         return rows.with_columns(age_days=(pl.col("date") - pl.col("birth_date")).dt.total_days())
 
     def _check_identities(
-        self, rows: pl.DataFrame, numbers: NDArray[np.int64], is_known: Mask
+        self, rows: pl.DataFrame, numbers: NDArray[np.int64], hashes: NDArray[np.uint64]
     ) -> None:
         """Report rows that contradict what a disk was on its first day, which stands."""
-        disks = self._roster.disks.select("model", "capacity_bytes")[np.maximum(numbers, 0)]
-        differs = rows["model"].ne_missing(disks["model"])
+        disks = self._roster.disks[numbers]
+        models = parsed(
+            rows["model"], lambda m: self._admission.models.canonical(m) or None, pl.String
+        )
+        flawed = (models != disks["model"]).fill_null(False).to_numpy()
+        self.findings.add_rows("model_changed", _marked(rows, flawed), "{serial} as {model!r}")
         if "capacity" in rows.columns:
-            differs |= (
-                rows["capacity"].cast(pl.Int64, strict=False).ne_missing(disks["capacity_bytes"])
-            )
-        # Only rows that are not letter for letter the same need a closer reading.
-        marked = differs.to_numpy() & is_known
-        if not marked.any():
-            return
-        rows, disks = _marked(rows, marked), _marked(disks, marked)
-        models = parsed(rows["model"], self._admission.models.canonical, pl.String)
-        renamed = rows.filter(models != disks["model"], models != "")
-        self.findings.add_rows("model_changed", renamed, "{serial} as {model!r}")
-        if "capacity" in rows.columns:
-            resized = rows.filter(capacities_bytes(rows).ne_missing(disks["capacity_bytes"]))
-            self.findings.add_rows("capacity", resized, "{serial} as {capacity!r}")
+            resized = capacities_bytes(rows).ne_missing(disks["capacity_bytes"]).to_numpy()
+            self.findings.add_rows("capacity", _marked(rows, resized), "{serial} as {capacity!r}")
+            flawed = flawed | resized
+        self._roster.sound_rows.add(hashes[~flawed], numbers[~flawed])
+
+
+def _dated(rows: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
+    return with_series(rows, date=constant(date, rows.height, pl.Date))
 
 
 def _marked(rows: pl.DataFrame, mask: Mask) -> pl.DataFrame:

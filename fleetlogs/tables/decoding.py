@@ -10,7 +10,6 @@ from fleetlogs.errors import LogError
 from fleetlogs.tables.sources import Source
 
 _BLOCK_BYTES = 16 * 2**20
-_FIRST_BLOCK_BYTES = 2**18
 _SAMPLE_BYTES = 2**16
 _FALLBACK = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _MOST_LINES_IN_A_CELL = 1000
@@ -37,9 +36,9 @@ def text_blocks(source: Source, stream: IO[bytes], given: str | None) -> Iterato
             return piece
         return piece.encode("latin-1" if encoding == "utf-8" else "utf-8")
 
-    size_bytes, wanted = 0, _FIRST_BLOCK_BYTES
+    size_bytes = 0
     try:
-        while pieces := [as_bytes(piece) for piece in _whole_lines(reader, wanted) if piece]:
+        while pieces := [as_bytes(piece) for piece in _whole_lines(reader, _BLOCK_BYTES) if piece]:
             quotes = sum(piece.count(b'"') for piece in pieces if b'"' in piece)
             while quotes % 2 and len(pieces) < _MOST_LINES_IN_A_CELL:
                 pieces.append(as_bytes(reader.readline(limits.LINE_BYTES + 1)))
@@ -47,7 +46,6 @@ def text_blocks(source: Source, stream: IO[bytes], given: str | None) -> Iterato
             size_bytes += sum(map(len, pieces))
             source.check_unpacked(size_bytes)
             yield b"".join(pieces)
-            wanted = _BLOCK_BYTES
     except UnicodeError as error:
         raise LogError(
             f"{source.name}: not text in {encoding} ({error}); give the right --encoding"
@@ -90,6 +88,7 @@ def _whole_lines(reader: IO[bytes] | IO[str], size: int) -> list[bytes | str]:
     if not isinstance(reader, io.BufferedReader):
         return [reader.read(size), reader.readline(limits.LINE_BYTES + 1)]
     start = reader.tell()
+    size = min(size, reader.seek(0, io.SEEK_END) - start)
     reader.seek(start + size)
     size += len(reader.readline(limits.LINE_BYTES + 1))
     reader.seek(start)

@@ -11,6 +11,7 @@ from fleetlogs.options import DateOrder
 from fleetlogs.tables.dates import settle, without_time
 from fleetlogs.tables.header import Header
 
+SPACES = " \t\r\n\u00a0\u200b\u202f\u3000\ufeff"
 _NO_DATE = ("", "-", "–", "—", "n/a", "#n/a", "na", "nan", "nat", "none", "null", "\\n")
 
 
@@ -77,7 +78,7 @@ class Table:
 
 def trim(rows: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
     """Strip spaces, invisible ones too, from these columns, and make blank cells null."""
-    stripped = pl.col(columns).str.strip_chars(" \t\r\n\u00a0\u200b\u202f\u3000\ufeff")
+    stripped = pl.col(columns).str.strip_chars(SPACES)
     return rows.with_columns(stripped).with_columns(
         pl.when(pl.col(column) != "").then(column).alias(column) for column in columns
     )

@@ -22,11 +22,12 @@ _WIDEST_CHECKED = 40
 def text_tables(
     source: Source, stream: IO[bytes], names: ColumnNames, encoding: str | None
 ) -> Iterator[Table]:
-    """The file's rows, a block at a time. A file with only a header gives one empty block."""
+    """The file's rows, a block at a time. The first is empty, for callers that want the header."""
     blocks = text_blocks(source, stream, encoding)
     block = next(blocks, b"")
     check_text(block, source.name, 1)
     header, separator, start = _find_header(block, source.name, names)
+    yield Table(source.name, header, pl.DataFrame(schema=_schema(header)))
     line, rest = header.line + 1, block[start:]
     while True:
         guessed = False
@@ -89,14 +90,14 @@ def _parse_regular(block: bytes, header: Header, separator: str) -> pl.DataFrame
             has_header=False,
             separator=separator,
             quote_char='"' if quoted else None,
-            schema=dict.fromkeys(map(str, range(width)), pl.String),
+            schema=dict.fromkeys(map(str, range(width)), pl.String()),
         )
         rows = cells.select(map(str, wanted)).collect()
     except pl.exceptions.PolarsError:
         return None
     if quoted and rows.height != block.count(b"\n") + (not block.endswith(b"\n")):
         return None
-    return rows.select(**{name: str(position) for name, position in header.positions.items()})
+    return pl.DataFrame([rows[str(at)].alias(name) for name, at in header.positions.items()])
 
 
 def _parse_irregular(
@@ -121,8 +122,11 @@ def _parse_irregular(
         raise LogError(
             f"{file}, line {line}: {error}; put quotes around a cell that holds {separator!r}"
         ) from None
-    schema = {"line": pl.UInt32, **dict.fromkeys(header.positions, pl.String)}
-    return pl.DataFrame(rows, schema=schema, orient="row"), len(lines) - 1
+    return pl.DataFrame(rows, schema=_schema(header), orient="row"), len(lines) - 1
+
+
+def _schema(header: Header) -> pl.Schema:
+    return pl.Schema({"line": pl.UInt32(), **dict.fromkeys(header.positions, pl.String())})
 
 
 def _check_ending(block: bytes, header: Header, separator: str, file: str, line: int) -> None:

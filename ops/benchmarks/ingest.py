@@ -1,7 +1,9 @@
-"""Ingests a generated quarter of 300,000 disks in the 197-column layout of Drive Stats.
+"""Ingests daily files like Backblaze's, small and large.
 
-Speed is measured on its first gigabyte, as plain files. Memory is measured on all 91 days (12 GB
-of text), gzipped, in a process of its own.
+Small files show the cost of each day, and large ones that of each row. The small are 277 generated
+days in the 85-column layout of 2013, and the 20 full days of a real zip. The large are a generated
+quarter of 300,000 disks in the 197-column layout: speed is measured on its first gigabyte, as plain
+files, and memory on all 91 days (12 GB of text), gzipped, in a process of its own.
 """
 
 import datetime
@@ -10,14 +12,18 @@ import random
 import subprocess
 import sys
 import tempfile
+import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import polars as pl
 
 from fleetlogs import read_history, write_history
-from ops.benchmarks.figures import Figure, best_seconds
+from ops.benchmarks.figures import SEVEN_MODELS, Figure, best_seconds
 
+_REAL_DAYS = SEVEN_MODELS.with_name("backblaze-daily-2013-08-10_2013-10-24.zip")
+_FULL_DAY_BYTES = 10**6
+_DISKS_OF_2013, _DAYS_OF_2013 = 18_000, 277
 _DISKS = 300_000
 _DAYS = 91
 _FIRST_DATE = datetime.date(2025, 4, 1)
@@ -48,14 +54,51 @@ def run() -> Iterable[Figure]:
         peak = int(subprocess.run(command, capture_output=True, check=True).stdout)
         peak_gb = peak * _RSS_UNIT_BYTES / 1e9
         yield Figure("ingest of a quarter, peak memory", peak_gb, "GB", at_most=1.5)
-        yield from _speed(sorted(Path(folder).glob("*.csv")), output)
+        yield from _speed("large files", Path(folder))
+    with tempfile.TemporaryDirectory() as folder:
+        write_days_like_2013(Path(folder))
+        yield from _speed("files like 2013's", Path(folder))
+    if _REAL_DAYS.exists():
+        with tempfile.TemporaryDirectory() as folder, zipfile.ZipFile(_REAL_DAYS) as archive:
+            full = [day for day in archive.infolist() if day.file_size > _FULL_DAY_BYTES]
+            archive.extractall(folder, full)
+            yield from _speed("20 real days", Path(folder))
 
 
-def _speed(files: list[Path], output: Path) -> Iterator[Figure]:
+def _speed(name: str, folder: Path) -> Iterator[Figure]:
+    files, output = sorted(folder.rglob("*.csv")), folder / "fleet.parquet"
     bare_seconds = best_seconds(lambda: [pl.read_csv(f, columns=_FIVE).height for f in files])
     seconds = best_seconds(lambda: write_history(read_history(files), output))
-    yield Figure("ingest speed", sum(f.stat().st_size for f in files) / seconds / 1e6, "MB/s")
-    yield Figure("ingest time over a bare polars read", seconds / bare_seconds, "x", at_most=2)
+    megabytes = sum(file.stat().st_size for file in files) / 1e6
+    yield Figure(f"ingest of {name}", megabytes / seconds, "MB/s")
+    yield Figure(
+        f"ingest of {name}, over a bare polars read", seconds / bare_seconds, "x", at_most=2
+    )
+
+
+def write_days_like_2013(folder: Path) -> None:
+    """As in the real files, rows keep their order, five of 40 attributes are filled in, a disk
+    fails each day, and a pod of 45 arrives every other day."""
+    attributes = [f"smart_{a}_{v}" for a in _ATTRIBUTES[:40] for v in ("normalized", "raw")]
+    rng, rows = random.Random(0), list[str]()
+
+    def add_disks(count: int) -> None:
+        for _ in range(count):
+            model = rng.randrange(20)
+            raws = {1: 0, 5: 0, 9: rng.randrange(30_000), 24: rng.randrange(20, 40), 27: 0}
+            cells = "".join(f",,{raws.get(attribute, '')}" for attribute in _ATTRIBUTES[:40])
+            size_bytes = (2 + model % 3) * 1_000_204_886_016
+            serial = f"SYN{rng.getrandbits(44):011X}"
+            row = f",{serial},Synthetic HDS{model:04}ALA630,{size_bytes},0{cells}\n"
+            rows.insert(rng.randint(0, len(rows)), row)
+
+    add_disks(_DISKS_OF_2013)
+    for day in range(_DAYS_OF_2013):
+        date = str(_FIRST_DATE + datetime.timedelta(days=day))
+        add_disks(45 * (day % 2))
+        failing = rows.pop(rng.randrange(len(rows))).replace(",0,", ",1,", 1)
+        header = ",".join(_FIVE + attributes) + "\n"
+        (folder / f"{date}.csv").write_text(date.join([header, *rows, failing]))
 
 
 def write_logs(folder: str) -> None:

@@ -32,8 +32,10 @@ def test_a_flag_that_means_working(tmp_path):
 
 
 def test_only_the_last_days_of_each_disk(tmp_path):
-    (alarm,) = alarms(tmp_path, [d._replace(first=d.last - 4) for d in random_fleet()])
-    assert "730.00%. Likeliest cause: most of each working disk's days are left out" in alarm
+    last_days = [d._replace(first=d.last - 4) for d in random_fleet()]
+    assert "an extract of each disk's last rows" in alarms(tmp_path, last_days)[0]
+    (alarm,) = alarms(tmp_path, [*last_days, Disk("whole", 0, 119)])
+    assert "521.43%. Likeliest cause: most of each working disk's days are left out" in alarm
 
 
 def test_a_flag_that_labels_every_row_of_a_disk_that_will_fail(tmp_path):

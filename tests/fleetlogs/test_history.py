@@ -171,7 +171,7 @@ def test_the_resaved_quarter_has_its_known_counts_and_failure_domains(real_data)
     assert (history.rows, fleet.disks, fleet.failures) == (6_325, 144, 144)
     disks = deployments(history).values()
     assert all(disk.host and disk.datacenter and not disk.rack for disk in disks)
-    assert "mainly the disks that failed" in history.alarms()[0]
+    assert "only the disks that failed" in history.alarms()[0]
 
 
 @pytest.mark.parametrize("name", ["file/history.parquet", "x" * 300, "pipe"])

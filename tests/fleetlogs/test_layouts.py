@@ -48,7 +48,7 @@ def test_dates_in_folders(tmp_path, clean, layout):
 
 def test_other_columns_in_folders(tmp_path):
     for host in "ab":
-        folder = tmp_path / f"model=WDC%20M1/host={host}/date=2024-01-01"
+        folder = tmp_path / f"type=hdd/model=WDC%20M1/host={host}/date=2024-01-01"
         write(folder / "part-0.csv", "serial,size,failed", "", "sda,4TB,0", "sdb,4TB,0")
     history = read(tmp_path, serial_scope="host")
     assert deployments(history)["b/sda"][1:5] == ("WDC M1", 4 * 10**12, 0, "b")

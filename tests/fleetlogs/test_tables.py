@@ -12,7 +12,7 @@ from fleetlogs import LogError, limits, log_file, spool
 from fleetlogs.tables import decoding, read_table
 from fleetlogs.tables.dates import readings, settle, without_time
 from fleetlogs.values import parse_capacity_bytes, parse_count, parse_flag
-from tests.fleetlogs.fleets import DAILY, date, days_of, findings, read, row, write
+from tests.fleetlogs.fleets import DAILY, date, days_of, findings, read, refusal, row, totals, write
 
 CLEAN = (
     "serial_number,model,capacity_bytes,first_date,last_date,failed\n"
@@ -92,7 +92,6 @@ def test_blocks_and_the_spool_file_change_nothing(tmp_path, monkeypatch):
         line.replace(str(date(n % 14)), f"{date(n % 14):%m/%d/%Y}") for n, line in enumerate(rows)
     ]
     expected = days_of(write(tmp_path / "log.csv", DAILY, *rows))
-    monkeypatch.setattr(decoding, "_FIRST_BLOCK_BYTES", 70)
     monkeypatch.setattr(decoding, "_BLOCK_BYTES", 101)
     monkeypatch.setattr(log_file, "_BLOCK_ROWS", 5)
     monkeypatch.setattr(spool, "_MEMORY_BYTES", 1)
@@ -131,6 +130,24 @@ def test_a_bad_file_is_refused_with_its_name_and_line(tmp_path, content, message
         read(tmp_path / "bad.csv")
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "remedy", "mended"),
+    [
+        (",failed", ",failed,Model", "rename one", ",failed,Maker"),
+        ("B,", "B,2,", "put quotes around", '"B,2",'),
+        ("2024-01-03", "", "fill it in", "2024-01-04"),
+        ("2024-01-13", "", "fill it in", "2024-01-14"),
+        ("2024-01-13", "Q1 24", "write it like 2024-03-31", "2024-03-31"),
+        ("2024-02-01", "2094-02-01", "correct the mistyped year", "2025-02-01"),
+        ("B,", "A,", "give each disk its own serial", "C,"),
+        (CLEAN.split("\n")[0], "", "add one", CLEAN.split("\n")[0]),
+    ],
+)
+def test_a_file_is_read_once_it_is_mended_as_told(tmp_path, old, new, remedy, mended):
+    refusal(write(tmp_path / "log.csv", CLEAN.replace(old, new)), match=remedy)
+    assert totals(read(write(tmp_path / "log.csv", CLEAN.replace(old, mended))))[:2] == (2, 1)
+
+
 def test_an_archive_that_unpacks_too_far_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "RATIO_FREE_BYTES", 1000)
     content = (CLEAN + "\n" * 10**6).encode()
@@ -141,6 +158,7 @@ def test_an_archive_that_unpacks_too_far_is_refused(tmp_path, monkeypatch):
     for name in ("log.gz", "log.zip"):
         with pytest.raises(LogError, match="unpacks past the limit"):
             read(tmp_path / name)
+    assert totals(read(write(tmp_path / "unpacked.csv", content.decode())))[0] == 2
 
 
 def test_a_stray_cell_far_out_in_a_sheet_is_refused(tmp_path):

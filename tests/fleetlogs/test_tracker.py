@@ -3,12 +3,12 @@ import zipfile
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fleetlogs import LogError, LogOptions, serial_index, write_history
+from fleetlogs import LogError, LogOptions, write_history
+from fleetlogs.hash_table import HashTable
 from fleetlogs.roster import Life
 from fleetlogs.totals import totals_of
 from fleetlogs.tracker import Tracker
@@ -88,12 +88,14 @@ def test_a_bad_file_leaves_the_tracker_as_it_was(tmp_path):
     assert not list(tracker.read(files))
 
 
-def test_serials_that_share_a_hash_stay_apart(monkeypatch):
-    colliding = lambda serials: (np.arange(len(serials)), np.zeros(len(serials), np.uint64))  # noqa: E731
-    monkeypatch.setattr(serial_index, "_sorted_hashes", colliding)
-    index = serial_index.SerialIndex()
-    index.add(pl.Series(["A", "B"]))
-    assert index.find(pl.Series(["B", "C", "A"])).tolist() == [1, -1, 0]
+@given(st.lists(st.lists(st.integers(0, 40).map(lambda n: n << n), max_size=12), max_size=5))
+def test_the_hash_table_agrees_with_a_dict(batches):
+    table, known = HashTable(), {}
+    asked = [n << n for n in range(41)]
+    for batch in batches:
+        numbers = [known.setdefault(key, len(known)) for key in batch]
+        table.add(np.array(batch, np.uint64), np.array(numbers, np.int64))
+        assert table.find(np.array(asked, np.uint64)).tolist() == [known.get(k, -1) for k in asked]
 
 
 def messy_days(seed, count=12):

@@ -88,5 +88,5 @@ def snapshot(
             result | {"dates": list(days), "files": list(map(str, files)), "warnings": notes}
         )
     else:
-        earlier = [("Earlier dates", len(days) - 1)] if len(days) > 1 else []
-        print_table(None, [(name.capitalize(), value) for name, value in result.items()] + earlier)
+        result |= {"earlier dates": len(days) - 1} if len(days) > 1 else {}
+        print_table(None, [(name.capitalize(), value) for name, value in result.items()])
