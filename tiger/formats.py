@@ -21,3 +21,8 @@ def percent(share: float | None) -> str:
     if 1e-9 <= abs(share) < 1e-6:
         return f"{100 * share:.{-math.floor(math.log10(100 * abs(share))) + 1}f}%"
     return f"{100 * share:,.0f}%" if abs(share) >= 9.995 else f"{100 * share:.3g}%"
+
+
+def count(number: int, noun: str) -> str:
+    """Such as "1 disk" or "1,200 disks"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

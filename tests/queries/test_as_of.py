@@ -105,7 +105,7 @@ def test_unsafe_volumes_of_a_code_that_is_not_mds(tmp_path):
         ({"model": "1+1"}, f"did you mean '{FORMULA.replace('+', '.')}'"),
         ({"disk": "x' OR '1'='1"}, "no disk with the serial"),
         ({"scheme": "2-of-3"}, "do not allow 2-of-3"),
-        ({"by": "rack"}, "use scheme, margin"),
+        ({"by": "shelf"}, "use scheme, margin"),
         ({"margin_below": -1}, "not a margin"),
     ],
 )

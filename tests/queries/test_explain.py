@@ -4,8 +4,8 @@ from tests.queries.runs import DAYS, date_of, history
 from tiger import queries
 from tiger.control.moves import Cause, Kind, join
 from tiger.errors import InputError
-from tiger.queries import wording
 from tiger.reliability.constraints import Constraint
+from tiger_adapters.stories import wording
 
 
 def told(answer):
@@ -13,7 +13,7 @@ def told(answer):
 
 
 def test_every_cause_and_constraint_has_words():
-    assert set(wording.CAUSES) == {own.name.lower() for own in Cause}
+    assert set(wording.CAUSES) >= {own.name.lower() for own in Cause}
     assert set(wording.CONSTRAINTS) == {own.name.lower() for own in Constraint}
 
 

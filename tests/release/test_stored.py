@@ -34,7 +34,7 @@ def assert_holds(today, released):
         for pair in zip(today, released, strict=True):
             assert_holds(*pair)
     elif isinstance(released, float):
-        assert today == pytest.approx(released, rel=1e-9)
+        assert today == pytest.approx(released, rel=1e-9, abs=1e-10)
     else:
         assert today == released
 

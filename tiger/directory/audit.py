@@ -11,7 +11,6 @@ import numpy as np
 import sqlalchemy as sa
 
 from tiger.arrays import Floats, Ints
-from tiger.config import Config
 from tiger.directory import schema
 from tiger.directory.bulk import select_integers
 from tiger.directory.cluster_rules import CLUSTER_RULES
@@ -154,7 +153,13 @@ def audit(directory: Directory) -> Audit:
         topology = Topology(connection, run.day, run.config.model_dump())
         afr_of_disk, unsafe, exposed = _planning_afrs(connection, len(topology)), [], []
         for scheme, members, user_bytes in _live_volumes(connection, len(topology)):
-            losses = _losses_per_year(scheme, afr_of_disk[members], run.config)
+            # An imported pool's fragments have the size that its own system gave them.
+            is_import = run.kind == "import"
+            fragment_bytes = (
+                user_bytes.mean() / scheme.k if is_import else run.config.fragment_bytes
+            )
+            bad_bits = run.config.sector_error_rate * 8 * fragment_bytes
+            losses = _losses_per_year(scheme, afr_of_disk[members], bad_bits)
             unsafe += user_bytes[~(losses * scheme.target_years <= 1 + 2e-9)].tolist()
             is_exposed = topology.exposure(scheme, members) != NOT_EXPOSED
             exposed += user_bytes[is_exposed & (user_bytes > 0)].tolist()
@@ -219,10 +224,9 @@ def _live_volumes(
             yield scheme, members, user_bytes[chosen]
 
 
-def _losses_per_year(scheme: sa.Row[Any], afrs: Floats, config: Config) -> Floats:
+def _losses_per_year(scheme: sa.Row[Any], afrs: Floats, bad_bits: float) -> Floats:
     """NaN for a row with a NaN. The last disk that a loss takes may instead have a bad sector."""
     repair_rate, parities = 8760 / scheme.repair_hours, scheme.n - scheme.k
-    bad_bits = config.sector_error_rate * 8 * config.fragment_bytes
     if (code := non_mds_code(scheme)) is None:
         # The chance that 0, 1, ... disks are down, built up disk by disk.
         chances = np.zeros((parities + 2, len(afrs)))
@@ -230,7 +234,7 @@ def _losses_per_year(scheme: sa.Row[Any], afrs: Floats, config: Config) -> Float
         for down in (afrs / (afrs + repair_rate)).T:
             chances[1:] = chances[1:] * (1 - down) + chances[:-1] * down
             chances[0] *= 1 - down
-        unreadable = -math.expm1(-bad_bits * scheme.k)
+        unreadable = -math.expm1(-bad_bits * scheme.k) if parities else 0
         by_disks = (1 - unreadable) * (parities + 1) * chances[-1]
         return np.asarray(repair_rate * (by_disks + unreadable * parities * chances[-2]))
     odds, unreadable, losses = afrs / repair_rate, -math.expm1(-bad_bits), afrs.sum(1) * 0

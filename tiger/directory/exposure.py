@@ -52,6 +52,10 @@ class Topology:
     def __len__(self) -> int:
         return len(self._failed) - 1
 
+    def labels(self, level: Level, disks: Ints) -> list[str | None]:
+        names = [*self.names[level], None]
+        return [names[unit] for unit in self.units[level, disks].tolist()]
+
     def exposure(self, scheme: sa.Row[Any], members: Ints) -> Ints:
         """For each volume, the lowest level at which it is exposed, or NOT_EXPOSED."""
         lowest = np.full(len(members), NOT_EXPOSED)

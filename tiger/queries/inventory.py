@@ -1,21 +1,26 @@
-"""Which volumes there are: by disk, model, scheme, age or margin over the target."""
+"""Which volumes there are: by disk, host, rack, model, scheme, age or margin over the target."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from tiger.arrays import Flags, Floats, Ints
+from tiger.directory.exposure import NOT_EXPOSED
 from tiger.errors import InputError
 from tiger.placement.policy import NO_DISK
 from tiger.queries.fleet import Fleet
 from tiger.queries.periods import PERIODS, Span, When, find_span
 from tiger.queries.placements import Placements
 from tiger.queries.reader import Reader, reading
-from tiger.queries.rows import Row, ratio, to_rows
+from tiger.queries.rows import Row, to_rows
 from tiger.reliability.codes import parse_code
+from tiger.reliability.domains import Level
+from tiger.reliability.savings import space_savings
 
-GROUPINGS = ("scheme", "margin", "model", "disk", *PERIODS)
+_UNITS = tuple(level.name.lower() for level in Level)
+GROUPINGS = ("scheme", "margin", "model", *_UNITS, *PERIODS)
 _MARGIN_EDGES = (1, 1.5, 2, 3, 5, 10, 30, 100, 1000)
 _MARGIN_BANDS = [
     "below 1",
@@ -39,7 +44,8 @@ def volumes(
     """The volumes that were live at the end of `until` and were created no earlier than `since`.
 
     A margin is MTTDL over the target. `limit` bounds the list of volumes, which starts with the
-    least margin, and the groups when they are disks; the totals count all that match.
+    least margin, and the groups when they are disks, hosts, racks or datacenters; the totals count
+    all that match. A volume is exposed if the loss of one such unit would destroy it.
     """
     if by not in GROUPINGS:
         raise InputError(f"cannot group volumes by {by!r}: use {', '.join(GROUPINGS)}")
@@ -58,14 +64,17 @@ def volumes(
             chosen &= placed.margin < margin_below
         rows = np.flatnonzero(chosen)
         rows = rows[placed.margin[rows].argsort(kind="stable")]
+        if by in _UNITS:
+            groups = _by_units(reader, placed, rows, Level[by.upper()], limit)
+        elif by == "model":
+            groups = _by_models(reader, fleet, placed, rows)
+        else:
+            groups = _by_volumes(reader, span, placed, rows, by)
         return span.heading() | {
             "by": by,
+            "exposure_level": placed.topology.level.name.lower(),
             "total": _total(reader, placed, rows),
-            "groups": (
-                _by_disks(reader, fleet, placed, rows, by, limit)
-                if by in ("disk", "model")
-                else _by_volumes(reader, span, placed, rows, by)
-            ),
+            "groups": groups,
             "volumes": placed.describe(rows[:limit]),
         }
 
@@ -99,32 +108,43 @@ def _total(reader: Reader, placed: Placements, rows: Ints) -> Row:
     """`rows` are in order of margin."""
     user_bytes, margins = placed.user_bytes[rows].astype(float), placed.margin[rows]
     raw_bytes = placed.raw_bytes[rows].sum(keepdims=True)
-    cost = ratio(raw_bytes, reader.baseline_overhead * user_bytes.sum(keepdims=True), otherwise=1.0)
+    is_exposed = placed.exposure[rows] != NOT_EXPOSED
     least, median = margins[[0, len(rows) // 2]] if len(rows) else (np.nan, np.nan)
     columns = {
         "volumes": [len(rows)],
         "user_bytes": user_bytes.sum(keepdims=True),
         "raw_bytes": raw_bytes,
-        "space_savings": (1 - cost).round(10) + 0.0,
+        "space_savings": [space_savings(raw_bytes[0], user_bytes.sum(), reader.baseline_overhead)],
         "under_protected_bytes": user_bytes[margins < 1].sum(keepdims=True),
         "min_margin": np.array([least]),
         "median_margin": np.array([median]),
+        "exposed_volumes": is_exposed.sum(keepdims=True),
+        "exposed_bytes": user_bytes[is_exposed].sum(keepdims=True),
     }
     return to_rows(columns)[0]
 
 
-def _sums(placed: Placements, rows: Ints, groups: Ints, shares: Floats | float) -> tuple[Ints, Row]:
-    """The groups that occur, and their totals when each of `rows` gives them a share of itself."""
+def _sums(
+    placed: Placements, rows: Ints, groups: Ints, shares: Floats | float, fatal: Flags | None = None
+) -> tuple[Ints, Row]:
+    """The groups that occur, and their totals when each of `rows` gives them a share of itself.
+
+    A volume counts as exposed in the groups that are `fatal` to it, and then with all of its data.
+    """
     counts, margins = np.bincount(groups), placed.margin[rows]
     seen, least = np.flatnonzero(counts), np.full(len(counts), np.inf)
     np.minimum.at(least, groups, margins)
     user_bytes = placed.user_bytes[rows] * shares
+    is_exposed = placed.exposure[rows] != NOT_EXPOSED if fatal is None else fatal
+    exposed_bytes = is_exposed * (user_bytes if fatal is None else placed.user_bytes[rows])
     return seen, {
         "volumes": counts[seen],
         "user_bytes": np.bincount(groups, user_bytes)[seen],
         "raw_bytes": np.bincount(groups, placed.raw_bytes[rows] * shares)[seen],
         "under_protected_bytes": np.bincount(groups, user_bytes * (margins < 1))[seen],
         "min_margin": least[seen],
+        "exposed_volumes": np.bincount(groups[is_exposed], minlength=len(counts))[seen],
+        "exposed_bytes": np.bincount(groups, exposed_bytes)[seen],
     }
 
 
@@ -140,22 +160,45 @@ def _by_volumes(reader: Reader, span: Span, placed: Placements, rows: Ints, by: 
     return to_rows({"group": [labels[own] for own in seen.tolist()], **sums})
 
 
-def _by_disks(
-    reader: Reader, fleet: Fleet, placed: Placements, rows: Ints, by: str, limit: int | None
-) -> list[Row]:
+def _touched(
+    placed: Placements, rows: Ints, group_of_disk: Ints, fatal: Flags
+) -> tuple[Ints, Ints, Floats, Flags]:
+    """Where a volume meets a group: both, its share of the fragments, and if one is fatal."""
+    members, width = placed.members[rows], group_of_disk.max(initial=0) + 1
+    used = members != NO_DISK
+    pairs = (rows[:, None] * width + group_of_disk[members])[used]
+    met, fragments = np.unique(pairs, return_counts=True)
+    owners, groups = np.divmod(met, width)
+    is_fatal = np.zeros(len(met), bool)
+    is_fatal[met.searchsorted(pairs[fatal[rows][used]])] = True
+    return owners, groups, fragments / placed.n[owners], is_fatal
+
+
+def _by_models(reader: Reader, fleet: Fleet, placed: Placements, rows: Ints) -> list[Row]:
     """A volume counts once in each group that it touches, and its bytes are shared out."""
-    members = placed.members[rows]
-    groups, owners = members[members != NO_DISK], rows.repeat(placed.n[rows])
-    if by == "model":
-        width = max(len(reader.models), 1)
-        pairs, fragments = np.unique(owners * width + fleet.model[groups], return_counts=True)
-        owners, groups = np.divmod(pairs, width)
-        seen, sums = _sums(placed, owners, groups, fragments / placed.n[owners])
-        order = np.argsort(-sums["raw_bytes"], kind="stable")
-        names = dict(enumerate(reader.models))
-    else:
-        seen, sums = _sums(placed, owners, groups, 1 / placed.n[owners])
-        order = np.argsort(sums["min_margin"], kind="stable")[:limit]
-        names = reader.serials(seen[order].tolist())
-    labels = [names[own] for own in seen[order].tolist()]
+    never = np.zeros(placed.members.shape, bool)
+    owners, models, shares, _ = _touched(placed, rows, fleet.model, never)
+    seen, sums = _sums(placed, owners, models, shares)
+    order = np.argsort(-sums["raw_bytes"], kind="stable")
+    return _in_order([reader.models[own] for own in seen[order].tolist()], sums, order)
+
+
+def _by_units(
+    reader: Reader, placed: Placements, rows: Ints, level: Level, limit: int | None
+) -> list[Row]:
+    """As by model, with what each unit's loss would destroy. The worst units come first.
+
+    The disks with no label at this level are listed as one group, None, though they fail singly.
+    """
+    topology = placed.topology
+    unit_of_disk = np.arange(len(topology)) if level == Level.DISK else topology.units[level] + 1
+    touched = _touched(placed, rows, unit_of_disk, placed.fatal_positions(level))
+    seen, sums = _sums(placed, *touched)
+    order = np.lexsort((sums["min_margin"], -sums["exposed_bytes"]))[:limit]
+    listed = seen[order].tolist()
+    names = reader.serials(listed) if level == Level.DISK else [None, *topology.names[level]]
+    return _in_order([names[unit] for unit in listed], sums, order)
+
+
+def _in_order(labels: Sequence[str | None], sums: Row, order: Ints) -> list[Row]:
     return to_rows({"group": labels, **{key: column[order] for key, column in sums.items()}})

@@ -1,14 +1,17 @@
 """Where each volume lay at the end of a day, and how safe it was there."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
-from tiger.arrays import Floats, Ints
+from tiger.arrays import Flags, Floats, Ints
 from tiger.control.moves import Kind
 from tiger.directory import schema
+from tiger.directory.exposure import NOT_EXPOSED, Topology, non_mds_code
 from tiger.errors import DirectoryError
 from tiger.placement.policy import NO_DISK
 from tiger.queries.fleet import Fleet
@@ -16,13 +19,15 @@ from tiger.queries.history import name_of
 from tiger.queries.periods import iso
 from tiger.queries.reader import Condition, Reader
 from tiger.queries.rows import Row, to_rows
-from tiger.reliability.codes import MAX_WIDTH, parse_code
+from tiger.reliability.codes import MAX_WIDTH
 from tiger.reliability.constraints import Constraint
+from tiger.reliability.domains import Level
 from tiger.units import HOURS_PER_YEAR
 
 _SLOTS = MAX_WIDTH + 1
 _MAX_DISKS = 2**27
 _STATES = np.array(["safe", "unsafe", "draining", "degraded"])
+_LEVELS = [*(level.name.lower() for level in Level), None]
 # The baseline at its own AFR meets the target exactly; rounding must not turn that into a miss.
 _MARGIN_DIGITS = 9
 
@@ -81,8 +86,33 @@ class Placements:
                 "margin": self.margin[rows],
                 "created": list(map(iso, self.created_day[rows].tolist())),
                 "constraint": [name_of(Constraint, own) for own in self.constraint[rows].tolist()],
+                "exposed_to": [_LEVELS[own] for own in self.exposure[rows].tolist()],
             }
         )
+
+    @property
+    def topology(self) -> Topology:
+        return self._reader.topology(self._day)
+
+    @cached_property
+    def exposure(self) -> Ints:
+        """The lowest level at which the loss of one unit would destroy it, or NOT_EXPOSED."""
+        lowest = np.full(len(self.ids), NOT_EXPOSED)
+        for scheme, rows in self._by_scheme(self.user_bytes > 0):
+            lowest[rows] = self.topology.exposure(scheme, self.members[rows, : scheme.n])
+        return lowest
+
+    def fatal_positions(self, level: Level) -> Flags:
+        """Like `members`: whether the loss of that disk's unit would destroy the volume."""
+        fatal = np.zeros(self.members.shape, bool)
+        for scheme, rows in self._by_scheme(self.user_bytes > 0):
+            members = self.members[rows, : scheme.n]
+            fatal[rows, : scheme.n] = self.topology.fatal_positions(scheme, members, level)
+        return fatal
+
+    def _by_scheme(self, among: Flags | bool = True) -> Iterator[tuple[sa.Row[Any], Flags]]:
+        for number in set(self.scheme.tolist()):
+            yield self._reader.schemes[number], (self.scheme == number) & among
 
     def _rows(self, volumes: Ints) -> Ints:
         """The row of each volume, or -1."""
@@ -106,7 +136,7 @@ class Placements:
         query = sa.select(own.id, own.last_disks).where(self._chosen, own.last_disks.is_not(None))
         for volume, last_disks in self._reader.connection.execute(query).all():
             members[self._row_of[volume], : len(last_disks) // 4] = np.frombuffer(last_disks, "<i4")
-        if ((members != NO_DISK).sum(1) != self.n).any():
+        if ((members != NO_DISK).sum(1) != self.n).any() and not self._reader.is_import:
             raise DirectoryError(
                 f"{self._reader.name} is damaged (fragments are missing): `tiger check` tells more"
             )
@@ -144,32 +174,40 @@ class Placements:
         """A volume with a fragment on a disk that is gone has no margin until it is mended."""
         used = self.members != NO_DISK
         afrs = np.where(used, self.disk_afrs[self.members], 0.0)
-        self.mean_afr = afrs.sum(1) / self.n
+        self.mean_afr = afrs.sum(1) / used.sum(1).clip(1)
         self.mttdl_years, margin = np.zeros((2, len(self.ids)))
-        for number in set(self.scheme.tolist()):
-            scheme, rows = self._reader.schemes[number], self.scheme == number
-            self.mttdl_years[rows] = _mttdl_years(scheme, afrs[rows, : scheme.n])
+        config = self._reader.config
+        for scheme, rows in self._by_scheme():
+            fragment_bytes = config["fragment_bytes"]
+            if self._reader.is_import:
+                fragment_bytes = self.user_bytes[rows].mean() / scheme.k
+            sectors = config.get("sector_error_rate", 0.0), fragment_bytes
+            self.mttdl_years[rows] = _mttdl_years(scheme, afrs[rows, : scheme.n], *sectors)
             margin[rows] = self.mttdl_years[rows] / scheme.target_years
         margin = margin.round(_MARGIN_DIGITS)
         gone = np.where(fleet.ended_day <= self._day, 2 + fleet.failed, 0)
-        trouble = (gone[self.members] * used).max(1)
+        trouble = np.where(used.sum(1) < self.n, 3, (gone[self.members] * used).max(1))
         self.state = np.maximum(trouble, margin < 1)
         self.margin: Floats = np.where(trouble, 0.0, margin)
         """MTTDL over the target."""
 
 
-def _mttdl_years(scheme: sa.Row[Any], afrs: Floats) -> Floats:
+def _mttdl_years(
+    scheme: sa.Row[Any], afrs: Floats, sector_error_rate: float, fragment_bytes: float
+) -> Floats:
     """Equation 1 of the Tiger paper, as in the engine, which takes too long to load for a query."""
-    code = parse_code(scheme.code)
-    if not code.is_mds:
+    if code := non_mds_code(scheme):
         from tiger.reliability.mttdl import mttdl
 
-        return np.asarray(mttdl(code, afrs, scheme.repair_hours))
-    repair_rate = HOURS_PER_YEAR / scheme.repair_hours
+        sectors = {"sector_error_rate": sector_error_rate, "fragment_bytes": fragment_bytes}
+        return np.asarray(mttdl(code, afrs, scheme.repair_hours, exact=False, **sectors))
+    repair_rate, parities = HOURS_PER_YEAR / scheme.repair_hours, scheme.n - scheme.k
     odds = np.ascontiguousarray(afrs.T) / repair_rate
-    down = np.zeros((code.parities + 2, len(afrs)))
+    down = np.zeros((parities + 2, len(afrs)))
     down[0] = 1
     for own in odds:
         down[1:] += down[:-1] * own
+    unreadable = -math.expm1(-sector_error_rate * 8 * scheme.k * fragment_bytes) if parities else 0
+    fatal = (1 - unreadable) * (parities + 1) * down[-1] + unreadable * parities * down[-2]
     with np.errstate(divide="ignore", over="ignore"):
-        return np.asarray((1 + odds).prod(0) / (repair_rate * (code.parities + 1) * down[-1]))
+        return np.asarray((1 + odds).prod(0) / (repair_rate * fatal))

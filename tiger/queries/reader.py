@@ -13,6 +13,7 @@ import sqlalchemy as sa
 from tiger.arrays import Ints
 from tiger.directory import schema
 from tiger.directory.database import Database
+from tiger.directory.exposure import Topology
 from tiger.errors import DirectoryError, InputError
 from tiger.reliability.codes import parse_code
 
@@ -30,7 +31,8 @@ class Reader:
         self.config: dict[str, Any] = json.loads(run.config)
         self.baseline_overhead = parse_code(self.config["baseline"]).overhead
         self.day: int = run.day
-        self.is_cluster: bool = run.kind == "cluster"
+        self.is_import: bool = run.kind == "import"
+        self.is_cluster: bool = run.kind != "replay"
         self.first_fed_day = self._least(schema.days.c.day)
         """The first day with daily figures. A cluster that was fed no days has none."""
         if self.first_fed_day is None and not self.is_cluster:
@@ -39,6 +41,12 @@ class Reader:
         self.first_day = min(filter(None, (self.first_fed_day, first_disk_day)), default=self.day)
         self.models: list[str] = [row.name for row in self.rows(schema.models)]
         self.schemes = self.rows(schema.schemes)
+        self._topologies: dict[int, Topology] = {}
+
+    def topology(self, day: int) -> Topology:
+        if day not in self._topologies:
+            self._topologies[day] = Topology(self.connection, day, self.config)
+        return self._topologies[day]
 
     def _least(self, column: sa.ColumnElement[int]) -> int | None:
         return self.connection.scalar(sa.select(sa.func.min(column)))

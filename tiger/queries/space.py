@@ -13,6 +13,7 @@ from tiger.queries.days import WHOLE, Days
 from tiger.queries.periods import Span, When, find_span
 from tiger.queries.reader import Reader, reading
 from tiger.queries.rows import Row, ratio, to_rows
+from tiger.reliability.savings import space_savings
 from tiger.units import TB
 
 _MAX_PRICE_PER_TB = 1e12
@@ -57,13 +58,11 @@ def _figures(days: Days, starts: Ints, overhead: float, price_per_tb: float | No
         return np.asarray(np.add.reduceat(daily, starts) / counts)
 
     baseline_bytes = overhead * days["user_bytes"]
-    # Rounding fragments up to whole bytes must not make the baseline save a little less than 0.
-    same = np.isclose(days["raw_bytes"], baseline_bytes, rtol=1e-10, atol=0)
-    saved_bytes = np.where(same, 0.0, baseline_bytes - days["raw_bytes"])
+    saved_bytes = baseline_bytes * space_savings(days["raw_bytes"], days["user_bytes"], overhead)
     live_disks = days["disks"] - days["failures"]
     return {
         "days": counts,
-        "space_savings": ratio(mean(saved_bytes), mean(baseline_bytes)),
+        "space_savings": space_savings(mean(days["raw_bytes"]), mean(days["user_bytes"]), overhead),
         "user_bytes": mean(days["user_bytes"]),
         "raw_bytes": mean(days["raw_bytes"]),
         "baseline_bytes": mean(baseline_bytes),

@@ -14,6 +14,7 @@ from tiger.control.catalog import Catalog
 from tiger.control.metrics import DayMetrics
 from tiger.control.plane import ControlPlane
 from tiger.jobs import as_finished
+from tiger.reliability.savings import space_savings
 from tiger.replay.day_loop import replay
 from tiger.replay.flexibility import Flexibility, mean_flexibility, measure_flexibility
 from tiger.replay.policies import POLICIES, policy_names
@@ -108,7 +109,7 @@ def _run(history: "History", policy: str, db: Path | None, **settings: Any) -> _
 def _savings(day: DayMetrics, baseline_overhead: float) -> float | None:
     if not day.user_bytes:
         return None
-    return round(1 - day.raw_bytes / (baseline_overhead * day.user_bytes), 6) + 0.0
+    return round(space_savings(day.raw_bytes, day.user_bytes, baseline_overhead), 6) + 0.0
 
 
 def _iso(day: int) -> str:

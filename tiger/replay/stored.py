@@ -17,6 +17,7 @@ from tiger.directory.directory import Directory, Run
 from tiger.directory.loader import read_moves
 from tiger.errors import DirectoryError
 from tiger.reliability.codes import parse_code
+from tiger.reliability.savings import space_savings
 from tiger.replay.policies import build_plane
 from tiger.replay.scoring import hindsight_under_protected_bytes
 
@@ -77,7 +78,7 @@ def summarize(directory: Directory) -> dict[str, Any]:
     total = {name: math.fsum(values) for name, values in days.items()}
     user, stored = total["user_bytes"], days["user_bytes"] > 0
     baseline = parse_code(run.config.baseline).overhead
-    daily_savings = 1 - days["raw_bytes"][stored] / (baseline * days["user_bytes"][stored])
+    daily_savings = space_savings(days["raw_bytes"], days["user_bytes"], baseline)[stored]
     daily_io = days["transition_bytes"] / days["bandwidth_bytes"].clip(1)
     # An embedded cluster keeps no history of single writes, so it cannot be scored.
     hindsight = _share(total["hindsight_under_protected_bytes"], user)
@@ -93,8 +94,8 @@ def summarize(directory: Directory) -> dict[str, Any]:
         "failures": int(total["failures"]),
         "days": len(stored),
         "disk_days": int(total["disk_days"]),
-        "space_savings": _tidy(1 - total["raw_bytes"] / (baseline * user)) if user else 0.0,
-        "space_savings_daily_mean": _tidy(_share(math.fsum(daily_savings), len(daily_savings))),
+        "space_savings": space_savings(total["raw_bytes"], user, baseline),
+        "space_savings_daily_mean": _share(math.fsum(daily_savings), len(daily_savings)),
         "transition_io_mean": _share(total["transition_bytes"], total["bandwidth_bytes"]),
         "transition_io_peak": float(daily_io.max()),
         "unplaced_share": _share(total["unplaced_bytes"], user + total["unplaced_bytes"]),
@@ -106,8 +107,3 @@ def summarize(directory: Directory) -> dict[str, Any]:
 
 def _share(part: float, whole: float) -> float:
     return part / whole if whole else 0.0
-
-
-def _tidy(savings: float) -> float:
-    """Rounding fragments up to whole bytes must not make the baseline save -1e-15."""
-    return round(savings, 10) + 0.0

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from tiger.afr.bounds import lower_bound
-from tiger.formats import percent
-from tiger.queries.wording import count
+from tiger.formats import count, percent
 from tiger.units import DAYS_PER_YEAR
 from tiger_adapters.presentation.charts import COLOURS
 from tiger_adapters.report.facts import Facts

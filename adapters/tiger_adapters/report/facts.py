@@ -13,6 +13,7 @@ from tiger.directory import schema
 from tiger.directory.directory import Directory, Run
 from tiger.errors import DirectoryError
 from tiger.reliability.codes import parse_code
+from tiger.reliability.savings import space_savings
 from tiger.replay.stored import read_days, summarize
 from tiger_adapters.report.parts import Row
 
@@ -43,7 +44,7 @@ class Facts:
         """What the cheapest scheme of the settings would save."""
         config = self.run.config
         cheapest = min(parse_code(code).overhead for code in (*config.schemes, config.baseline))
-        return 1 - cheapest / parse_code(config.baseline).overhead
+        return space_savings(cheapest, 1, parse_code(config.baseline).overhead)
 
 
 def gather(db: str | Path, price_per_tb: float | None) -> Facts:

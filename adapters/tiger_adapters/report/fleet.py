@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from tiger.formats import percent
-from tiger.queries.wording import count
+from tiger.formats import count, percent
 from tiger_adapters.presentation.charts import COLOURS, label
 from tiger_adapters.presentation.columns import MODELS
 from tiger_adapters.report.facts import Facts, Timeline

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from tiger.arrays import Floats
-from tiger.formats import percent, size
-from tiger.queries.wording import count
+from tiger.formats import count, percent, size
 from tiger_adapters.presentation.charts import COLOURS
 from tiger_adapters.presentation.columns import times
 from tiger_adapters.report.facts import Facts, Timeline

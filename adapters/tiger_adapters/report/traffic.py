@@ -2,8 +2,7 @@
 
 from typing import Any
 
-from tiger.formats import percent, size
-from tiger.queries.wording import count
+from tiger.formats import count, percent, size
 from tiger_adapters.presentation.charts import COLOURS
 from tiger_adapters.presentation.columns import IO_CAUSES, WORST_DAYS
 from tiger_adapters.report.facts import Timeline

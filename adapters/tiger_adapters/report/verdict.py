@@ -4,8 +4,7 @@ from pathlib import PurePath
 
 from fleetlogs.findings import ALARM_PREFIX
 from tiger.config import Config
-from tiger.formats import percent, size
-from tiger.queries.wording import count
+from tiger.formats import count, percent, size
 from tiger_adapters.report.facts import Facts, Timeline
 from tiger_adapters.report.parts import Mood, Row, Verdict
 

@@ -12,6 +12,7 @@ from prometheus_client.registry import Collector
 
 from tiger.control.disks import DiskState
 from tiger.directory import schema
+from tiger.reliability.savings import space_savings
 from tiger.replay.session import Session
 from tiger.units import DAYS_PER_YEAR
 
@@ -87,8 +88,7 @@ def _day_metrics(session: Session, db: sa.Connection) -> Iterator[Metric]:
     day = db.execute(days.select().where(days.c.day == plane.day)).one()
     for column, meaning in _DAY_COLUMNS.items():
         yield _gauge(column, meaning, getattr(day, column))
-    baseline_bytes = plane.catalog.baseline.overhead * day.user_bytes
-    savings = round(1 - day.raw_bytes / baseline_bytes, 10) if baseline_bytes else 0
+    savings = space_savings(day.raw_bytes, day.user_bytes, plane.catalog.baseline.overhead)
     yield _gauge("space_savings_ratio", "Space saved against the baseline.", savings)
     io_share = day.transition_bytes / max(1, day.bandwidth_bytes)
     yield _gauge("transition_io_ratio", "The last day's share of disk bandwidth.", io_share)

@@ -14,6 +14,7 @@ from tiger.control.moves import NO_MOVES, Cause, IoClass, Moves, join
 from tiger.control.plane import ControlPlane
 from tiger.control.rate_limiter import bandwidth_bytes
 from tiger.errors import InputError
+from tiger.reliability.savings import space_savings
 from tiger.replay.rivals.grouped import GroupedPolicy
 from tiger.replay.stored import load_run
 from tiger.replay.whatif.events import Event
@@ -110,7 +111,7 @@ def _state(plane: ControlPlane) -> dict[str, Any]:
     volumes, catalog = plane.volumes, plane.catalog
     user_bytes, capacity_bytes = plane.manager.user_bytes, plane.disks.total_capacity_bytes
     raw_bytes = float(volumes.user_bytes @ catalog.overhead[volumes.scheme])
-    savings = 1 - raw_bytes / (catalog.baseline.overhead * user_bytes) if user_bytes else 0.0
+    savings = space_savings(raw_bytes, user_bytes, catalog.baseline.overhead)
     return {
         "disks": len(plane.disks.live),
         "capacity_bytes": capacity_bytes,

@@ -20,6 +20,9 @@ _DISKS: tuple[Column, ...] = (
     ("Serial", "serial", str),
     ("Model", "model", str),
     ("State", "state", str),
+)
+_PLACES: tuple[Column, ...] = (("Host", "host", str), ("Rack", "rack", str))
+_AGE_AND_AFR: tuple[Column, ...] = (
     ("Days old", "age_days", whole),
     ("AFR", "planning_afr", percent),
 )
@@ -43,11 +46,12 @@ def explain(
 
     Example: tiger explain --db run.db --volume 1200
     """
-    from tiger import queries
+    from tiger.queries.explanations import explanation_facts
+    from tiger_adapters.stories import with_story
 
     form = Form(as_json, as_csv, table)
-    answer = queries.explain(
-        db, volume=volume, disk=disk, date=date, since=since, until=until, by=by
+    answer = with_story(
+        explanation_facts(db, volume=volume, disk=disk, date=date, since=since, until=until, by=by)
     )
     main_table = "moves" if "moves" in answer and not by else "periods"
     form.print(answer, main_table, lambda own: _print(own, main_table))
@@ -70,7 +74,10 @@ def _print(answer: Row, main_table: str) -> None:
         columns = [(answer["by"].title(), "period", str), *_REASON, ("Urgent", "urgent", yes)]
         columns += [("Moves", "moves", whole), ("IO", "io_bytes", size)]
         print_rows(f"Moves{dates(answer)}", columns, answer["periods"], text_columns=4)
-    print_rows("Its disks, with planning AFRs", _DISKS, answer.get("disks", []), text_columns=4)
+    disks = answer.get("disks", [])
+    places = [own for own in _PLACES if any(disk[own[1]] for disk in disks)]
+    columns = [*_DISKS, *places, *_AGE_AND_AFR]
+    print_rows("Its disks, with planning AFRs", columns, disks, text_columns=4 + len(places))
     print_rows("Its volumes", VOLUMES, answer.get("volumes", []), text_columns=4)
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from tiger.formats import percent, size
+from tiger.formats import count, percent, size
 from tiger_adapters.cli.answers import Form, Row, print_rows
 from tiger_adapters.cli.options import Db, Json
 from tiger_adapters.cli.query_options import Csv, Table
@@ -34,7 +34,8 @@ def volumes(
         str | None,
         typer.Option(
             metavar="GROUP",
-            help="Group by scheme, margin, model or disk, or by day, month or year of creation.",
+            help="Group by scheme, margin, model, disk, host, rack or datacenter, or by day, "
+            "month or year of creation.",
             show_default="scheme",
         ),
     ] = None,
@@ -46,7 +47,7 @@ def volumes(
     as_csv: Csv = False,
     table: Table = None,
 ) -> None:
-    """Print the volumes by disk, model, scheme or margin over the MTTDL target.
+    """Print the volumes by host, rack, disk, model, scheme or margin over the MTTDL target.
 
     Example: tiger volumes --db run.db --by model --margin-below 3
     """
@@ -80,8 +81,24 @@ def _print(answer: Row) -> None:
         ("At risk", "under_protected_bytes", size),
         ("Least margin", "min_margin", times),
     ]
-    print_rows(f"Volumes{when}", columns, [*answer["groups"], total | {"group": "All"}])
+    by, groups, listed = answer["by"], answer["groups"], list(VOLUMES)
+    is_unit = by in ("host", "rack", "datacenter")
+    if is_unit or total["exposed_volumes"]:
+        columns.append(("Exposed", "exposed_bytes", size))
+    if total["exposed_volumes"]:
+        listed.append(("Exposed to", "exposed_to", str))
+    groups = [group | {"group": group["group"] or f"(no {by})"} for group in groups]
+    print_rows(f"Volumes{when}", columns, [*groups, total | {"group": "All"}])
     title = f"{len(answer['volumes']):,} of {total['volumes']:,}, from the least margin"
-    print_rows(title, VOLUMES, answer["volumes"], text_columns=4)
+    print_rows(title, listed, answer["volumes"], text_columns=4)
     print(f"They save {percent(total['space_savings'])} of the baseline's space.")
     print("A margin is MTTDL over the target, at planning AFRs; data below 1× is at risk.")
+    level = answer["exposure_level"]
+    if total["exposed_volumes"]:
+        print(
+            f"Exposed: {count(total['exposed_volumes'], 'volume')} "
+            f"({percent(total['exposed_bytes'] / total['user_bytes'])} of the data), each of which "
+            f"the loss of one {level} would destroy."
+        )
+    if is_unit:
+        print(f"A {by}'s row shows the data that its loss would destroy; All is judged by {level}.")

@@ -1,5 +1,6 @@
 """The life of one volume."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -7,19 +8,19 @@ import sqlalchemy as sa
 
 from tiger.directory import schema
 from tiger.errors import InputError
-from tiger.formats import percent
+from tiger.placement.policy import NO_DISK
 from tiger.queries.fleet import Fleet
 from tiger.queries.history import list_moves, total_moves
 from tiger.queries.periods import Span, iso
 from tiger.queries.placements import Placements
 from tiger.queries.reader import Reader
 from tiger.queries.rows import Row, to_rows
-from tiger.queries.wording import on, tell_constraint, tell_moves, tell_safety, why
+from tiger.reliability.domains import Level
 
 _ONLY = np.zeros(1, np.int64)
 
 
-def explain_volume(reader: Reader, span: Span, number: int) -> Row:
+def volume_facts(reader: Reader, span: Span, number: int) -> Row:
     stored, fleet, own = _find(reader, span, number), Fleet(reader), schema.moves.c
     concerns = reader.pin_moves((own.volume_id == number) | (own.target_volume_id == number))
     moves = list_moves(reader, concerns, own.day <= span.last_day)
@@ -29,17 +30,17 @@ def explain_volume(reader: Reader, span: Span, number: int) -> Row:
     placed = Placements(reader, fleet, day, [number], concerns)
     facts = placed.describe(_ONLY)[0] | {"destroyed": iso(day) if gone else None}
     if gone:
-        facts |= {"state": "destroyed", "mttdl_years": None, "margin": None}
+        facts |= {"state": "destroyed", "mttdl_years": None, "margin": None, "exposed_to": None}
     new = Placements(reader, fleet, stored.created_day, [number], concerns).describe(_ONLY)[0]
-    story = [
-        *_tell_birth(reader, stored, new, moves),
-        *tell_moves(within),
-        _tell_end(number, day, moves) if gone else tell_safety(facts, day),
-    ]
+    successors = {move["target_volume"] for move in moves if move["volume"] == number} - {None}
+    disks = _disks(reader, fleet, placed, day)
     return {
-        "story": story,
         "volume": facts,
-        "disks": _disks(reader, fleet, placed, day),
+        "origin": _origin(reader, stored, new, moves),
+        "successors": sorted(successors),
+        "exposure_level": placed.topology.level.name.lower(),
+        "fatal_units": [] if gone else _fatal_units(placed, disks),
+        "disks": disks,
         "moves": within,
         "periods": total_moves(reader, span, concerns),
     }
@@ -54,53 +55,54 @@ def _find(reader: Reader, span: Span, number: int) -> sa.Row[Any]:
         raise InputError(f"{reader.name} has no volume {number}: they are numbered 0 to {last}")
     if found[0].created_day > span.last_day:
         raise InputError(
-            f"volume {number} was created{on(found[0].created_day)}: ask about that date or later"
+            f"volume {number} was created on {iso(found[0].created_day)}: "
+            "ask about that date or later"
         )
     return found[0]
 
 
-def _tell_birth(reader: Reader, stored: sa.Row[Any], new: Row, moves: list[Row]) -> list[str]:
-    start = f"Volume {stored.id} was created{on(stored.created_day)} as {new['scheme']}"
+def _origin(reader: Reader, stored: sa.Row[Any], new: Row, moves: list[Row]) -> Row:
+    """The move that first filled it, if any, and the cheaper scheme that it just missed."""
     # A cluster records no writes, so its volume's first move may come long after its birth.
     taken = [m for m in moves[:1] if (m["target_volume"], m["date"]) == (stored.id, new["created"])]
-    origin, reason = (
-        f"{start}, for new data.",
-        tell_constraint(reader, stored.scheme_id, new["constraint"]),
-    )
-    if reader.schemes[stored.scheme_id].fixed and new["constraint"] != "policy":
-        reason = "Its scheme is fixed, whatever the AFRs."
-    for move in taken:
-        origin = f"{start}, to take over data from volume {move['volume']} {why(move['cause'])}."
-        if move["kind"].endswith("_parity"):
-            change = "more" if move["kind"] == "add_parity" else "less"
-            reason = f"It kept that volume's disks, with one parity {change}."
-    return [
-        origin,
-        reason,
-        f"Its disks then had a mean planning AFR of {percent(new['mean_afr'])}, and "
-        f"{new['scheme']} tolerates {percent(new['tolerated_afr'])}.",
-    ]
+    own, cheaper = reader.schemes[stored.scheme_id], reader.schemes[max(stored.scheme_id - 1, 0)]
+    # A class's schemes are numbered from the cheapest, and Algorithm 1 tries them in that order.
+    was_tried = cheaper.data_class == own.data_class and cheaper.n / cheaper.k < own.n / own.k
+    return {
+        **{key: taken[0][key] if taken else None for key in ("volume", "kind", "cause")},
+        "mean_afr": new["mean_afr"],
+        "fixed": bool(own.fixed),
+        "cheaper_scheme": cheaper.code if was_tried else None,
+        "cheaper_n": cheaper.n if was_tried else None,
+        "cheaper_tolerated_afr": cheaper.tolerated_afr if was_tried else None,
+        "headroom": reader.config["headroom"],
+        "outlook_days": reader.config["outlook_days"],
+    }
 
 
-def _tell_end(number: int, day: int, moves: list[Row]) -> str:
-    start = f"It was emptied and destroyed{on(day)}"
-    left = [move for move in moves if move["volume"] == number]
-    heirs = sorted({move["target_volume"] for move in left} - {None})
-    if not heirs:
-        return f"{start}."
-    return f"{start}; its data went to volume{'s' * (len(heirs) > 1)} {', '.join(map(str, heirs))}."
+def _fatal_units(placed: Placements, disks: list[Row]) -> list[Row]:
+    """The units whose loss would destroy it, up to the level that is judged."""
+    units = []
+    for level in list(Level)[: placed.topology.level + 1]:
+        fatal, key = placed.fatal_positions(level)[0], level.name.lower()
+        label = "serial" if level == Level.DISK else key
+        names = Counter(disk[label] for disk in disks if fatal[disk["position"]] and disk[label])
+        units += [{"level": key, "name": name, "fragments": n} for name, n in names.most_common()]
+    return units
 
 
 def _disks(reader: Reader, fleet: Fleet, placed: Placements, day: int) -> list[Row]:
-    disks = placed.members[0]
+    positions = np.flatnonzero(placed.members[0] != NO_DISK)
+    disks = placed.members[0, positions]
     serials = reader.serials(disks.tolist())
     return to_rows(
         {
-            "position": range(len(disks)),
+            "position": positions,
             "serial": [serials[disk] for disk in disks.tolist()],
             "model": [reader.models[model] for model in fleet.model[disks].tolist()],
             "state": [fleet.state(disk, day) for disk in disks.tolist()],
             "age_days": day - fleet.birth_day[disks],
             "planning_afr": placed.disk_afrs[disks],
+            **{own.name.lower(): placed.topology.labels(own, disks) for own in list(Level)[1:]},
         }
     )

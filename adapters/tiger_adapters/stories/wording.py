@@ -1,9 +1,7 @@
 """Puts the control plane's moves and constraints into words."""
 
-from tiger.formats import percent, size
+from tiger.formats import count, size
 from tiger.queries.history import merge_totals
-from tiger.queries.periods import iso
-from tiger.queries.reader import Reader
 from tiger.queries.rows import Row
 
 CAUSES = {
@@ -15,6 +13,8 @@ CAUSES = {
     "near_risk": "ahead of a rise in AFR",
     "retirement": "off a retired disk",
     "over_protected": "to spend less on over-protected data",
+    "exposed": "to survive the loss of a host or rack",
+    "levelling": "to fill hosts and racks evenly",
 }
 """Each ends a sentence such as "3 fragments were moved"."""
 
@@ -26,18 +26,12 @@ CONSTRAINTS = {
     "headroom": "a cheaper scheme would have left too little headroom for a rise in AFRs",
     "no_safe_scheme": "no scheme met the MTTDL target on those disks, so the costliest was used",
     "policy": "the policy set it",
+    "failure_domains": "a wider scheme would not have survived the loss of a host or rack",
+    "block_size": "a wider scheme would have lost more to padding chunks to whole blocks",
 }
 """Each follows "because"."""
 
 _DATA_VERBS = {"write": "written", "delete": "removed", "restripe": "re-striped"}
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def on(day: int) -> str:
-    return f" on {iso(day)}"
 
 
 def why(cause: str) -> str:
@@ -65,38 +59,3 @@ def tell_moves(moves: list[Row]) -> list[str]:
         cost = f" ({size(row['io_bytes'])} of IO)" if row["io_bytes"] else ""
         sentences.append(f"{event} {why(row['cause'])}{urgency}{cost}.")
     return sentences
-
-
-def tell_constraint(reader: Reader, scheme_id: int, constraint: str) -> str:
-    """Why a new volume got its scheme, with the limits of the one that it just missed."""
-    own, cheaper = reader.schemes[scheme_id], reader.schemes[max(scheme_id - 1, 0)]
-    sentence = f"It got {own.code} because {because(constraint)}"
-    # A class's schemes are numbered from the cheapest, and Algorithm 1 tries them in that order.
-    was_tried = cheaper.data_class == own.data_class and cheaper.n / cheaper.k < own.n / own.k
-    if not was_tried or constraint in ("cheapest", "no_safe_scheme", "policy"):
-        return f"{sentence}."
-    if constraint == "too_few_disks":
-        return f"{sentence}: {cheaper.code} needs {cheaper.n}."
-    sentence += f": {cheaper.code} tolerates a mean AFR of {percent(cheaper.tolerated_afr)}"
-    if constraint == "headroom":
-        headroom = reader.config["headroom"]
-        sentence += (
-            f", or {percent(cheaper.tolerated_afr / (1 + headroom))} with "
-            f"{percent(headroom)} of headroom"
-        )
-    return f"{sentence}, at the worst AFRs foreseen for {reader.config['outlook_days']} days."
-
-
-def tell_safety(volume: Row, day: int) -> str:
-    """How a row of `Placements.describe` stands against its target."""
-    start = f"It held {size(volume['user_bytes'])} of data{on(day)}"
-    if volume["state"] in ("degraded", "draining"):
-        gone = "failed" if volume["state"] == "degraded" else "retired"
-        return f"{start}, with a fragment still on a {gone} disk, so it is under-protected."
-    if volume["margin"] is None:
-        return f"{start}, on disks whose stated AFRs leave no way to lose it."
-    return (
-        f"{start}, on disks with a mean planning AFR of {percent(volume['mean_afr'])}. Its MTTDL "
-        f"was {volume['mttdl_years']:.3g} years, {volume['margin']:,.2f} times the target"
-        f"{', so it was under-protected' if volume['state'] == 'unsafe' else ''}."
-    )
