@@ -30,31 +30,44 @@ class _Interrupted(Exception):
 
 
 def download_zip(url: str, path: Path, retries: int, progress: Progress) -> bool:
-    """Make `path` a sound copy of the zip at `url`. False if it already was a sound zip."""
+    """Make `path` a sound copy of the zip at `url`. False if it already was a sound zip.
+
+    The count of retries starts again whenever an attempt gets further than all before it.
+    """
     if path.is_file() and _is_sound(path):
         return False
     part = path.with_name(path.name + ".part")
-    for attempt in range(retries + 1):
-        if attempt:
-            time.sleep(min(_FIRST_WAIT_SECONDS * 2 ** (attempt - 1), _LONGEST_WAIT_SECONDS))
+    furthest_bytes, in_vain, unsound = _size_of(part), 0, 0
+    while True:
         try:
             _receive(url, part, progress)
         except _Interrupted as error:
             problem = str(error)
-            continue
-        if _is_sound(part):
-            part.replace(path)
-            return True
-        # Nothing tells which bytes are wrong, so the next attempt starts afresh.
-        part.unlink(missing_ok=True)
-        problem = "what arrived is not a sound zip"
-    raise InputError(
-        f"{url}: {problem}; gave up after {retries} retries. Run the command again to carry on"
-    )
+            # Against the furthest point, since a server that ignores ranges starts over each time.
+            in_vain = 1 if _size_of(part) > furthest_bytes else in_vain + 1
+            furthest_bytes = max(furthest_bytes, _size_of(part))
+        else:
+            if _is_sound(part):
+                part.replace(path)
+                return True
+            # Nothing tells which bytes are wrong, so the next attempt starts afresh.
+            part.unlink(missing_ok=True)
+            problem = "what arrived is not a sound zip"
+            furthest_bytes, in_vain, unsound = 0, 1, unsound + 1
+        if max(in_vain, unsound) > retries:
+            raise InputError(
+                f"{url}: {problem}; gave up after {retries} retries that got no further. "
+                "Run the command again to carry on"
+            )
+        time.sleep(min(_FIRST_WAIT_SECONDS * 2 ** (in_vain - 1), _LONGEST_WAIT_SECONDS))
+
+
+def _size_of(part: Path) -> int:
+    return part.stat().st_size if part.exists() else 0
 
 
 def _receive(url: str, part: Path, progress: Progress) -> None:
-    held_bytes = part.stat().st_size if part.exists() else 0
+    held_bytes = _size_of(part)
     headers = {"User-Agent": "tiger-redundancy"}
     if held_bytes:
         headers["Range"] = f"bytes={held_bytes}-"

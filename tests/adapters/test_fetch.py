@@ -30,12 +30,12 @@ class Handler(BaseHTTPRequestHandler):
         if isinstance(fault, int) or start >= len(ZIP):
             self.send_error(fault or 416)
             return
-        start = 0 if fault == "no ranges" else start
+        start = 0 if fault in ("no ranges", "no ranges, cut") else start
         body = ZIP.replace(b"S17", b"XXX") if fault == "corrupt" else ZIP[start:]
         self.send_response(206 if start else 200)
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
-        self.wfile.write(body[:1000] if fault == "cut" else body)
+        self.wfile.write(body[:1000] if "cut" in str(fault) else body)
 
     def log_message(self, *_):
         pass
@@ -102,6 +102,20 @@ def test_retries_are_bounded_and_a_later_run_carries_on(fetch, server, tmp_path)
     assert not (tmp_path / "data_2013.zip").exists()
     assert fetch("2013").code == 0
     assert server.requests[-1][1] == 1000
+
+
+def test_retries_that_make_progress_are_not_counted(fetch, server, tmp_path):
+    server.faults = ["cut"] * (len(ZIP) // 1000)
+    assert len(server.faults) > 2
+    assert fetch("2013", "--retries", 1).code == 0
+    assert (tmp_path / "data_2013.zip").read_bytes() == ZIP
+
+
+@pytest.mark.parametrize("faults", [["no ranges, cut"], ["corrupt"]])
+def test_going_over_the_same_bytes_again_is_no_progress(fetch, server, faults):
+    server.faults = faults * 9
+    assert fetch("2013", "--retries", 2).code == 2
+    assert len(server.requests) == 3
 
 
 def test_a_part_that_is_already_whole_is_kept(fetch, server, tmp_path):

@@ -22,7 +22,9 @@ def fetch(
         Path, typer.Option("--output", "-o", help="The folder to save the zips in.")
     ] = Path(),
     base_url: Annotated[str, typer.Option(help="Where the zips are.")] = BASE_URL,
-    retries: Annotated[int, typer.Option(min=0, max=100, help="Retries for each zip.")] = 4,
+    retries: Annotated[
+        int, typer.Option(min=0, max=100, help="Retries in a row with no progress.")
+    ] = 4,
     json: Json = False,
 ) -> None:
     """Download Backblaze's Drive Stats. Run it again to carry on after an interruption.
