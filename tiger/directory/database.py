@@ -19,6 +19,10 @@ _MIGRATIONS = Path(__file__).with_name("migrations")
 _VERSIONS = sorted(path.name[1:5] for path in (_MIGRATIONS / "versions").glob("v[0-9]*.py"))
 _LOCK_WAIT_SECONDS = 60
 _WRITER_LOCK = 0x7469676572  # "tiger"
+_SCHEMA_ID = """COALESCE(
+    (SELECT relnamespace FROM pg_class WHERE oid = to_regclass('run')),
+    (SELECT oid FROM pg_namespace WHERE nspname = current_schema())
+)::integer"""
 _ALEMBIC_LOCK = threading.Lock()  # Alembic keeps its context in module globals.
 
 
@@ -65,9 +69,7 @@ class Database:
         """A transaction that waits for other writers, and commits whole or not at all."""
         with self._explained(), self._engine.connect() as connection:
             connection.exec_driver_sql(
-                "BEGIN IMMEDIATE"
-                if self.is_sqlite
-                else f"SELECT pg_advisory_xact_lock({_WRITER_LOCK})"
+                "BEGIN IMMEDIATE" if self.is_sqlite else schema_lock("advisory_xact", _WRITER_LOCK)
             )
             yield connection
             connection.commit()
@@ -131,6 +133,14 @@ class Database:
                 time.sleep(0.05)
 
 
+def schema_lock(kind: str, key: int) -> str:
+    """SQL that takes PostgreSQL's `pg_<kind>_lock` for this fleet, and for no other schema's.
+
+    Tiger 0.1 locks `key` for the whole database. Sharing that lock keeps such a process out too.
+    """
+    return f"SELECT pg_{kind}_lock_shared({key}), pg_{kind}_lock({key >> 16}, {_SCHEMA_ID})"
+
+
 def is_absent(db: str | Path) -> bool:
     """Whether `db` names an SQLite file that does not exist."""
     path = _file(_parse(db))
@@ -191,7 +201,9 @@ def _sqlite_engine(url: sa.URL) -> sa.Engine:
 def _postgres_engine(url: sa.URL) -> sa.Engine:
     try:
         timeout = {} if "connect_timeout" in url.query else {"connect_timeout": 10}
-        return sa.create_engine(url, pool_pre_ping=True, connect_args=timeout)
+        # Left to follow a database in SQL_ASCII, the driver would return bytes for text.
+        arguments = {**timeout, "client_encoding": "utf8"}
+        return sa.create_engine(url, pool_pre_ping=True, connect_args=arguments)
     except ImportError:
         raise DirectoryError(
             "PostgreSQL needs its driver: install Tiger's extra `postgres`"

@@ -9,7 +9,7 @@ from pathlib import Path
 import sqlalchemy as sa
 from sqlalchemy.exc import SQLAlchemyError
 
-from tiger.directory.database import Database
+from tiger.directory.database import Database, schema_lock
 from tiger.errors import ConflictError, DirectoryError, InputError
 
 _ADVISORY_KEY = 0x7761746368  # "watch"
@@ -78,10 +78,11 @@ class DatabaseLock:
     @contextmanager
     def _advisory_lock(self) -> Iterator[sa.Connection]:
         with self._database.reading() as connection:
-            if not connection.scalar(sa.text(f"SELECT pg_try_advisory_lock({_ADVISORY_KEY})")):
-                raise _taken(self._database.name)
             # Out of the pool, closing it ends the session, and the lock with it.
             connection.detach()
+            granted = connection.exec_driver_sql(schema_lock("try_advisory", _ADVISORY_KEY)).one()
+            if not all(granted):
+                raise _taken(self._database.name)
             for setting, value in _KEEPALIVES.items():
                 connection.exec_driver_sql(f"SET {setting} = {value}")
             connection.commit()
