@@ -1,5 +1,7 @@
 """Gives independent jobs somewhere to run: this process, local processes, or a Dask cluster."""
 
+import hashlib
+import importlib.util
 import logging
 import multiprocessing
 import os
@@ -8,7 +10,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
 from typing import Any
 
 from tiger.errors import InputError, TigerError
@@ -16,7 +18,7 @@ from tiger.jobs import InlineExecutor
 
 _CONNECT_SECONDS = 15.0
 _WORKER_SECONDS = 30.0
-_DISTRIBUTION = "tiger-redundancy"
+_MOST_NAMED = 3
 
 
 class WorkersError(TigerError):
@@ -118,15 +120,36 @@ def _require_fit_workers(client: Any, address: str) -> None:
             f"the scheduler at {address} has no workers: start some with "
             f"`dask worker {address} --nthreads 1`"
         ) from None
-    # Another release could give other results, and they would be kept as this one's.
-    own = version(_DISTRIBUTION)
+    # Other code could give other results, and they would be kept as this one's.
+    identify = _identifier()
+    own = identify()
     try:
-        found = {client.run_on_scheduler(version, _DISTRIBUTION)}
-        found.update(client.run(version, _DISTRIBUTION).values())
-    except PackageNotFoundError:
-        found = set()
-    if found != {own}:
+        found = {"the scheduler": client.run_on_scheduler(identify), **client.run(identify)}
+    except Exception as error:  # Whatever the other side raised.
         raise WorkersError(
-            f"the scheduler at {address} and all its workers need this release of Tiger: "
-            f"run pip install '{_DISTRIBUTION}[dask]=={own}' on each"
+            f"the cluster at {address} cannot run code from here ({type(error).__name__}): "
+            "give it the same versions of Python, Dask and Tiger as this machine"
+        ) from None
+    if others := [f"{name} has {theirs}" for name, theirs in found.items() if theirs != own]:
+        more = f" and {len(others) - _MOST_NAMED} more differ" if others[_MOST_NAMED:] else ""
+        raise WorkersError(
+            f"this is {own}, but at {address} {', '.join(others[:_MOST_NAMED])}{more}: install "
+            "this very Tiger, with its extra `dask`, on the scheduler and every worker, and "
+            "restart them"
         )
+
+
+def _identifier() -> Callable[[], str]:
+    """Dask sends a nested function whole, so this one runs where Tiger is absent or older."""
+
+    def identify() -> str:
+        # Installations from git share a version number, so the sources are compared.
+        digest = hashlib.sha256()
+        for package in ("fleetlogs", "tiger"):
+            if not (spec := importlib.util.find_spec(package)) or not spec.origin:
+                return "no Tiger"
+            for path in sorted(Path(spec.origin).parent.rglob("*.py")):
+                digest.update(path.read_bytes())
+        return f"Tiger with sources {digest.hexdigest()[:10]}"
+
+    return identify

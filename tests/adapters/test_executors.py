@@ -135,3 +135,14 @@ def test_a_scheduler_without_workers_or_gone_is_explained(cli, sweep, monkeypatc
     monkeypatch.setattr(executors, "_CONNECT_SECONDS", 0.2)
     outcome = cli(*sweep, "--scheduler", address)
     assert outcome.code == 2 and "no Dask scheduler answers" in outcome.err
+
+
+def test_a_worker_with_another_tiger_is_named_before_any_job(cli, sweep, tmp_path):
+    other = tmp_path / "other"
+    (other / "tiger").mkdir(parents=True)
+    (other / "tiger" / "__init__.py").write_text("")
+    with cluster_of(1) as mixed, Client(mixed, set_as_default=False) as client:
+        (worker,) = client.run(exec, f"import sys; sys.path.insert(0, {str(other)!r})")
+        outcome = cli(*sweep, "--scheduler", mixed.scheduler_address)
+    assert outcome.code == 2 and f"{worker} has Tiger with sources" in outcome.err
+    assert "the scheduler has" not in outcome.err and runs_in(tmp_path / "sweep.jsonl") == 0
