@@ -119,13 +119,27 @@ tests:
             exp_annotations:
               summary: "The watcher cannot read its folder or save a day. /healthz says why."
 
-  - name: yesterday's snapshot is on time
-    interval: 1m
+  - name: a daily run that stops after its second day, and leaves a healthy file
+    interval: 5m
     input_series:
-      - { series: tiger_snapshot_age_seconds, values: 172800x60 345600x60 }
+      - { series: tiger_watch_healthy, values: 1x900 }
+      - { series: tiger_watch_last_success_timestamp_seconds, values: 0x287 86400x612 }
     alert_rule_test:
-      - { eval_time: 60m, alertname: TigerSnapshotStale, exp_alerts: [] }
-      - eval_time: 100m
+      - { eval_time: 49h, alertname: TigerNoRecentSuccess, exp_alerts: [] }
+      - eval_time: 51h
+        alertname: TigerNoRecentSuccess
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              summary: "The watcher last succeeded 1d 3h 0m 0s ago."
+
+  - name: yesterday's snapshot is on time, and ages though nothing is written
+    interval: 5m
+    input_series:
+      - { series: tiger_last_snapshot_timestamp_seconds, values: 0x1200 }
+    alert_rule_test:
+      - { eval_time: 2d, alertname: TigerSnapshotStale, exp_alerts: [] }
+      - eval_time: 4d
         alertname: TigerSnapshotStale
         exp_alerts:
           - exp_labels: { severity: warning }
@@ -137,7 +151,7 @@ tests:
     input_series:
       - { series: 'tiger_watch_healthy{instance="idle"}', values: 1x600 }
       - { series: 'tiger_watch_healthy{instance="fed"}', values: 1x600 }
-      - { series: 'tiger_snapshot_age_seconds{instance="fed"}', values: 1x600 }
+      - { series: 'tiger_last_snapshot_timestamp_seconds{instance="fed"}', values: 1x600 }
     alert_rule_test:
       - { eval_time: 1d, alertname: TigerNoSnapshot, exp_alerts: [] }
       - eval_time: 49h

@@ -63,16 +63,24 @@ groups:
         annotations:
           summary: The watcher cannot read its folder or save a day. /healthz says why.
 
+      # A metrics file outlives its writer: this notices a daily `--once` that was killed or not run.
+      - alert: TigerNoRecentSuccess
+        expr: time() - tiger_watch_last_success_timestamp_seconds > 26 * 3600
+        for: 30m
+        labels: { severity: critical }
+        annotations:
+          summary: "The watcher last succeeded {{ $value | humanizeDuration }} ago."
+
       # Age counts from the start of the snapshot's date, so two days is still on time.
       - alert: TigerSnapshotStale
-        expr: tiger_snapshot_age_seconds > 3 * 86400
+        expr: time() - tiger_last_snapshot_timestamp_seconds > 3 * 86400
         for: 30m
         labels: { severity: warning }
         annotations:
           summary: "The newest snapshot is {{ $value | humanizeDuration }} old."
 
       - alert: TigerNoSnapshot
-        expr: tiger_watch_healthy unless tiger_snapshot_age_seconds
+        expr: tiger_watch_healthy unless tiger_last_snapshot_timestamp_seconds
         for: 2d
         labels: { severity: warning }
         annotations:

@@ -19,6 +19,12 @@ from tiger.units import DAYS_PER_YEAR
 _OBSERVED_DAYS = 90
 _SILENT_SECONDS = 3600
 """Longer than any day's work or any time between looks."""
+_LAST_SUCCESS = "watch_last_success_timestamp_seconds"
+_LAST_SNAPSHOT = "last_snapshot_timestamp_seconds"
+_TIMESTAMPS = {
+    _LAST_SUCCESS: "When a look last succeeded.",
+    _LAST_SNAPSHOT: "When the newest snapshot's date began, in UTC.",
+}
 _DAY_COLUMNS = {
     "user_bytes": "User data stored.",
     "raw_bytes": "Disk space that the data takes, with parities.",
@@ -40,6 +46,11 @@ class Monitor(Collector):
         self._beat_at = clock()
         self._problem: str | None = "starting"
         self._errors = 0
+        self._timestamps: Mapping[str, float | None] = {}
+
+    def recall(self, samples: Mapping[str, float]) -> None:
+        """Start from an earlier process's timestamps, which a failure here must not erase."""
+        self._timestamps = {name: samples.get(f"tiger_{name}") for name in _TIMESTAMPS}
 
     def measure(self, session: Session) -> None:
         """Take the figures of a session whose days are all saved."""
@@ -48,10 +59,17 @@ class Monitor(Collector):
                 self._run_metrics = [*_day_metrics(session, db), *_model_metrics(session, db)]
         else:
             self._run_metrics = []
-        self._last_date = session.last_date
+        date = self._last_date = session.last_date
+        midnight = date and datetime.datetime.combine(date, datetime.time(), datetime.UTC)
+        self._timestamps = {**self._timestamps, _LAST_SNAPSHOT: midnight and midnight.timestamp()}
 
     def beat(self, files: Mapping[str, int]) -> None:
         self._files, self._beat_at, self._problem = files, self._clock(), None
+
+    def succeed(self, files: Mapping[str, int]) -> None:
+        """A whole look is done. A beat only shows that one is getting on."""
+        self.beat(files)
+        self._timestamps = {**self._timestamps, _LAST_SUCCESS: self._clock()}
 
     def fail(self, problem: str) -> bool:
         """Whether the problem is a new one."""
@@ -72,8 +90,10 @@ class Monitor(Collector):
         for state, count in self._files.items():
             files.add_metric([state], count)
         yield files
-        if date := self._last_date:
-            midnight = datetime.datetime.combine(date, datetime.time(), datetime.UTC).timestamp()
+        for name, timestamp in self._timestamps.items():
+            if timestamp is not None:
+                yield _gauge(name, _TIMESTAMPS[name], timestamp)
+        if (midnight := self._timestamps.get(_LAST_SNAPSHOT)) is not None:
             meaning = "Time since the newest snapshot's date began, in UTC."
             yield _gauge("snapshot_age_seconds", meaning, self._clock() - midnight)
         yield from self._run_metrics

@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 from apscheduler.schedulers.background import BackgroundScheduler
-from prometheus_client import generate_latest
 
 from fleetlogs.errors import LogError
 from tiger.config import Config
@@ -20,13 +19,13 @@ from tiger.directory.directory import Directory
 from tiger.errors import TigerError
 from tiger.replay.policies import build_plane
 from tiger.replay.stored import summarize
-from tiger_adapters.files import replace_text
 from tiger_adapters.logs import libraries_logging_to, stderr_logger
 from tiger_adapters.watch.endpoint import serving
 from tiger_adapters.watch.inbox import Inbox
 from tiger_adapters.watch.intake import Intake, Patience
 from tiger_adapters.watch.locks import DatabaseLock, locked_folder
 from tiger_adapters.watch.metrics import Monitor
+from tiger_adapters.watch.metrics_file import MetricsFile
 from tiger_adapters.watch.watcher import RunSettings, Watcher, refuse_foresight
 
 _SETTLING_ROUNDS = 12
@@ -57,23 +56,18 @@ class Service:
     watcher: Watcher
     monitor: Monitor
     patience: Patience
-    metrics_file: Path | None
+    metrics_file: MetricsFile
     log: Any
     stop: _Stop
 
     def run_once(self) -> dict[str, Any] | None:
         """Catch up, and return the run's summary if it has a day. A failure is raised."""
-        try:
-            for _ in range(_SETTLING_ROUNDS):
-                wait = self.watcher.catch_up(self.stop.is_asked)
-                if not wait or not wait.settling:
-                    break
-                self.stop.sleep(self.patience.settle_seconds)
-        except (TigerError, LogError, OSError) as error:
-            self.monitor.fail(str(error))
-            raise
-        finally:
-            self._write_metrics()
+        for _ in range(_SETTLING_ROUNDS):
+            wait = self.watcher.catch_up(self.stop.is_asked)
+            if not wait or not wait.settling:
+                break
+            self.stop.sleep(self.patience.settle_seconds)
+        self.metrics_file.write()
         return summarize(self.directory) if self.watcher.load().last_date else None
 
     def run_until_stopped(self, address: tuple[str, int] | None, poll_seconds: float) -> None:
@@ -81,7 +75,7 @@ class Service:
         with ExitStack() as stack:
             url = address and stack.enter_context(serving(address, self.monitor))
             self.watcher.load()
-            self._write_metrics()
+            self.metrics_file.write()
             self.log.info("watching", url=url)
             # A look that outlasts the interval is normal, and not worth APScheduler's warning.
             logging.getLogger("apscheduler").setLevel(logging.ERROR)
@@ -109,11 +103,7 @@ class Service:
             problem = str(error) if expected else f"unexpected {type(error).__name__}"
             if self.monitor.fail(problem):
                 self.log.error("look failed, will retry", reason=problem, exc_info=not expected)
-        self._write_metrics()
-
-    def _write_metrics(self) -> None:
-        if self.metrics_file:
-            replace_text(self.metrics_file, generate_latest(self.monitor).decode())
+        self.metrics_file.write()
 
 
 @contextmanager
@@ -122,7 +112,7 @@ def open_service(
     db: str,
     settings: RunSettings,
     patience: Patience,
-    metrics_file: Path | None,
+    metrics_file: MetricsFile,
 ) -> Iterator[Service]:
     log, stop = stderr_logger(as_json=True), _Stop()
     # Before the database is touched, so that a mistake leaves nothing behind.
@@ -136,7 +126,7 @@ def open_service(
         lock = DatabaseLock(directory)
         stack.callback(lock.release)
         lock.hold()
-        monitor = Monitor()
+        monitor = metrics_file.monitor
         intake = Intake(Inbox(folder, log), patience)
         watcher = Watcher(directory, lock, intake, monitor, settings, log)
         yield Service(directory, watcher, monitor, patience, metrics_file, log, stop)

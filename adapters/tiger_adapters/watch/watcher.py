@@ -109,7 +109,7 @@ class Watcher:
             write = self._log.info if wait.settling else self._log.warning
             write("waiting", file=wait.file, reason=wait.reason)
         self._logged_wait = wait
-        self._monitor.beat(self._intake.counts())
+        self._monitor.succeed(self._intake.counts())
         return wait
 
     def _read_ready(

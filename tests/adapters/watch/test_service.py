@@ -16,6 +16,7 @@ from tests.adapters.watch.fleet import date, drop
 from tiger.directory.directory import Directory
 from tiger.errors import InputError
 from tiger_adapters.watch.endpoint import parse_address
+from tiger_adapters.watch.watcher import Watcher
 
 PASSWORD = "hunter2-s3cret"
 QUICK = ("--settle-seconds", "0", "--poll-seconds", "0.05", "--listen", "0")
@@ -147,6 +148,39 @@ def test_once_outwaits_a_fresh_file_and_leaves_metrics(folder, tmp_path, cli, mo
     drop(folder, 0, 2)
     assert cli(*once, "--metrics-file", tmp_path / "tiger.prom").json["days"] == 3
     assert "tiger_watch_healthy 1.0" in (tmp_path / "tiger.prom").read_text()
+
+
+def samples(path):
+    lines = [line.split() for line in path.read_text().splitlines() if line.startswith("tiger_")]
+    return {line[0]: float(line[-1]) for line in lines}
+
+
+@pytest.mark.parametrize("fault", ["database", "folder", "config", "crash"])
+def test_a_failed_run_leaves_no_healthy_metrics(folder, tmp_path, cli, monkeypatch, fault):
+    path, db, config = tmp_path / "tiger.prom", tmp_path / "run.db", tmp_path / "tiger.toml"
+    once = ("watch", folder, "--db", db, "--config", config, "--once", "--metrics-file", path)
+    config.write_text("")
+    drop(folder, 0, 1)
+    started = time.time()
+    assert cli(*once, *QUICK).code == 0
+    good = samples(path)
+    assert good["tiger_last_snapshot_timestamp_seconds"] == 1_704_153_600  # 2024-01-02
+    assert started <= good["tiger_watch_last_success_timestamp_seconds"] <= time.time()
+    if fault == "folder":
+        folder.rename(tmp_path / "unmounted")
+    elif fault == "crash":
+        monkeypatch.setattr(Watcher, "_flag_late", None)
+        drop(folder, 2)
+    else:
+        (db if fault == "database" else config).write_text("not what it should be")
+    for _ in range(2):
+        assert cli(*once, *QUICK).code not in (0, 1)
+        bad = samples(path)
+        assert (bad["tiger_watch_healthy"], bad["tiger_watch_errors_total"]) == (0, 1)
+        name = "tiger_watch_last_success_timestamp_seconds"
+        assert bad[name] == good[name]
+        name = "tiger_last_snapshot_timestamp_seconds"
+        assert bad[name] == good[name] + 86_400 * (fault == "crash")
 
 
 def test_settings_are_fixed_by_the_first_day(folder, tmp_path, cli):

@@ -88,24 +88,27 @@ def watch(
     from tiger.config import Config, load_config
     from tiger_adapters.watch.endpoint import parse_address
     from tiger_adapters.watch.intake import Patience
+    from tiger_adapters.watch.metrics_file import MetricsFile
     from tiger_adapters.watch.service import open_service
     from tiger_adapters.watch.watcher import RunSettings
 
-    if any(math.isnan(seconds or 0) for seconds in (poll_seconds, settle_seconds, gap_seconds)):
-        raise InputError("nan is not a time: give a number of seconds")
-    address = None if listen.lower() == "none" else parse_address(listen)
-    flags = partial(merge_log_options, date_order=date_order, encoding=encoding, sheet=sheet)
-    flags(Config().logs)  # A bad flag is refused now, not at every look.
-    given = load_config(config, preset) if config or preset else None
-    gap_seconds = (0 if once else _GAP_SECONDS) if gap_seconds is None else gap_seconds
-    patience = Patience(settle_seconds, gap_seconds, max_gap_days)
-    settings = RunSettings(given, policy, seed, flags)
-    with open_service(folder.absolute(), db, settings, patience, metrics_file) as service:
-        if not once:
-            service.run_until_stopped(address, poll_seconds)
-        elif summary := service.run_once():
-            print_summary(summary, as_json)
-        elif as_json:
-            print_json({"days": 0})
-        else:
-            print(f"No snapshot in {folder} has been read yet.")
+    metrics = MetricsFile(metrics_file)
+    with metrics.recording_failure():
+        if any(math.isnan(seconds or 0) for seconds in (poll_seconds, settle_seconds, gap_seconds)):
+            raise InputError("nan is not a time: give a number of seconds")
+        address = None if listen.lower() == "none" else parse_address(listen)
+        flags = partial(merge_log_options, date_order=date_order, encoding=encoding, sheet=sheet)
+        flags(Config().logs)  # A bad flag is refused now, not at every look.
+        given = load_config(config, preset) if config or preset else None
+        gap_seconds = (0 if once else _GAP_SECONDS) if gap_seconds is None else gap_seconds
+        patience = Patience(settle_seconds, gap_seconds, max_gap_days)
+        settings = RunSettings(given, policy, seed, flags)
+        with open_service(folder.absolute(), db, settings, patience, metrics) as service:
+            if not once:
+                service.run_until_stopped(address, poll_seconds)
+            elif summary := service.run_once():
+                print_summary(summary, as_json)
+            elif as_json:
+                print_json({"days": 0})
+            else:
+                print(f"No snapshot in {folder} has been read yet.")
