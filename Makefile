@@ -3,13 +3,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint bench
+LOWEST := .venv-lowest
+
+.PHONY: demo test test-lowest test-install lint bench
 
 demo: $(READY)
 	$(BIN)/tiger demo
 
 test: lint
 	$(BIN)/pytest --numprocesses auto --dist loadfile
+
+# The tests, or those named in TESTS, at the lowest versions that pyproject.toml allows.
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/pytest $(or $(TESTS),--numprocesses auto --dist loadfile)
+
+test-install:
+	PYTHON=$(PYTHON) ops/check_install.sh
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -23,4 +32,10 @@ bench: $(READY)
 $(READY): pyproject.toml ops/constraints.txt
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint ops/constraints.txt --editable '.[dev]'
+	touch $@
+
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python ops/lowest_versions.py >$(LOWEST)/constraints.txt
+	$(LOWEST)/bin/pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[dev]'
 	touch $@
