@@ -27,14 +27,9 @@ def test_bound_is_garwoods_and_sound_at_zero_failures():
     assert upper_bound(7, 3650, 0.95) == pytest.approx(stats.chi2.ppf(0.95, 16) / 2 / 10)
 
 
-@pytest.mark.parametrize(
-    ("curve", "claimed"), [(Curve([(0, 0.02)]), 0.95), (BATHTUB, 0.8)], ids=["steady", "bathtub"]
-)
-def test_planning_afr_covers_the_truth_as_often_as_the_manual_claims(curve, claimed):
-    """Over forty independent models, at the ages that their disks have, on every fifth day.
-
-    A bound from the past lags a rise that it has not seen yet, hence the lower claim for a bathtub.
-    """
+@pytest.mark.parametrize("curve", [Curve([(0, 0.02)]), BATHTUB], ids=["steady", "bathtub"])
+def test_planning_afr_covers_the_truth_as_often_as_the_manual_claims(curve):
+    """Over forty independent models, at the ages that their disks have, on every fifth day."""
     models = [model(f"m{i}", curve, 1500, Batch(1000, over_days=800)) for i in range(40)]
     history, covered, slack = generate(models, 900, seed=3), [], []
     plane = learn(history, until=history.first_date)
@@ -45,8 +40,8 @@ def test_planning_afr_covers_the_truth_as_often_as_the_manual_claims(curve, clai
             ratio = cohorts.afr / curve.afr(plane.day - cohorts.birth_day)
             covered.append(np.average(ratio >= 1, weights=cohorts.present))
             slack.append(np.median(ratio))
-    assert np.mean(covered) >= claimed
-    assert slack[-1] < 1.7
+    assert np.mean(covered) >= 0.95
+    assert slack[-1] < 2.2
 
 
 @pytest.mark.parametrize("clump", [1, 3])
@@ -92,7 +87,7 @@ def test_little_evidence_gives_the_baseline_and_much_may_pass_it():
     plane = learn(generate([model("rare", 0.01, 10), model("awful", 0.45, 2000)], 200))
     afrs = dict(zip(plane.disks.models.names, plane.learner.planning[:, 19], strict=True))
     assert afrs["rare"] == 0.16
-    assert 0.42 < afrs["awful"] < 0.6
+    assert 0.42 < afrs["awful"] < 0.65
 
 
 def test_sudden_rise_is_acted_on_within_days_unless_its_dates_are_excluded():

@@ -2,11 +2,8 @@
 
 import math
 from itertools import pairwise
-from typing import Self
 
 import numpy as np
-from ruptures import Binseg
-from ruptures.base import BaseCost
 
 from tiger.arrays import Floats
 
@@ -15,26 +12,6 @@ _MIN_PHASE_BINS = 2
 _MIN_RISE_BINS = 8
 _PENALTY_PER_LOG_BIN = 2.5
 _KNOWN_POINT_SHARE = 0.4
-
-
-class PoissonCost(BaseCost):  # type: ignore[misc]
-    """-2 log likelihood, up to a constant, of one rate for rows of (failures, exposure)."""
-
-    model = "poisson"
-    min_size = 1
-
-    def fit(self, signal: Floats) -> Self:
-        self.signal = signal
-        totals = np.vstack([[0.0, 0.0], signal.cumsum(0)])
-        self._failures: list[float] = totals[:, 0].tolist()
-        self._exposure: list[float] = totals[:, 1].tolist()
-        return self
-
-    def error(self, start: int, end: int) -> float:
-        failures = self._failures[end] - self._failures[start]
-        if failures <= 0:
-            return 0.0
-        return -2 * failures * math.log(failures / (self._exposure[end] - self._exposure[start]))
 
 
 def find_change_points(
@@ -48,6 +25,11 @@ def find_change_points(
     seen = np.flatnonzero(disk_days > 0)
     if failures.sum() < _MIN_FAILURES or len(seen) < 2 * _MIN_PHASE_BINS:
         return ()
+    # ruptures takes a second to import, so only a model with enough failures has it loaded.
+    from ruptures import Binseg
+
+    from tiger.afr.poisson_cost import PoissonCost
+
     cost = PoissonCost()
     search = Binseg(custom_cost=cost, min_size=_MIN_PHASE_BINS, jump=1)
     search.fit(np.column_stack([failures[seen], disk_days[seen]]))

@@ -6,12 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tiger.arrays import Floats, Ints
+from tiger.arrays import Floats, Ints, kernel
 
 BIN_DAYS = 10
 MAX_AGE_DAYS = 7300
 """Twenty years. An older disk counts as one of this age."""
 BINS = MAX_AGE_DAYS // BIN_DAYS
+
+
+@kernel
+def age_bin(day: int, birth_day: int) -> int:
+    return min((day - birth_day) // BIN_DAYS, BINS - 1)
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,17 @@ class Evidence:
 
     failures: Floats
     disk_days: Floats
+
+    def add(self, more: "Evidence") -> None:
+        self.failures[...] += more.failures
+        self.disk_days[...] += more.disk_days
+
+    def fade(self, factor: float) -> None:
+        self.failures[...] *= factor
+        self.disk_days[...] *= factor
+
+    def of(self, models: Ints) -> "Evidence":
+        return Evidence(self.failures[models], self.disk_days[models])
 
     def binned(self) -> "Evidence":
         shape = (len(self.failures), BINS, BIN_DAYS)
@@ -68,6 +84,49 @@ def count_evidence(
     disk_days = changes.cumsum(1)[:, :-1]
     disk_days[:, -1] += very_old_days
     return Evidence(failures, disk_days)
+
+
+def count_recent_evidence(
+    spans: Spans,
+    models: int,
+    last_day: int,
+    excluded: Iterable[tuple[datetime.date, datetime.date]],
+    fading: float,
+) -> Evidence:
+    """Evidence by bin of age, in which a day that is n days before `last_day` weighs fading**n."""
+    failures, disk_days = np.zeros((2, models, BINS))
+    weights = fading ** np.arange(last_day - spans.first_day.min(initial=last_day) + 2)
+    for first, last in _included(last_day, excluded):
+        start, end = np.maximum(spans.first_day, first), np.minimum(spans.last_day, last)
+        lives = (spans.model, spans.birth_day, start, end, spans.weight)
+        _add_faded_days(*lives, last_day, weights / (1 - fading), disk_days)
+        seen = (spans.failed > 0) & (spans.last_day >= first) & (spans.last_day <= last)
+        ages = ((end - spans.birth_day)[seen] // BIN_DAYS).clip(max=BINS - 1)
+        np.add.at(failures, (spans.model[seen], ages), weights[last_day - end[seen]])
+    return Evidence(failures, disk_days.clip(0))
+
+
+@kernel
+def _add_faded_days(
+    model: Ints,
+    birth_day: Ints,
+    start: Ints,
+    end: Ints,
+    weight: Ints,
+    today: int,
+    earlier: Floats,
+    disk_days: Floats,
+) -> None:
+    """`earlier[n]` is the weight of all the days that are n or more days before today."""
+    for span in range(len(model)):
+        first = start[span]
+        while first <= end[span]:
+            age, last = age_bin(first, birth_day[span]), end[span]
+            if age < BINS - 1:
+                last = min(last, birth_day[span] + (age + 1) * BIN_DAYS - 1)
+            days = earlier[today - last] - earlier[today - first + 1]
+            disk_days[model[span], age] += weight[span] * days
+            first = last + 1
 
 
 def _included(

@@ -1,27 +1,46 @@
-"""The AFR curve learner: takes in each day's evidence, and publishes curves when they change."""
+"""The AFR learner: takes in each day's evidence, and publishes a curve when its forecast moves.
+
+Every change of a curve has volumes rechecked and may have data moved. So a published AFR follows
+the forecast up in small steps, and down only from a distance.
+"""
 
 import dataclasses
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from tiger.afr import forecast
 from tiger.afr.bounds import PRIOR_DISPERSION, estimate_dispersion
-from tiger.afr.curve import Curve, describe_phases, planning_afrs, round_up, with_prior
-from tiger.afr.evidence import BIN_DAYS, BINS, Evidence
-from tiger.afr.prior import lent_evidence
+from tiger.afr.change_points import find_change_points
+from tiger.afr.curve import RUNG, Curve, describe_phases, round_up
+from tiger.afr.evidence import (
+    BIN_DAYS,
+    BINS,
+    Evidence,
+    Spans,
+    count_evidence,
+    count_recent_evidence,
+)
+from tiger.afr.evidence import age_bin as age_bin
+from tiger.afr.prior import lent_evidence, with_prior
 from tiger.afr.surge import DISK_DAYS, EXPECTED, FAILURES, MEMORY_DAYS, surge_floors
-from tiger.arrays import Floats, Ids, Ints, kernel
+from tiger.arrays import Flags, Floats, Ids, Ints
 from tiger.config import Config
 from tiger.units import DAYS_PER_YEAR
 
-_DOUBT = 0.4
-_DOUBT_FAILURES = 50
-"""The outlook adds this many standard errors, counted as if on at least so many failures."""
-_REVIEW_DAYS = 10
+PLANNING = 3
+DAY_COLUMNS = 4
+"""A model's day holds its failures, disk-days, expected failures and mean planning AFR."""
+
+_SLACK = RUNG**5
+"""An AFR falls only as far as this above its forecast: about the noise in a large model's level."""
+_LEAD = RUNG**5
+_STEP = RUNG
+_OUTLOOK_SLACK = RUNG**3
 _REVIEW_GROWTH = 1.15
 _TELLING_DISK_DAYS = 5000
-"""A curve is also reviewed whenever its exposure, once past this, has grown by that factor."""
+"""A curve is reviewed with each bin of age, and whenever its exposure has grown by that factor
+from this, which is about the least that can show an AFR near 16%."""
 _REFIT_GROWTH = 1.04
 """Change points are looked for again once a model's failures have grown by this factor."""
 _BLANK = Curve(0, "", (), PRIOR_DISPERSION, 0.0, np.zeros(BINS))
@@ -49,71 +68,86 @@ class Learner:
         self._excluded = [(a.toordinal(), b.toordinal()) for a, b in config.exclude_dates]
         self.curves: list[Curve] = []
         self.unsaved: list[tuple[int, Curve]] = []
-        self.evidence = Evidence(np.zeros((0, BINS)), np.zeros((0, BINS)))
-        self.planning = np.zeros((0, BINS))
-        self.outlook = np.zeros((0, BINS))
-        self._by_age = np.zeros((0, BINS))
+        self.evidence = Evidence(*np.zeros((2, 0, BINS)))
+        self._recent = Evidence(*np.zeros((2, 0, BINS)))
+        """The evidence as the level remembers it, fading by the day."""
+        self.planning, self.outlook, self._by_age = np.zeros((3, 0, BINS))
+        self._ages = forecast.AgeCurves(*np.zeros((4, 0, BINS)))
         self._review_at = np.zeros((0, 2))
         """The failures and the disk-days past which a curve is reviewed at once."""
         self._lent: dict[int, Curve] = {}
-        self._recent = np.zeros((0, MEMORY_DAYS, 3))
+        self._last_days = np.zeros((0, MEMORY_DAYS, 3))
 
     def add_models(self, names: list[str], day: int) -> None:
         """Start a curve for each of `names` that is new. Models are numbered by that list."""
         first = len(self.curves)
         if len(names) == first:
             return
-        rows = ((0, len(names) - first), (0, 0))
-        failures, disk_days = self.evidence.failures, self.evidence.disk_days
-        self.evidence = Evidence(np.pad(failures, rows), np.pad(disk_days, rows))
-        self.planning, self.outlook = np.pad(self.planning, rows), np.pad(self.outlook, rows)
-        self._by_age, self._review_at = np.pad(self._by_age, rows), np.pad(self._review_at, rows)
-        self._recent = np.pad(self._recent, (*rows, (0, 0)))
+
+        def grown(*tables: Floats) -> list[Floats]:
+            return [
+                np.concatenate([own, np.zeros((len(names) - first, *own.shape[1:]))])
+                for own in tables
+            ]
+
+        self.evidence = Evidence(*grown(self.evidence.failures, self.evidence.disk_days))
+        self._recent = Evidence(*grown(self._recent.failures, self._recent.disk_days))
+        self.planning, self.outlook, self._by_age = grown(self.planning, self.outlook, self._by_age)
+        self._ages = forecast.AgeCurves(*grown(*self._ages))
+        self._review_at, self._last_days = grown(self._review_at, self._last_days)
         self.curves += [_BLANK] * (len(names) - first)
         for model in range(first, len(names)):
-            if self._config.prior and (lent := lent_evidence(self._config.prior, names[model])):
-                self._lent[model] = self._fit(*lent, _BLANK)
-            self._publish(model, dataclasses.replace(self._review(model, day), reason="new model"))
+            self._publish(model, self._first_curve(model, names[model], day))
 
     def observe(self, day: int, sightings: Sightings) -> Floats:
-        """Learn from one day. Returns each model's failures, disk-days and expected failures."""
-        today = _tally(
-            *sightings,
-            day,
-            self._by_age,
-            self.evidence.failures,
-            self.evidence.disk_days,
-            not self._is_excluded(day),
-        )
-        self.remember(day, today)
-        dispersions = np.array([curve.dispersion for curve in self.curves])
-        floors = surge_floors(self._recent, dispersions, day, self._config.confidence)
-        # Small steps matter: a curve that jumps makes many volumes unsafe at once.
-        totals = np.stack([self.evidence.failures.sum(1), self.evidence.disk_days.sum(1)], 1)
-        outgrown = np.asarray((totals > self._review_at).any(1))
-        due = (today[:, DISK_DAYS] > 0) & (outgrown | (day % _REVIEW_DAYS == 0))
-        for model in sorted({*np.flatnonzero(due).tolist(), *floors}):
-            self._reconsider(model, day, floors.get(model), due[model], outgrown[model])
-        return today
+        """Learn from one day. Returns a row of `DAY_COLUMNS` for each model."""
+        today = _by_age(sightings, day, len(self.curves))
+        self._recent.fade(forecast.FADING)
+        if not self._is_excluded(day):
+            self.evidence.add(today)
+            self._recent.add(today)
+        by_model = np.zeros((len(self.curves), DAY_COLUMNS))
+        by_model[:, FAILURES] = today.failures.sum(1)
+        by_model[:, DISK_DAYS] = today.disk_days.sum(1)
+        self._reconsider(day, today, by_model)
+        by_model[:, PLANNING] = self._mean_planning(today)
+        return by_model
 
     def remember(self, day: int, by_model: Floats) -> None:
         """Keep a day that `observe` returned for the watch on sudden rises."""
-        self._recent[:, day % MEMORY_DAYS] = 0 if self._is_excluded(day) else by_model
+        self._last_days[:, day % MEMORY_DAYS] = 0 if self._is_excluded(day) else by_model[:, :3]
+
+    def recount(self, spans: Spans, day: int) -> None:
+        """Take the evidence from the disks' lives up to `day`, in place of what was observed."""
+        known = (spans, len(self.curves), day, self._config.exclude_dates)
+        self.evidence = count_evidence(*known).binned()
+        self._recent = count_recent_evidence(*known, forecast.FADING)
+
+    def revise(self, spans: Spans, day: int, by_model: Floats) -> None:
+        """Count the last day again, as more was reported of it. `by_model` is brought in step."""
+        self.recount(spans, day)
+        on_day = (spans.first_day <= day) & (spans.last_day == day)
+        disks = spans.weight * on_day
+        failed = np.flatnonzero(spans.failed * on_day).astype(np.int32)
+        cohorts = (spans.model.astype(np.int32), spans.birth_day.astype(np.int32))
+        today = _by_age(Sightings(*cohorts, disks, failed), day, len(self.curves))
+        by_model[:, FAILURES] = today.failures.sum(1)
+        by_model[:, DISK_DAYS] = today.disk_days.sum(1)
+        by_model[:, PLANNING] = self._mean_planning(today)
+        self.remember(day, by_model)
 
     def adopt(self, model: int, curve: Curve) -> None:
         """Plan by this curve from now on."""
-        self.curves[model] = curve
-        self._by_age[model] = curve.by_age
-        self.planning[model] = curve.planning
+        old, self.curves[model] = self.curves[model], curve
+        self._by_age[model], self.planning[model] = curve.by_age, curve.planning
+        if curve.phases is not old.phases:
+            self._set_ages(model, curve)
         disk_days = max(sum(phase.disk_days for phase in curve.phases), _TELLING_DISK_DAYS)
         self._review_at[model] = curve.fitted_failures * _REFIT_GROWTH, disk_days * _REVIEW_GROWTH
-        # A curve that rests on few failures will still move.
-        doubt = 1 + _DOUBT * math.sqrt(
-            curve.dispersion / max(curve.fitted_failures, _DOUBT_FAILURES)
-        )
-        doubted = np.minimum(curve.by_age * doubt, self._config.baseline_afr)
-        doubted = round_up(doubted, self._config.baseline_afr)
-        outlook = np.maximum(self.planning[model], doubted).clip(curve.floor_outlook)
+        baseline_afr = self._config.baseline_afr
+        expected = np.minimum(curve.by_age * curve.outlook_factor, baseline_afr)
+        outlook = np.maximum(self.planning[model], round_up(expected, baseline_afr))
+        outlook = outlook.clip(curve.floor_outlook)
         for _ in range(self._config.outlook_days // BIN_DAYS):
             outlook[:-1] = np.maximum(outlook[:-1], outlook[1:])
         self.outlook[model] = outlook
@@ -121,92 +155,157 @@ class Learner:
     def _is_excluded(self, day: int) -> bool:
         return any(first <= day <= last for first, last in self._excluded)
 
-    def _reconsider(
-        self,
-        model: int,
-        day: int,
-        floors: tuple[float, float] | None,
-        is_due: bool,
-        is_outgrown: bool,
-    ) -> None:
-        """A floor rises on the day of its alarm; all else waits for the next review."""
-        old = self.curves[model]
-        new = self._review(model, day) if is_due else old
-        floor_afr, floor_outlook = (
-            round_up(np.array(floors), self._config.baseline_afr).tolist() if floors else (0.0, 0.0)
-        )
-        if not is_due:
-            floor_afr = max(floor_afr, old.floor_afr)
-            floor_outlook = max(floor_outlook, old.floor_outlook)
-        if floor_afr > old.floor_afr or floor_outlook > old.floor_outlook:
-            reason = "sudden rise"
-        elif new.change_points != old.change_points:
-            reason = "change points"
-        elif (
-            (floor_afr, floor_outlook) != (old.floor_afr, old.floor_outlook)
-            or (is_due and is_outgrown)
-            or not np.array_equal(new.by_age, old.by_age)
-        ):
-            reason = "more evidence"
-        else:
-            return
-        self._publish(
-            model,
-            dataclasses.replace(
-                new, day=day, reason=reason, floor_afr=floor_afr, floor_outlook=floor_outlook
-            ),
+    def _mean_planning(self, today: Evidence) -> Floats:
+        return np.asarray(
+            np.vecdot(self.planning, today.disk_days) / today.disk_days.sum(1).clip(1)
         )
 
-    def _review(self, model: int, day: int) -> Curve:
-        failures, disk_days = self.evidence.failures[model], self.evidence.disk_days[model]
-        curve = self._fit(failures, disk_days, self.curves[model])
-        by_age = curve.by_age
-        if model in self._lent:
-            by_age = with_prior(by_age, failures, disk_days, self._lent[model], self._config)
-        return dataclasses.replace(curve, day=day, by_age=by_age)
+    def _set_ages(self, model: int, curve: Curve) -> None:
+        for table, row in zip(self._ages, forecast.age_curve(curve, self._config), strict=True):
+            table[model] = row
+
+    def _reconsider(self, day: int, today: Evidence, by_model: Floats) -> None:
+        """Publish the curves that the day changes, and fill in the expected failures."""
+        ever, config, in_service = self.evidence, self._config, today.disk_days
+        watched = by_model[:, DISK_DAYS] > 0
+        totals = np.stack([ever.failures.sum(1), ever.disk_days.sum(1)], 1)
+        outgrown = watched & (totals > self._review_at).any(1)
+        due = outgrown | (watched & (day % BIN_DAYS == 0))
+        curves = list(self.curves)
+        for model in np.flatnonzero(outgrown).tolist():
+            curves[model] = self._fit(ever.failures[model], ever.disk_days[model], curves[model])
+            self._set_ages(model, curves[model])
+
+        dispersion = np.array([curve.dispersion for curve in curves])
+        levels = forecast.forecast_levels(
+            self._ages.shape, ever, self._recent, in_service, dispersion, config.confidence
+        )
+        by_model[:, EXPECTED], outrun = self._compare(today.disk_days, levels)
+        self.remember(day, by_model)
+        floors = surge_floors(self._last_days, dispersion, day, config.confidence)
+
+        if len(models := np.flatnonzero(due | (outrun > by_model[:, DISK_DAYS] / 2))):
+            self._follow(curves, models, levels, in_service[models], due[models])
+        for model in sorted({*models.tolist(), *floors}):
+            new = _with_floors(curves[model], floors.get(model), due[model], config)
+            if reason := _reason(self.curves[model], new):
+                if due[model] and not outgrown[model]:
+                    new = self._fit(ever.failures[model], ever.disk_days[model], new)
+                self._publish(model, dataclasses.replace(new, day=day, reason=reason))
+
+    def _compare(self, disks: Floats, levels: forecast.Levels) -> tuple[Floats, Floats]:
+        """Each model's expected failures today, and its disks whose bound is above their curve."""
+        cells = np.flatnonzero(disks > 0)
+        model, count, planned = cells // BINS, disks.take(cells), self._by_age.take(cells)
+        # Rounded, so that it is the same after a resumed run has counted the evidence afresh.
+        level = RUNG ** np.round(np.log(levels.level) / np.log(RUNG))
+        afrs = np.minimum(self._ages.shape.take(cells) * level[model], planned)
+        bounds = self._ages.ahead.take(cells) * (levels.level * levels.margin)[model]
+        outrun = np.minimum(bounds, self._ages.ceiling.take(cells)) > planned
+        expected = np.bincount(model, count * afrs / DAYS_PER_YEAR, len(disks))
+        return expected.astype(float), np.bincount(model, count * outrun, len(disks)).astype(float)
+
+    def _follow(
+        self,
+        curves: list[Curve],
+        models: Ints,
+        levels: forecast.Levels,
+        in_service: Floats,
+        may_fall: Flags,
+    ) -> None:
+        """Move these models' entries in `curves` towards the forecast."""
+        config, ever = self._config, self.evidence.of(models)
+        estimates, bounds = forecast.forecast_afrs(
+            forecast.AgeCurves(*(table[models] for table in self._ages)),
+            forecast.Levels(*(column[models] for column in levels)),
+            ever,
+            self._recent.of(models),
+            np.array([curves[model].dispersion for model in models]),
+            config,
+        )
+        for row, model in enumerate(models.tolist()):
+            if lent := self._lent.get(model):
+                seen = ever.failures[row], ever.disk_days[row]
+                bounds[row] = with_prior(bounds[row], *seen, lent, config)
+        old = self._by_age[models]
+        held = np.minimum(old, bounds * np.where(may_fall, _SLACK, np.inf)[:, None])
+        # The margin rises by a step a day, which gives the moves time. The estimate never waits.
+        risen = np.minimum(bounds, np.maximum(old * _STEP, estimates))
+        by_age = round_up(np.maximum(held, risen), config.baseline_afr)
+
+        wanted = np.vecdot(in_service, bounds) * _LEAD
+        outlook = np.vecdot(in_service, old) * [curves[model].outlook_factor for model in models]
+        outlook = outlook.clip(wanted, wanted * np.where(may_fall, _OUTLOOK_SLACK, np.inf))
+        rungs = np.round(np.log(outlook / np.vecdot(in_service, by_age)) / np.log(RUNG))
+        for model, afrs, factor in zip(
+            models, by_age, (RUNG ** rungs.clip(0)).tolist(), strict=True
+        ):
+            curves[model] = dataclasses.replace(
+                curves[model], by_age=afrs.copy(), outlook_factor=factor
+            )
+
+    def _first_curve(self, model: int, name: str, day: int) -> Curve:
+        nothing, config = np.zeros(BINS), self._config
+        by_age = np.full(BINS, config.baseline_afr)
+        if config.prior and (lent := lent_evidence(config.prior, name)):
+            curve = self._fit(*lent, _BLANK)
+            ages = forecast.age_curve(curve, config)
+            bounds = forecast.within_evidence(
+                ages.ahead, ages.ceiling, lent[1][None], np.array([curve.dispersion]), config
+            )[0]
+            self._lent[model] = dataclasses.replace(curve, by_age=bounds)
+            by_age = with_prior(by_age, nothing, nothing, self._lent[model], config)
+        curve = self._fit(nothing, nothing, _BLANK)
+        return dataclasses.replace(curve, day=day, reason="new model", by_age=by_age)
 
     def _fit(self, failures: Floats, disk_days: Floats, old: Curve) -> Curve:
+        """The old curve with its phases brought up to date."""
         change_points, dispersion, fitted = old.change_points, old.dispersion, old.fitted_failures
         if failures.sum() > fitted * _REFIT_GROWTH:
-            # ruptures is slow to import, and a program that only allocates never needs it.
-            from tiger.afr.change_points import find_change_points
-
             fitted = float(failures.sum())
             dispersion = estimate_dispersion(failures, disk_days)
             change_points = find_change_points(failures, disk_days, dispersion, change_points)
         phases = describe_phases(failures, disk_days, change_points, dispersion, self._config)
-        by_age = planning_afrs(failures, disk_days, phases, dispersion, self._config)
-        return Curve(0, "", phases, dispersion, fitted, by_age)
+        return dataclasses.replace(
+            old, phases=phases, dispersion=dispersion, fitted_failures=fitted
+        )
 
     def _publish(self, model: int, curve: Curve) -> None:
         self.adopt(model, curve)
         self.unsaved.append((model, curve))
 
 
-@kernel
-def age_bin(day: int, birth_day: int) -> int:
-    return min((day - birth_day) // BIN_DAYS, BINS - 1)
+def _with_floors(
+    curve: Curve, floors: tuple[float, float] | None, may_fall: bool, config: Config
+) -> Curve:
+    """A floor rises on the day of its alarm, and falls only at a review."""
+    afr, outlook = (
+        round_up(np.array(floors), config.baseline_afr).tolist() if floors else (0.0, 0.0)
+    )
+    if not may_fall:
+        afr, outlook = max(afr, curve.floor_afr), max(outlook, curve.floor_outlook)
+    if (afr, outlook) == (curve.floor_afr, curve.floor_outlook):
+        return curve
+    return dataclasses.replace(curve, floor_afr=afr, floor_outlook=outlook)
 
 
-@kernel
-def _tally(
-    model: Ids,
-    birth_day: Ids,
-    disks: Ints,
-    failed_cohorts: Ids,
-    day: int,
-    by_age: Floats,
-    failures: Floats,
-    disk_days: Floats,
-    learn: bool,
-) -> Floats:
-    today = np.zeros((len(by_age), 3))
-    for cohort in range(len(model)):
-        row, age = model[cohort], age_bin(day, birth_day[cohort])
-        disk_days[row, age] += disks[cohort] * learn
-        today[row, DISK_DAYS] += disks[cohort]
-        today[row, EXPECTED] += disks[cohort] * by_age[row, age] / DAYS_PER_YEAR
-    for cohort in failed_cohorts:
-        failures[model[cohort], age_bin(day, birth_day[cohort])] += learn
-        today[model[cohort], FAILURES] += 1
-    return today
+def _reason(old: Curve, new: Curve) -> str | None:
+    """Why the new curve is worth publishing, if it is."""
+    if new.floor_afr > old.floor_afr or new.floor_outlook > old.floor_outlook:
+        return "sudden rise"
+    if new.phases is not old.phases:
+        return "more evidence" if new.change_points == old.change_points else "change points"
+    same = (
+        (new.floor_afr, new.floor_outlook) == (old.floor_afr, old.floor_outlook)
+        and new.outlook_factor == old.outlook_factor
+        and np.array_equal(new.by_age, old.by_age)
+    )
+    return None if same else "more evidence"
+
+
+def _by_age(sightings: Sightings, day: int, models: int) -> Evidence:
+    ages = np.minimum((day - sightings.birth_day) // BIN_DAYS, BINS - 1)
+    cells = sightings.model * BINS + ages
+    failures = np.bincount(cells[sightings.failed_cohorts], minlength=models * BINS)
+    disk_days = np.bincount(cells, sightings.disks, models * BINS)
+    return Evidence(*np.array([failures, disk_days], float).reshape(2, models, BINS))

@@ -4,10 +4,19 @@ import json
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import gammaincinv
 
+from tiger.afr.curve import Curve, round_up
 from tiger.afr.evidence import BINS, Evidence
 from tiger.arrays import Floats
+from tiger.config import Config
 from tiger.inputs.prior_file import Prior
+from tiger.units import DAYS_PER_YEAR
+
+_PRIOR_FAILURES = 5
+"""The weight of a prior: fleets differ by about as much as a rate is unsure after so many."""
+_PRIOR_ENDS_AT_FAILURES = 6 * _PRIOR_FAILURES
+"""By then the prior would be a seventh of the evidence, so little is lost by dropping it."""
 
 
 def dump_prior(names: Sequence[str], evidence: Evidence) -> str:
@@ -31,6 +40,27 @@ def lent_evidence(prior: Prior, name: str) -> tuple[Floats, Floats] | None:
     lent = prior.models[(exact or alike)[0]]
     padding = (0, BINS - len(lent.failures))
     return np.pad(np.array(lent.failures), padding), np.pad(np.array(lent.disk_days), padding)
+
+
+def with_prior(
+    own: Floats, failures: Floats, disk_days: Floats, lent: Curve, config: Config
+) -> Floats:
+    """Lower `own` to another fleet's curve, scaled by how this fleet compares, until it can tell.
+
+    The scale has a gamma prior of mean 1, and its upper bound is used.
+    """
+    if failures.sum() >= _PRIOR_ENDS_AT_FAILURES:
+        return own
+    edges = [0, *lent.change_points, BINS]
+    rates = np.repeat([phase.afr for phase in lent.phases], np.diff(edges))
+    expected = rates @ disk_days / DAYS_PER_YEAR
+    scale = gammaincinv(_PRIOR_FAILURES + failures.sum(), config.confidence)
+    borrowed = round_up(lent.by_age * scale / (_PRIOR_FAILURES + expected), config.baseline_afr)
+    unknown_there = lent.by_age == config.baseline_afr
+    known_bad_here = own > config.baseline_afr
+    # The baseline's AFR here means "not known", so a model known to be worse there replaces it.
+    replaced = np.where(own == config.baseline_afr, borrowed, np.minimum(own, borrowed))
+    return np.where(unknown_there | known_bad_here, own, replaced)
 
 
 def _model_number(name: str) -> list[str]:

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from tiger.afr.bounds import upper_bound
+from tiger.afr.bounds import PRIOR_DISPERSION, upper_bound
 from tiger.arrays import Floats, kernel
 
 WINDOW_DAYS = (7, 14, 28, 56, 112)
 MEMORY_DAYS = max(WINDOW_DAYS)
-_DISPERSION = 3.0
-"""The least variance over mean of counts by date: what audits of Backblaze's data report."""
+_CLUMPING_BY_DATE = 2.0
+"""Counts by date vary this much more than counts by age, over which a burst is spread. Audits of
+Backblaze's data report three times Poisson's variance by date, where by age it is 1.5."""
 _ALARM_DEVIANCE = 9.0
-"""Three standard deviations above the failures that the planning AFRs allowed for."""
+"""Three standard deviations above the failures that were expected."""
 _SHORTEST_PLANNING_DAYS = 28
 """A burst within days is often bookkeeping, so alone it raises only the outlook in full."""
 
@@ -24,6 +25,7 @@ def _alarms(recent: Floats, dispersions: Floats, day: int) -> tuple[Floats, Floa
     deviance = np.zeros((len(recent), len(WINDOW_DAYS)))
     for model in range(len(recent)):
         failures = disk_days = expected = 0.0
+        dispersion = _CLUMPING_BY_DATE * max(PRIOR_DISPERSION, dispersions[model])
         window = 0
         for back in range(MEMORY_DAYS):
             slot = (day - back) % MEMORY_DAYS
@@ -34,7 +36,7 @@ def _alarms(recent: Floats, dispersions: Floats, day: int) -> tuple[Floats, Floa
                 sums[model, window] = failures, disk_days, expected
                 if failures > expected:
                     excess = failures * np.log(failures / expected) - (failures - expected)
-                    deviance[model, window] = 2 * excess / max(_DISPERSION, dispersions[model])
+                    deviance[model, window] = 2 * excess / dispersion
                 window += 1
     return sums, deviance, bool((deviance > _ALARM_DEVIANCE).any())
 

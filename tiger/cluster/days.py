@@ -7,12 +7,10 @@ import dataclasses
 import datetime
 from collections.abc import Sequence
 
-import numpy as np
 import sqlalchemy as sa
 
 from fleetlogs.days import FleetDay
-from tiger.afr.evidence import count_evidence
-from tiger.afr.surge import DISK_DAYS, EXPECTED, FAILURES
+from tiger.afr.surge import DISK_DAYS
 from tiger.cluster import fleet
 from tiger.cluster.state import ClusterState
 from tiger.cluster.values import Disk
@@ -21,6 +19,7 @@ from tiger.control.metrics import DayRecord
 from tiger.control.rate_limiter import bandwidth_bytes
 from tiger.directory import schema
 from tiger.directory.bulk import next_id
+from tiger.directory.curve_rows import read_model_days
 from tiger.directory.loader import read_moves
 
 _DAY_COLUMNS = {
@@ -102,17 +101,9 @@ def _settle(state: ClusterState) -> None:
         "failures": int((ended == DiskState.FAILED).sum()),
         "retired": int((ended == DiskState.RETIRED).sum()),
     }
-    by_model, own = np.zeros((len(disks.models.names), 3)), schema.model_days
-    for row in connection.execute(own.select().where(own.c.day == day)):
-        by_model[row.model_id, [FAILURES, DISK_DAYS, EXPECTED]] = row[2:]
+    by_model = read_model_days(connection, range(day, day + 1), len(disks.models.names))[day]
     if any(count != getattr(stored, name) for name, count in counts.items()):
-        spans, models = disks.spans(day), len(by_model)
-        today = (spans.first_day <= day) & (spans.last_day == day)
-        by_model[:, FAILURES] = np.bincount(spans.model, spans.failed * today, models)
-        by_model[:, DISK_DAYS] = np.bincount(spans.model, spans.weight * today, models)
-        plane.learner.remember(day, by_model)
-        evidence = count_evidence(spans, models, day, plane.config.exclude_dates)
-        plane.learner.evidence = evidence.binned()
+        plane.learner.revise(disks.spans(day), day, by_model)
     plane.manager.today = [
         read_moves(connection, schema.moves.c.id >= state.counters.first_move_today)
     ]

@@ -1,4 +1,4 @@
-"""AFR curves as rows, and back."""
+"""What the learner knows, as rows and back: its curves, and each model's days."""
 
 import json
 from typing import Any
@@ -6,17 +6,13 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from tiger.afr.curve import Curve, Phase
-from tiger.afr.evidence import BIN_DAYS, BINS
+from tiger.afr.curve import Curve, Phase, steps
+from tiger.afr.evidence import BIN_DAYS, BINS, Spans
+from tiger.afr.learner import DAY_COLUMNS, Learner
+from tiger.afr.surge import DISK_DAYS, MEMORY_DAYS
 from tiger.arrays import Floats
 from tiger.directory import schema
-from tiger.directory.bulk import next_id
-
-
-def _steps(by_age: Floats) -> list[tuple[int, float]]:
-    """The age in days at which each new value starts, and that value."""
-    starts = np.concatenate([[0], np.flatnonzero(by_age[1:] != by_age[:-1]) + 1])
-    return list(zip((starts * BIN_DAYS).tolist(), by_age[starts].tolist(), strict=True))
+from tiger.directory.bulk import insert, next_id
 
 
 def write_curves(connection: sa.Connection, published: list[tuple[int, Curve]]) -> None:
@@ -29,23 +25,24 @@ def write_curves(connection: sa.Connection, published: list[tuple[int, Curve]]) 
             "day": curve.day,
             "reason": curve.reason,
             "phases": json.dumps(curve.phases),
-            "steps": json.dumps(_steps(curve.by_age)),
+            "steps": json.dumps(steps(curve.by_age)),
             "dispersion": curve.dispersion,
             "fitted_failures": curve.fitted_failures,
             "floor_afr": curve.floor_afr,
             "floor_outlook": curve.floor_outlook,
+            "outlook_factor": curve.outlook_factor,
         }
         for number, (model, curve) in enumerate(published, next_id(connection, schema.curves))
     ]
     connection.execute(schema.curves.insert(), rows)
     newest, table = dict(published), schema.planning_afrs
     connection.execute(table.delete().where(table.c.model_id.in_(newest)))
-    steps = [
+    rows = [
         {"model_id": model, "from_age_days": age_days, "afr": afr}
         for model, curve in newest.items()
-        for age_days, afr in _steps(curve.planning)
+        for age_days, afr in steps(curve.planning)
     ]
-    connection.execute(table.insert(), steps)
+    connection.execute(table.insert(), rows)
 
 
 def read_curves(connection: sa.Connection, day: int | None = None) -> dict[int, Curve]:
@@ -69,4 +66,37 @@ def _curve(row: sa.Row[Any]) -> Curve:
         np.repeat(afrs, np.diff([*(age // BIN_DAYS for age in ages), BINS])),
         row.floor_afr,
         row.floor_outlook,
+        row.outlook_factor,
     )
+
+
+def write_model_days(connection: sa.Connection, by_day: dict[int, Floats]) -> None:
+    """Store what `Learner.observe` returned on each day, for the models that had disks."""
+    day = np.repeat(list(by_day), list(map(len, by_day.values())))
+    model = np.concatenate([np.arange(len(own)) for own in by_day.values()])
+    values = np.nan_to_num(np.concatenate(list(by_day.values())), nan=-1)
+    kept, table = values[:, DISK_DAYS] > 0, schema.model_days
+    columns = dict(zip(table.c.keys(), [day[kept], model[kept], *values[kept].T], strict=True))
+    insert(connection, table, columns, null_as={"planning_afr": -1})
+
+
+def read_model_days(connection: sa.Connection, days: range, models: int) -> dict[int, Floats]:
+    """What `Learner.observe` returned on these days. An unknown planning AFR is NaN."""
+    by_day, table = {day: np.zeros((models, DAY_COLUMNS)) for day in days}, schema.model_days
+    query = table.select().where(table.c.day >= days.start, table.c.day < days.stop)
+    for day, model, *values in connection.execute(query):
+        by_day[day][model] = values
+    return by_day
+
+
+def restore_learner(
+    connection: sa.Connection, learner: Learner, names: list[str], spans: Spans, day: int
+) -> None:
+    """Bring a new learner to where the stored one was at the end of `day`."""
+    learner.add_models(names, day)
+    learner.recount(spans, day)
+    for model, curve in read_curves(connection).items():
+        learner.adopt(model, curve)
+    last_days = range(day + 1 - MEMORY_DAYS, day + 1)
+    for earlier, by_model in read_model_days(connection, last_days, len(names)).items():
+        learner.remember(earlier, by_model)

@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import sqlalchemy as sa
 
-from tiger.afr.evidence import count_evidence
-from tiger.afr.surge import MEMORY_DAYS
 from tiger.arrays import Ids, Ints
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks, DiskState
@@ -14,7 +12,7 @@ from tiger.control.moves import MOVE, NONE, Moves
 from tiger.control.plane import ControlPlane
 from tiger.directory import schema
 from tiger.directory.bulk import select_integers
-from tiger.directory.curve_rows import read_curves
+from tiger.directory.curve_rows import restore_learner
 from tiger.directory.writer import MOVE_COLUMNS, mark_saved
 from tiger.errors import DirectoryError
 from tiger.placement.policy import NO_DISK
@@ -36,7 +34,9 @@ def restore(connection: sa.Connection, plane: ControlPlane, day: int) -> None:
     plane.manager.day = day
     _check_schemes(connection, plane.catalog)
     read_disks(connection, plane.disks)
-    _restore_learner(connection, plane)
+    restore_learner(
+        connection, plane.learner, plane.disks.models.names, plane.disks.spans(day), day
+    )
     plane.follow_curves()
     _restore_volumes(connection, plane)
     plane.inspector.inspect()
@@ -99,21 +99,6 @@ def _check_schemes(connection: sa.Connection, catalog: Catalog) -> None:
     stored = connection.execute(sa.select(own.data_class, own.code).order_by(own.id))
     wanted = [(entry.data_class, str(entry.code)) for entry in catalog.entries]
     _require([tuple(row) for row in stored] == wanted, "its schemes are not those of its settings")
-
-
-def _restore_learner(connection: sa.Connection, plane: ControlPlane) -> None:
-    learner, names = plane.learner, plane.disks.models.names
-    learner.add_models(names, plane.day)
-    spans, excluded = plane.disks.spans(plane.day), plane.config.exclude_dates
-    learner.evidence = count_evidence(spans, len(names), plane.day, excluded).binned()
-    for model, curve in read_curves(connection).items():
-        learner.adopt(model, curve)
-    recent = {day: np.zeros((len(names), 3)) for day in range(plane.day, 0, -1)[:MEMORY_DAYS]}
-    query = schema.model_days.select().where(schema.model_days.c.day > plane.day - MEMORY_DAYS)
-    for day, model, *counts in connection.execute(query):
-        recent[day][model] = counts
-    for day, by_model in recent.items():
-        learner.remember(day, by_model)
 
 
 def read_volumes(

@@ -116,7 +116,7 @@ curves = Table(
     Column("model_id", Integer, ForeignKey("models.id"), nullable=False),
     *_required(Integer, "day"),
     *_required(Text, "reason phases steps"),  # the last two are JSON
-    *_required(Double, "dispersion fitted_failures floor_afr floor_outlook"),
+    *_required(Double, "dispersion fitted_failures floor_afr floor_outlook outlook_factor"),
 )
 
 # Each model's newest curve, in a form that a view can join.
@@ -147,6 +147,7 @@ model_days = Table(
     _key("model_id", ForeignKey("models.id")),
     *_required(Integer, "failures disk_days"),
     *_required(Double, "expected_failures"),
+    *_optional(Double, "planning_afr"),  # null for the days that were stored before format 0004
     sqlite_with_rowid=False,
 )
 

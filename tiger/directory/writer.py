@@ -6,7 +6,6 @@ import math
 import numpy as np
 import sqlalchemy as sa
 
-from tiger.afr.surge import DISK_DAYS
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks, DiskState
 from tiger.control.metrics import VOLUMES, DayRecord
@@ -15,7 +14,7 @@ from tiger.control.plane import ControlPlane
 from tiger.control.volumes import Volumes
 from tiger.directory import schema
 from tiger.directory.bulk import insert, next_id
-from tiger.directory.curve_rows import write_curves
+from tiger.directory.curve_rows import write_curves, write_model_days
 from tiger.placement.policy import NO_DISK
 
 MOVE_COLUMNS = {
@@ -162,13 +161,11 @@ def _write_days(connection: sa.Connection, records: list[DayRecord]) -> None:
         for record in records
     ]
     connection.execute(schema.days.insert(), rows)
-    for table, totals, evidence in (
-        (schema.model_days, [record.by_model for record in records], DISK_DAYS),
-        (schema.scheme_days, [record.by_scheme for record in records], VOLUMES),
-    ):
-        day = np.repeat([record.metrics.day for record in records], list(map(len, totals)))
-        number = np.concatenate([np.arange(len(own)) for own in totals])
-        values = np.concatenate(totals)
-        kept = values[:, evidence] > 0
-        columns = [day[kept], number[kept], *values[kept].T]
-        insert(connection, table, dict(zip(table.c.keys(), columns, strict=True)))
+    write_model_days(connection, {record.metrics.day: record.by_model for record in records})
+    totals, table = [record.by_scheme for record in records], schema.scheme_days
+    day = np.repeat([record.metrics.day for record in records], list(map(len, totals)))
+    scheme = np.concatenate([np.arange(len(own)) for own in totals])
+    values = np.concatenate(totals)
+    kept = values[:, VOLUMES] > 0
+    columns = [day[kept], scheme[kept], *values[kept].T]
+    insert(connection, table, dict(zip(table.c.keys(), columns, strict=True)))
