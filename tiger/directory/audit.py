@@ -187,6 +187,7 @@ def _culprits(connection: sa.Connection, run: Run) -> Iterator[tuple[str, Sequen
     """Each rule for this kind of directory, and what breaks it."""
     settings = {
         "cap": _NO_CAP if run.policy == "heart" else run.config.transition_io_cap,
+        "block_bytes": run.config.block_bytes,
         "user_share": run.config.fullness / parse_code(run.config.baseline).overhead,
     }
     for rule, sql in (_RULES | _RULES_BY_KIND[run.kind]).items():

@@ -3,7 +3,9 @@
 Kinds of move are 2 for a fragment, 3 for re-striping, 4 and 5 for adding and dropping a parity.
 """
 
-_PADDED_BYTES = "COALESCE(SUM((t.size_bytes + s.k - 1) / s.k * s.k), 0)"
+# A stripe takes k chunks of whole blocks.
+_ROW = "(CAST(s.k AS BIGINT) * :block_bytes)"
+_PADDED_BYTES = f"COALESCE(SUM((t.size_bytes + {_ROW} - 1) / {_ROW} * {_ROW}), 0)"
 
 # The data that each row of `planned_moves` takes from its volume, in the order of their keys.
 STRIPES_OF_UNFINISHED_STEPS = f"""
@@ -55,11 +57,11 @@ CLUSTER_RULES = {
         JOIN volumes v ON v.id = p.target_volume_id JOIN schemes s ON s.id = v.scheme_id
         LEFT JOIN stripes t ON t.volume_id = p.volume_id
             AND t.id BETWEEN p.first_stripe_id AND p.last_stripe_id
-        GROUP BY p.move_id, p.user_bytes HAVING p.user_bytes <> {_PADDED_BYTES}""",
+        WHERE p.kind = 3 GROUP BY p.move_id, p.user_bytes HAVING p.user_bytes <> {_PADDED_BYTES}""",
     "unfinished moves would overfill a volume": """
         SELECT 'volume ' || v.id FROM planned_moves p
         JOIN volumes v ON v.id = p.target_volume_id JOIN schemes s ON s.id = v.scheme_id
-        GROUP BY v.id, v.user_bytes, v.fragment_bytes, s.k
+        WHERE p.kind = 3 GROUP BY v.id, v.user_bytes, v.fragment_bytes, s.k
         HAVING v.user_bytes + SUM(p.user_bytes) > s.k * v.fragment_bytes""",
     "unfinished moves would overfill a disk": """
         SELECT d.serial FROM (

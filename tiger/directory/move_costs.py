@@ -10,8 +10,9 @@ With s the bytes of one fragment, a move reads and writes:
 | Adding a parity | (k + 1) s |
 | Dropping a parity, writing, deleting | 0 |
 
-A replay records every write, so each size is known and each price exact. A cluster does not, and a
-move may keep its price when some of its stripes are freed, so there a size is known within bounds.
+A replay records every write, so each size is known and each price exact. A cluster records a move's
+size with it. Some sizes there are known only within bounds: a re-stripe's differs by its padding,
+and the first release recorded none for a fragment, nor lowered a price when stripes were freed.
 """
 
 from collections.abc import Iterator
@@ -148,7 +149,7 @@ def _restripe_has_its_price(moves: _Moves, size: _Size, volumes: _Volumes, polic
         fragment = moves.user_bytes / volumes.n[moves.volume]
         staying = np.rint((moves.user_bytes - read) / fragment.clip(1e-9))
         spared = fragment * staying.clip(0, volumes.n[moves.volume])
-        return np.isclose(read + spared, moves.user_bytes, rtol=1e-14, atol=1)
+        return np.asarray(np.isclose(read + spared, moves.user_bytes, rtol=1e-14, atol=1))
     return np.asarray((size.least <= read) & (read <= size.most))
 
 
@@ -188,16 +189,22 @@ def _cluster_sizes(
     none_freed = allocated == connection.scalar(sa.select(sa.func.count(schema.stripes.c.id)))
     # A stripe is padded to k whole chunks, so its size changes a little with its scheme.
     padding = min(allocated * int(volumes.k.max()) * run.config.block_bytes, _UNBOUNDED // 2)
-    is_fragment, is_restripe = made.kind == _FRAGMENT, made.kind == _RESTRIPE
-    if none_freed:
-        held = _held_before(made, volumes, _leaving_bytes(made)) + padding
-        most = np.where(is_fragment, held, made.user_bytes + padding * is_restripe)
+    is_restripe, is_unrecorded = made.kind == _RESTRIPE, made.user_bytes == 0
+    slack = padding if none_freed else _UNBOUNDED // 2
+    least = (made.user_bytes - padding * is_restripe).clip(1)
+    most = made.user_bytes + slack * is_restripe
+    # Only a move that records its size can have split a volume, which leaves no other trace.
+    if none_freed and (is_restripe | is_unrecorded).all():
+        ceiling = _held_before(made, volumes, _leaving_bytes(made)) + padding
     else:
         disk_bytes = connection.scalar(sa.select(sa.func.max(schema.disks.c.capacity_bytes))) or 0
-        most = np.where(is_fragment, disk_bytes * volumes.k[made.volume], _UNBOUNDED)
-    least = np.where(is_fragment, 1, (made.user_bytes - padding * is_restripe).clip(1))
-    taken = np.array(connection.scalars(sa.text(STRIPES_OF_UNFINISHED_STEPS)).all(), np.int64)
-    return _Size(least, most), _Size(taken, np.maximum(taken, 0 if none_freed else _UNBOUNDED))
+        ceiling = disk_bytes * volumes.k[made.volume]
+    steps = sa.text(STRIPES_OF_UNFINISHED_STEPS).bindparams(block_bytes=run.config.block_bytes)
+    taken = np.array(connection.scalars(steps).all(), np.int64)
+    return (
+        _Size(least, np.where(is_unrecorded, ceiling, most)),
+        _Size(taken, np.maximum(taken, 0 if none_freed else _UNBOUNDED)),
+    )
 
 
 def _read_moves(connection: sa.Connection, table: sa.Table, volumes: _Volumes) -> _Moves:

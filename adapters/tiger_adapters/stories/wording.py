@@ -14,7 +14,7 @@ CAUSES = {
     "retirement": "off a retired disk",
     "over_protected": "to spend less on over-protected data",
     "exposed": "to survive the loss of a host or rack",
-    "levelling": "to fill hosts and racks evenly",
+    "levelling": "to fill the hosts evenly",
 }
 """Each ends a sentence such as "3 fragments were moved"."""
 
