@@ -38,3 +38,9 @@ def test_losses_in_plain_sight_overrule_probes_that_missed_them():
     probed = np.full(1000, 1e-6)
     result = summarize(Outcomes(lost, probed, probed, probed))
     assert (result.method, result.pdl.value) == ("plain", 0.02)
+
+
+def test_a_count_is_used_where_it_is_surer_than_the_probes():
+    lost, probed = np.r_[np.ones(50), np.zeros(950)], np.r_[30, np.full(999, 0.02)]
+    result = summarize(Outcomes(lost, probed, probed, probed))
+    assert (result.method, result.pdl.value) == ("plain", 0.05)

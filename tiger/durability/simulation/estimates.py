@@ -33,7 +33,8 @@ def summarize(outcomes: Outcomes) -> SimulationResult:
     if losses < COMMON_LOSS * missions and np.count_nonzero(outcomes.probed_loss) > 1:
         pdl, nomdl = mean_share(outcomes.probed_loss), mean_share(outcomes.probed_share)
         # Probes err low when they miss a rare path, and losses in plain sight would show it.
-        if pdl.high >= proportion(losses, missions, tail=1e-4).low:
+        is_credible = pdl.high >= proportion(losses, missions, tail=1e-4).low
+        if is_credible and pdl.relative_error < counted.relative_error:
             return SimulationResult(pdl, nomdl, blocked, missions, losses, "accelerated")
     # At worst a loss takes everything, so the bound on its chance bounds its magnitude too.
     nomdl = mean_share(outcomes.lost_share) if losses else counted
