@@ -75,6 +75,7 @@ def test_optional_columns_are_used(imported, advised, tables):
         (DISKS, SETS.replace("b,2+2", "b,"), "line 3: no scheme"),
         (DISKS, SETS.replace("b,2+2", "b,EC:4"), "line 3: scheme: 4 disks cannot"),
         (DISKS, SETS.replace("b,2+2", 'b,"lrc:4,2,1"'), "only k+m codes"),
+        (DISKS + "Total,,32TB\n", SETS, "'Total' is on no host and in no stripe"),
         (DISKS, DISKS, "2 tables of disks"),
         (DISKS, "", "empty"),
     ],

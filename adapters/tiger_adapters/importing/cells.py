@@ -59,7 +59,10 @@ def size_bytes(text: str, title: str) -> int:
     if re.fullmatch(r"0+([.,]0*)?\s*[a-z]{0,5}", text.lower()):
         return 0
     unit = "" if text[-1].isalpha() else _unit(title)
-    size = parse_capacity_bytes(text, _unit(title)) or parse_size(text + unit, title)
+    try:
+        size = parse_capacity_bytes(text, _unit(title)) or parse_size(text + unit)
+    except InputError:
+        raise InputError(f"{title}: {text!r} is not a size; write it like 9TB") from None
     if size > 10**18:
         raise InputError(f"{title}: {text!r} is over the limit of 1 EB; check its unit")
     return size

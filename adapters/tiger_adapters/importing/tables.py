@@ -50,6 +50,13 @@ def read_tables(
     disks = _disks(of_disks)
     knows_use = "used" in of_disks.header.titles
     pools = list(_pools(of_stripes, disks, scheme, knows_use))
+    placed = {disk for pool in pools for disk in pool.members.ravel().tolist()}
+    for number, disk in enumerate(disks):
+        if number not in placed and not disk.places and not disk.is_gone:
+            raise InputError(
+                f"{of_disks.name}: {disk.serial!r} is on no host and in no stripe; if it is a "
+                "disk, give its host, or else remove its row"
+            )
     if not knows_use:
         used = sum(chunk_bytes_by_disk(p.members, p.user_bytes, p.k, len(disks)) for p in pools)
         disks = [
@@ -59,6 +66,8 @@ def read_tables(
         f"The tables give no sizes of data, so every disk is taken as {FULL_RATIO:.0%} full.": (
             not knows_use and "data" not in of_stripes.header.titles
         ),
+        "A table is not Unicode, so its code page was guessed. If names look wrong, give "
+        "--encoding.": any(table.guessed_encoding for table in tables),
         "Some disks have no host, so each of those counts as a host of its own.": any(
             HOST not in disk.places for disk in disks
         ),
