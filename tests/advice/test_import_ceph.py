@@ -143,6 +143,24 @@ def test_a_computed_map_that_differs_from_the_reports_counts_is_doubted(crushtoo
     assert "not 40" in json.dumps(outcome.json["notes"])
 
 
+def test_groups_that_are_degraded_on_a_full_set_of_osds_are_doubted(cli, stored):
+    states = [{"state": "active+recovering+degraded", "num": 2}]
+    db = stored(small() | {"num_pg_by_state": states}, dump(SETS))
+    assert "calls 2 placement groups degraded" in cli("advise", "--db", db).out
+
+
+@pytest.mark.parametrize("pools", [0, 1])
+def test_a_cluster_with_no_data_is_judged_without_a_crash(cli, stored, tmp_path, pools):
+    document = small() if pools else report()
+    for osd in document["osdmap"]["osds"]:
+        osd |= {"up": 0, "in": 0, "weight": 0}
+    db = stored(document, dump(SETS, pg_bytes=0))
+    for command in ("advise", "volumes", "check"):
+        assert cli(command, "--db", db).code == 0
+    assert cli("report", "--db", db, "-o", tmp_path / "report.html").code == 0
+    assert "no data" in cli("simulate", "--db", db).err
+
+
 def test_only_an_import_is_replaced_and_only_when_asked(cli, stored, tmp_path):
     db, files = stored(small(), dump(SETS)), write(tmp_path, small(), dump(SETS[::-1]))
     assert "--overwrite" in cli("import", *files, "--db", db).err

@@ -27,7 +27,7 @@ def what_if_imported(picture: Picture, event: Event, seed: int = 0) -> Row:
     ]
 
     def total(key: str) -> int:
-        return round(sum(pool[key] for pool in pools))
+        return sum(int(pool[key]) for pool in pools)
 
     kinds = ("reconstruction_bytes", "drain_bytes", "transition_bytes")
     io_bytes, user_bytes = sum(map(total, kinds)), max(total("user_bytes"), 1)

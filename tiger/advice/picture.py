@@ -136,7 +136,7 @@ class Picture:
     def targets(self, pool: Pool) -> Ints:
         """The disks that could take a chunk of the pool now."""
         able = np.array([disk.is_up and disk.is_in for disk in self.disks])
-        return pool.disks[able[pool.disks]]
+        return np.asarray(pool.disks[able[pool.disks]])
 
 
 def chunk_bytes_by_disk(members: Ids, user_bytes: Ints, k: int, disks: int) -> Floats:

@@ -30,10 +30,11 @@ def explanation_facts(
         span = find_span(reader, date or since, date or until, by)
         if volume is not None or disk is not None:
             reader.require_past_volumes(span.last_day)
+        heading = span.heading() | {"imported": reader.is_import}
         if volume is not None:
-            return span.heading() | volume_facts(reader, span, volume)
+            return heading | volume_facts(reader, span, volume)
         if disk is not None:
-            return span.heading() | disk_facts(reader, span, disk)
+            return heading | disk_facts(reader, span, disk)
         return span.heading() | date_facts(reader, span)
 
 

@@ -72,6 +72,7 @@ def volumes(
             groups = _by_volumes(reader, span, placed, rows, by)
         return span.heading() | {
             "by": by,
+            "imported": reader.is_import,
             "exposure_level": placed.topology.level.name.lower(),
             "total": _total(reader, placed, rows),
             "groups": groups,

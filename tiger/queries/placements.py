@@ -58,7 +58,8 @@ class Placements:
         self.ids, self.scheme, self.user_bytes, self.constraint, self.created_day = values
         self._row_of = np.full(self.ids.max(initial=0) + 2, -1)
         self._row_of[self.ids] = np.arange(len(self.ids))
-        k, self.n = np.array([(own.k, own.n) for own in reader.schemes])[self.scheme].T
+        shapes = np.array([(own.k, own.n) for own in reader.schemes], np.int64).reshape(-1, 2)
+        k, self.n = shapes[self.scheme].T
         self.members = self._read_members()
         """The disk at each position, padded with NO_DISK."""
         if day < reader.day:
@@ -74,6 +75,7 @@ class Placements:
         return to_rows(
             {
                 "volume": self.ids[rows],
+                **self._imported_names(rows),
                 "scheme": [scheme.code for scheme in schemes],
                 "data_class": [scheme.data_class for scheme in schemes],
                 "state": _STATES[self.state[rows]],
@@ -89,6 +91,13 @@ class Placements:
                 "exposed_to": [_LEVELS[own] for own in self.exposure[rows].tolist()],
             }
         )
+
+    def _imported_names(self, rows: Ints) -> dict[str, list[str]]:
+        """What the system that runs an imported cluster calls these volumes."""
+        if not self._reader.is_import:
+            return {}
+        names = {row.volume_id: row.name for row in self._reader.rows(schema.imported_volumes)}
+        return {"name": [names[volume] for volume in self.ids[rows].tolist()]}
 
     @property
     def topology(self) -> Topology:
@@ -121,13 +130,16 @@ class Placements:
     def _concerns(self, volume: sa.ColumnElement[int]) -> Condition:
         return volume <= len(self._row_of) - 2 if self._only is None else volume.in_(self._only)
 
+    def _read_fragments(self, table: sa.Table) -> Ints:
+        """Each one's volume, position and disk, packed into one number."""
+        slot = sa.cast(table.c.volume_id, sa.BigInteger) * _SLOTS + table.c.position
+        packed = slot * _MAX_DISKS + table.c.disk_id
+        return self._reader.integers([packed], self._concerns(table.c.volume_id))[0]
+
     def _read_members(self) -> Ints:
         members = np.full((len(self.ids), self.n.max(initial=1)), NO_DISK)
-        own = schema.fragments.c
-        slot = sa.cast(own.volume_id, sa.BigInteger) * _SLOTS + own.position
-        (packed,) = self._reader.integers(
-            [slot * _MAX_DISKS + own.disk_id], self._concerns(own.volume_id)
-        )
+        tables = [schema.fragments] + [schema.offline_fragments] * self._reader.is_import
+        packed = np.concatenate([self._read_fragments(table) for table in tables])
         slots, disks = np.divmod(packed, _MAX_DISKS)
         rows = self._rows(slots // _SLOTS)
         kept = (rows >= 0) & (slots % _SLOTS < members.shape[1])
@@ -186,6 +198,9 @@ class Placements:
             margin[rows] = self.mttdl_years[rows] / scheme.target_years
         margin = margin.round(_MARGIN_DIGITS)
         gone = np.where(fleet.ended_day <= self._day, 2 + fleet.failed, 0)
+        if self._reader.is_import:
+            imported = schema.imported_disks.c
+            gone[self._reader.integers([imported.disk_id], imported.is_up == 0)[0]] = 3
         trouble = np.where(used.sum(1) < self.n, 3, (gone[self.members] * used).max(1))
         self.state = np.maximum(trouble, margin < 1)
         self.margin: Floats = np.where(trouble, 0.0, margin)

@@ -14,7 +14,7 @@ from tiger.config import Config, keep_former_defaults
 from tiger.control.metrics import DayMetrics
 from tiger.control.moves import Moves, join
 from tiger.directory import schema
-from tiger.directory.directory import Directory, Run
+from tiger.directory.directory import Directory, Run, imported_refusal
 from tiger.directory.loader import read_moves
 from tiger.errors import DirectoryError, InputError
 from tiger.replay.emulator import day_rng, step
@@ -42,6 +42,8 @@ class Session:
         self._saved_moves: list[Moves] = []
         with directory.writing() as connection:
             stored = directory.find_run(connection)
+            if stored and stored.kind == "import":
+                raise DirectoryError(imported_refusal(directory.name))
             if stored and stored.kind != "replay":
                 raise DirectoryError(
                     f"{directory.name} records where a cluster's data is: name another database"

@@ -13,7 +13,7 @@ from tiger_adapters.advice.phrases import Row
 from tiger_adapters.files import refuse_database
 from tiger_adapters.presentation.charts import COLOURS, label, new_figure, write_template
 
-_BLUE, _ORANGE, _, _RED, *_ = COLOURS
+_BLUE, _ORANGE, _RED = COLOURS[0], COLOURS[1], COLOURS[3]
 _GREY = "#C9D1D9"
 _LEGEND = {"orientation": "h", "x": 1, "xanchor": "right", "y": 1.02, "yanchor": "bottom"}
 

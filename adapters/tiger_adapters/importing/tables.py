@@ -47,6 +47,8 @@ def read_tables(
     of_stripes = _only(tables, "stripe", "stripes, with the columns set, disk and scheme")
     if unused := [table for table in tables if table is not of_disks and table is not of_stripes]:
         unused[0].require({name: COLUMNS[name] for name in ("capacity", "stripe")})
+    if of_stripes is not of_disks:
+        of_stripes = _used_as_data(of_stripes)
     disks = _disks(of_disks)
     knows_use = "used" in of_disks.header.titles
     pools = list(_pools(of_stripes, disks, scheme, knows_use))
@@ -95,6 +97,16 @@ def _only(tables: Sequence[Table], column: str, what: str) -> Table:
     if not 0 < table.rows.height <= MAX_ROWS:
         raise table.error(table.header.line, f"give 1 to {MAX_ROWS:,} rows below the header")
     return table
+
+
+def _used_as_data(table: Table) -> Table:
+    """In a table of stripes alone, what is used is the stripe's data."""
+    positions = dict(table.header.positions)
+    if "used" not in positions or "data" in positions:
+        return table
+    positions["data"] = positions.pop("used")
+    header = replace(table.header, positions=positions)
+    return replace(table, header=header, rows=table.rows.rename({"used": "data"}))
 
 
 def _read(

@@ -16,6 +16,13 @@ _AFR_SOURCES = {
 
 def tell_disk(facts: Row) -> list[str]:
     disk, moves = facts["disk"], facts["moves"]
+    if facts["imported"]:
+        return [
+            f"Disk {disk['serial']} ({disk['model']}, {size(disk['capacity_bytes'])}) is taken to "
+            f"have an AFR of {percent(disk['planning_afr'])}.",
+            *_tell_held(facts["volumes"], facts["to"])[:1],
+            *_tell_exposure(facts["volumes"], facts["exposure_level"]),
+        ]
     onto = [move for move in moves if move["target_disk"] == disk["serial"]]
     off = [move for move in moves if move["source_disk"] == disk["serial"]]
     return [

@@ -9,6 +9,9 @@ _MAX_NAMED = 3
 
 def tell_volume(facts: Row) -> list[str]:
     volume, origin = facts["volume"], facts["origin"]
+    if facts["imported"]:
+        name = f"Volume {volume['volume']} is {volume['name']} of the pool {volume['data_class']}."
+        return [name, *_tell_exposure(facts), _tell_safety(volume, facts["to"])]
     story = [
         _tell_birth(volume, origin),
         _tell_choice(volume, origin),

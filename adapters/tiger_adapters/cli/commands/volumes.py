@@ -82,6 +82,9 @@ def _print(answer: Row) -> None:
         ("Least margin", "min_margin", times),
     ]
     by, groups, listed = answer["by"], answer["groups"], list(VOLUMES)
+    if answer["imported"]:
+        listed = [column for column in listed if column[1] != "constraint"]
+        listed[1:1] = [("Pool", "data_class", str), ("Name", "name", str)]
     is_unit = by in ("host", "rack", "datacenter")
     if is_unit or total["exposed_volumes"]:
         columns.append(("Exposed", "exposed_bytes", size))
@@ -90,8 +93,9 @@ def _print(answer: Row) -> None:
     groups = [group | {"group": group["group"] or f"(no {by})"} for group in groups]
     print_rows(f"Volumes{when}", columns, [*groups, total | {"group": "All"}])
     title = f"{len(answer['volumes']):,} of {total['volumes']:,}, from the least margin"
-    print_rows(title, listed, answer["volumes"], text_columns=4)
-    print(f"They save {percent(total['space_savings'])} of the baseline's space.")
+    print_rows(title, listed, answer["volumes"], text_columns=4 + answer["imported"])
+    if not answer["imported"]:
+        print(f"They save {percent(total['space_savings'])} of the baseline's space.")
     print("A margin is MTTDL over the target, at planning AFRs; data below 1× is at risk.")
     level = answer["exposure_level"]
     if total["exposed_volumes"]:

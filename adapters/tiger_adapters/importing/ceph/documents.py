@@ -18,7 +18,7 @@ _START = re.compile(r'(?:\[\s*)?\{\s*"\w+"\s*:')
 # Ceph 18 prints a pool's read balance as a bare inf or nan, which JSON does not allow.
 _NOT_FINITE = re.compile(r'(?<=[^\\]":)(\s*)-?(?:inf|nan)(?=\s*[,}])')
 # What the commands write to stderr. Captured with stdout, it can land inside the JSON.
-_CHATTER = re.compile(r"(?<!\")(?:report \d+|dumped (?:all|pgs|pgs_brief))\r?\n")
+_CHATTER = re.compile(r"(?:report \d+|dumped (?:all|pgs|pgs_brief))\r?\n")
 
 
 def read_json(path: Path) -> Any | None:

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from tiger_adapters.importing.ceph.pools import plugin
 from tiger_adapters.importing.ceph.shapes import NO_OSD, Report
 
-KNOWN_RELEASES = range(12, 20)
-"""Luminous to Squid."""
+KNOWN_RELEASES = range(13, 19)
+"""Mimic to Reef: the span of the production reports that the reader was checked against."""
 
 
 def about_settings(report: Report) -> Iterator[str]:
@@ -59,4 +59,21 @@ def about_counts(report: Report, counts: Mapping[int, int], has_dump: bool) -> I
             f"On {len(differing):,} of {len(up):,} OSDs the number of placement groups is not "
             f"the report's own (osd.{osd}: {counts.get(osd, 0)}, not {stated.get(osd, 0)}), as "
             f"happens while groups move.{remedy}"
+        )
+
+
+def about_states(report: Report, short_pgs: int) -> Iterator[str]:
+    """`short_pgs` have fewer OSDs than chunks. An OSD may also lack chunks that it should have."""
+    states = [(set(own.state.split("+")), own.num) for own in report.num_pg_by_state]
+    troubled = sum(num for words, num in states if "degraded" in words or "active" not in words)
+    if troubled > short_pgs:
+        yield (
+            f"Ceph calls {troubled:,} placement groups degraded or inactive, and only "
+            f"{short_pgs:,} of them lack an OSD. The others count as whole here, but are less safe "
+            "until they have recovered."
+        )
+    if unknown := sum(num for words, num in states if "unknown" in words):
+        yield (
+            f"Ceph does not know the state of {unknown:,} placement groups, so their sizes and "
+            "OSDs may be wrong here. Import it again once its manager has heard from them."
         )

@@ -65,6 +65,7 @@ class _Cluster:
         self._places = self._find_places()
         self._levels = self._hierarchy.levels({key for place in self._places for key in place})
         self._acting_counts: Counter[int] = Counter()
+        self._short_pgs = 0
         self._used_bytes = np.zeros(len(self._osds))
 
     def picture(self) -> Picture:
@@ -112,6 +113,7 @@ class _Cluster:
             mapped = self._sets.mapped(settings)
             acting = self._sets.computed(settings, mapped)
         self._acting_counts.update(osd for osds in acting for osd in osds if osd != NO_OSD)
+        self._short_pgs += sum(len(osds) - osds.count(NO_OSD) < settings.size for osds in acting)
         members = np.full((settings.pg_num, settings.size), NO_CHUNK, np.int32)
         for row, osds, home in zip(members, acting, mapped, strict=True):
             held = self._sets.with_down(settings, osds, home)[: settings.size]
@@ -185,6 +187,7 @@ class _Cluster:
         hosts: Sequence[str] = [place.get(HOST, "") for place in self._places]
         yield from doubts.about_hosts([self._said(osd.osd).hostname for osd in self._osds], hosts)
         yield from doubts.about_counts(self._report, self._acting_counts, bool(self._dump))
+        yield from doubts.about_states(self._report, self._short_pgs)
         if self._dump and self._has_down and not self._asks_crush_too:
             yield (
                 "A dump does not say which chunks are on the OSDs that are down, and crushtool "

@@ -159,6 +159,11 @@ class PgCount(BaseModel):
     num_acting_pg: int
 
 
+class StateCount(BaseModel):
+    state: Text
+    num: int
+
+
 class Metadata(BaseModel):
     """What an OSD said of itself when it last started."""
 
@@ -181,11 +186,11 @@ class Report(BaseModel):
     osd_metadata: list[Metadata] = []
     pool_stats: list[PoolStats] = []
     num_pg_by_osd: list[PgCount] = []
+    num_pg_by_state: list[StateCount] = []
 
 
 class PgStats(BaseModel):
     pgid: str
-    state: str = ""
     acting: list[int]
     stat_sum: StatSum | None = None
 

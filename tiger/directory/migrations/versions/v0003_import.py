@@ -1,12 +1,14 @@
 """Tables for the picture of a cluster that another system runs."""
 
+from typing import Any
+
 import sqlalchemy as sa
 from alembic import op
 
 revision = "0003"
 down_revision = "0002"
 
-_TABLES = {
+_TABLES: dict[str, tuple[str, dict[Any, str]]] = {
     "imported_cluster": ("id", {sa.Text: "system levels left_out", sa.Double: "full_ratio"}),
     "imported_disks": (
         "disk_id",
