@@ -180,7 +180,7 @@ def cross_rack_reads(code: Code, racks: int) -> Floats:
     in_racks = chunks_in_racks(code, racks)
     rack = np.repeat(np.arange(racks), in_racks)
     if not isinstance(code, Lrc):
-        return np.maximum(code.k - (in_racks[rack] - 1.0), 0.0)
+        return np.asarray(np.maximum(code.k - (in_racks[rack] - 1.0), 0.0))
     group = _position_groups(code)[: code.n]
     is_data = np.array(symbol_order(code)) < code.k
     sources = np.where(group[:, None] == NO_GROUP, is_data, group[:, None] == group)
