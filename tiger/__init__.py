@@ -18,7 +18,7 @@ from tiger.errors import (
 if TYPE_CHECKING:
     from tiger.cluster.choice import choose_scheme
     from tiger.cluster.cluster import Cluster
-    from tiger.cluster.values import Disk, Move, Status, Stripe
+    from tiger.cluster.values import Disk, DiskUsage, Move, Status, Stripe, Volume
     from tiger.cluster.warm_up import warm_up
     from tiger.config import Config, DataClass, load_config
     from tiger.placement.function import Candidate, Placement
@@ -34,6 +34,7 @@ __all__ = [
     "DataClass",
     "DirectoryError",
     "Disk",
+    "DiskUsage",
     "InputError",
     "Move",
     "NoSafeSchemeError",
@@ -45,6 +46,7 @@ __all__ = [
     "Stripe",
     "TigerError",
     "UnknownStripeError",
+    "Volume",
     "choose_scheme",
     "load_config",
     "mttdl",
@@ -55,7 +57,7 @@ __all__ = [
 _LAZY = {
     "cluster.choice": ("choose_scheme",),
     "cluster.cluster": ("Cluster",),
-    "cluster.values": ("Disk", "Move", "Status", "Stripe"),
+    "cluster.values": ("Disk", "DiskUsage", "Move", "Status", "Stripe", "Volume"),
     "cluster.warm_up": ("warm_up",),
     "config": ("Config", "DataClass", "load_config"),
     "placement.function": ("Candidate", "Placement"),

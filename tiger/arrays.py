@@ -9,3 +9,6 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Ids = NDArray[np.int32]
 Flags = NDArray[np.bool_]
+
+NO_DISK = -1
+"""Pads a row of disk ids."""

@@ -200,10 +200,18 @@ class Config(_Settings):
         description="How far ahead to look when placing data and moving it early.",
     )
     retirement_age_days: int = Field(
-        default=1095,
+        default=1095, ge=0, le=100_000, description="It has no effect: see `drain_days`."
+    )
+    drain_days: int = Field(
+        default=30,
         ge=0,
-        le=100_000,
-        description="From this age a model may be retired in bulk, so no volume leans on it.",
+        le=3650,
+        description="How long a retired disk stays readable in a replay, for its data to move.",
+    )
+    down_grace_hours: float = Field(
+        default=24,
+        ge=0,
+        description="How long a cluster waits for a disk that is down before it rebuilds.",
     )
     headroom: Fraction = Field(
         default=0.11,

@@ -17,7 +17,10 @@ TB = 10**12
 
 class Scene:
     def __init__(self, afrs, **settings):
-        self.plane, self.rng = ControlPlane(Config(**settings)), np.random.default_rng(0)
+        self.plane, self.rng = (
+            ControlPlane(Config(**{"drain_days": 0} | settings)),
+            np.random.default_rng(0),
+        )
         self.date = datetime.date(2024, 1, 1)
         self.plane.observe(FleetDay(self.date))
         self.add(afrs)
@@ -214,3 +217,36 @@ def test_too_few_disks_left_is_reported():
     scene.day(retired=[1])
     assert scene.metrics.user_bytes == 0
     assert scene.metrics.unplaced_bytes == 7 * 8 * TB * 0.6
+
+
+def test_an_afr_that_wavers_around_the_baselines_adds_a_parity_only_once():
+    scene = Scene([0.16] * 300)
+    scene.set_afrs(range(300), 0.165)
+    assert set(scene.day()["kind"]) == {Kind.ADD_PARITY}
+    for afr in (0.155, 0.165) * 2:
+        scene.set_afrs(range(300), afr)
+        assert not len(scene.day())
+
+
+@pytest.mark.parametrize("drain_days", [0, 30])
+def test_time_to_drain_keeps_a_bulk_retirement_within_the_cap(drain_days):
+    scene = Scene([0.003] * 150 + [0.05] * 150, drain_days=drain_days)
+    scene.day(retired=range(150))
+    days = [scene.metrics]
+    for _ in range(30):
+        scene.day()
+        days.append(scene.metrics)
+    peak = max(day.transition_bytes / day.bandwidth_bytes for day in days)
+    assert (peak <= 0.05) == (drain_days > 0)
+    assert not any(day.under_protected_bytes or day.unplaced_bytes for day in days)
+    assert not scene.plane.volumes.on_disks(np.arange(150, dtype=np.int32)).any()
+    assert scene.all_safe()
+
+
+def test_a_retired_disk_counts_in_its_stripes_mttdl_until_it_is_drained():
+    scene = Scene([0.16] * 9, drain_days=30)
+    scene.day(retired=[0])
+    assert scene.metrics.under_protected_bytes == 0 < scene.metrics.user_bytes
+    scene.set_afrs([0], 0.9)
+    scene.day()
+    assert scene.metrics.under_protected_bytes == scene.metrics.user_bytes

@@ -21,7 +21,7 @@ from tiger.control.plane import ControlPlane
 from tiger.directory.directory import Directory
 from tiger.replay import check, replay, summary
 from tiger.replay.emulator import day_rng, step
-from tiger.replay.scoring import hindsight_under_protected_bytes
+from tiger.replay.scoring import score_days
 from tiger.replay.stored import summarize
 
 SEVEN_MODELS = "backblaze-7models-2013-2019.csv.gz"
@@ -143,7 +143,14 @@ def test_hindsight_score_equals_checking_every_volume_on_every_day():
             years = mttdl(code, of_disk[members[own, : code.n]])
             expected[day] += user_bytes[own][years < mttdl("6-of-9", 0.16)].sum()
     assert expected.any()
-    scored = hindsight_under_protected_bytes(plane, join(plane.manager.unsaved), first)
+    scored = score_days(
+        plane.config,
+        plane.catalog,
+        plane.disks,
+        plane.volumes,
+        join(plane.manager.unsaved),
+        range(first, plane.day + 1),
+    )["hindsight_under_protected_bytes"]
     assert scored == pytest.approx(expected)
 
 

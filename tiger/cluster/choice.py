@@ -12,7 +12,7 @@ from tiger.config import DEFAULT_CLASS, Config
 from tiger.control.catalog import Catalog
 from tiger.errors import InputError
 from tiger.reliability.codes import Code
-from tiger.reliability.safety import NO_SCHEME, Rules, cheapest_safe
+from tiger.reliability.safety import NO_SCHEME, Rules, cheapest_for_afrs
 
 _BAD_AFR = -2
 _DEFAULTS = Config()
@@ -66,4 +66,4 @@ def _choose(rules: Rules, patterns: Ints, menu: Ints, afrs: Floats) -> int:
     for afr in afrs:
         if not 0.0 <= afr <= MAX_AFR:
             return _BAD_AFR
-    return cheapest_safe(rules, patterns, menu, afrs, 1.0)[0]
+    return cheapest_for_afrs(rules, patterns, menu, afrs)

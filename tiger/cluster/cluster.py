@@ -7,11 +7,20 @@ from pathlib import Path
 from typing import Self
 
 from fleetlogs.days import FleetDay
-from tiger.cluster import days, fleet, rows, settings, status
+from tiger.cluster import availability, days, fleet, rows, settings, status
 from tiger.cluster.ledger import Ledger
 from tiger.cluster.planned import ABORTED, COMMITTED
 from tiger.cluster.state import ClusterState
-from tiger.cluster.values import MAX_BYTES, Disk, Move, Status, Stripe, whole_number
+from tiger.cluster.values import (
+    MAX_BYTES,
+    Disk,
+    DiskUsage,
+    Move,
+    Status,
+    Stripe,
+    Volume,
+    whole_number,
+)
 from tiger.config import DEFAULT_CLASS, Config
 from tiger.control.disks import DiskState
 from tiger.errors import InputError, StaleMoveError
@@ -83,6 +92,25 @@ class Cluster:
         with self._ledger.writing() as state, state.planned.following_disks():
             fleet.end_disks(state.plane, serials, DiskState.RETIRED)
 
+    def mark_down(self, *serials: str) -> None:
+        """These disks cannot be reached for now, as when their host reboots.
+
+        They get no new data. Their chunks are rebuilt elsewhere after `down_grace_hours`, or at
+        once in a stripe that has no parity left.
+        """
+        with self._ledger.writing() as state, state.planned.following_disks():
+            plane = state.plane
+            ids = fleet.newest_lives(plane.disks, serials)
+            availability.mark_down(plane.disks, plane.inspector, ids, plane.day)
+
+    def mark_up(self, *serials: str) -> None:
+        """These disks are back, with their data. A disk that failed stays failed."""
+        with self._ledger.writing() as state, state.planned.following_disks():
+            plane = state.plane
+            availability.mark_up(
+                plane.disks, plane.inspector, fleet.newest_lives(plane.disks, serials)
+            )
+
     def set_afrs(self, afrs: Mapping[str, float | None]) -> None:
         """Give live disks an AFR, by serial. None hands a disk back to the learner."""
         if not isinstance(afrs, Mapping):
@@ -139,23 +167,35 @@ class Cluster:
         New moves that are not urgent stay within `budget_bytes` of IO, which by default is what
         is left of the day's cap. Committing moves can make others possible, so call it again.
         """
-        is_amount = isinstance(budget_bytes, Real) and float(budget_bytes) >= 0
-        if budget_bytes is not None and not is_amount:
-            raise InputError(f"budget_bytes is {budget_bytes!r:.60}: give zero or more")
         with self._ledger.writing() as state:
-            state.plan(budget_bytes)
-            return state.planned.describe_all()
+            return _plan(state, budget_bytes)
+
+    def preview(self, *, budget_bytes: float | None = None) -> list[Move]:
+        """The moves that `plan` would return now, with nothing reserved or stored.
+
+        The new ones among them cannot be committed. The next call reads the cluster again, which
+        on a large one takes as long as opening it.
+        """
+        with self._ledger.rehearsing() as state:
+            moves = _plan(state, budget_bytes)
+        return moves
 
     def unfinished_moves(self) -> list[Move]:
         """The moves that were planned and have not ended, without planning more."""
         with self._ledger.reading() as state:
             return state.planned.describe_all()
 
-    def commit(self, move: Move) -> None:
-        """The move's new chunks are durable, so its stripes are now at their new disks."""
+    def commit(self, move: Move, stripe_ids: Iterable[int] | None = None) -> None:
+        """The move's new chunks are durable, so its stripes are now at their new disks.
+
+        With `stripe_ids`, that holds for those stripes, and the rest of the move stays unfinished.
+        One that was freed or committed in the meantime is passed over.
+        """
         with self._ledger.writing() as state:
             if not (outcome := _outcome(state, move)):
-                state.planned.commit(move.id)
+                state.planned.commit(
+                    move.id, None if stripe_ids is None else _among(move, stripe_ids)
+                )
         if outcome:
             raise _stale(move, outcome)
 
@@ -171,6 +211,16 @@ class Cluster:
         """The live disks, with their age and planning AFR as of now."""
         with self._ledger.reading() as state:
             return fleet.live_disks(state.plane.disks, state.plane.day)
+
+    def volumes(self) -> list[Volume]:
+        """Each volume's scheme, disks, bytes and health."""
+        with self._ledger.reading() as state:
+            return status.live_volumes(state)
+
+    def usage(self) -> list[DiskUsage]:
+        """Each live disk's used, reserved and free bytes."""
+        with self._ledger.reading() as state:
+            return status.usage(state.plane.disks, state.plane.volumes, state.plane.manager)
 
     def stripes(self, *, disk: str | None = None) -> list[Stripe]:
         """All stripes by id, or those with a chunk on one disk, be it live or not."""
@@ -188,6 +238,25 @@ class Cluster:
     def status(self) -> Status:
         with self._ledger.reading() as state:
             return status.status(state)
+
+
+def _plan(state: ClusterState, budget_bytes: float | None) -> list[Move]:
+    is_amount = isinstance(budget_bytes, Real) and float(budget_bytes) >= 0
+    if budget_bytes is not None and not is_amount:
+        raise InputError(f"budget_bytes is {budget_bytes!r:.60}: give zero or more")
+    state.plan(budget_bytes)
+    return state.planned.describe_all()
+
+
+def _among(move: Move, stripe_ids: Iterable[int]) -> list[int]:
+    if not isinstance(stripe_ids, Iterable):
+        raise InputError("commit takes a list such as stripe_ids=move.stripe_ids[:100]")
+    numbers = {whole_number("a stripe id", own, 1, _MAX_ID) for own in stripe_ids}
+    if strangers := numbers.difference(move.stripe_ids):
+        raise InputError(
+            f"stripe {min(strangers)} is not part of move {move.id}: give some of its stripe_ids"
+        )
+    return sorted(numbers)
 
 
 def _outcome(state: ClusterState, move: Move) -> str | None:

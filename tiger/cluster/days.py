@@ -7,11 +7,12 @@ import dataclasses
 import datetime
 from collections.abc import Sequence
 
+import numpy as np
 import sqlalchemy as sa
 
 from fleetlogs.days import FleetDay
 from tiger.afr.surge import DISK_DAYS
-from tiger.cluster import fleet
+from tiger.cluster import availability, fleet
 from tiger.cluster.state import ClusterState
 from tiger.cluster.values import Disk
 from tiger.control.disks import Disks, DiskState
@@ -24,7 +25,7 @@ from tiger.directory.loader import read_moves
 
 _DAY_COLUMNS = {
     schema.run: ("day",),
-    schema.disks: ("birth_day", "deployed_day", "ended_day"),
+    schema.disks: ("birth_day", "deployed_day", "ended_day", "down_day"),
     schema.volumes: ("created_day", "destroyed_day"),
     schema.moves: ("day",),
     schema.curves: ("day",),
@@ -60,6 +61,13 @@ def observe(state: ClusterState, today: FleetDay) -> None:
     with state.planned.following_disks():
         plane.observe(news)
         fleet.end_disks(plane, today.failed, DiskState.FAILED)
+        disks = plane.disks
+        availability.mark_up(disks, plane.inspector, fleet.newest_lives(disks, news.returned))
+        # What a partial day leaves out went unobserved, and may well be up.
+        if not today.partial:
+            missing = np.flatnonzero(disks.missing_since * (disks.live_bytes > 0)).astype(np.int32)
+            availability.mark_down(disks, plane.inspector, missing, plane.day)
+    state.follow_clock()
     plane.close_day()
 
 

@@ -36,10 +36,10 @@ def end_disks(plane: ControlPlane, serials: Sequence[str], state: DiskState) -> 
     ids = newest_lives(disks, serials)
     draining = ids[(disks.state[ids] == DiskState.RETIRED) & (disks.free_bytes[ids] < 0)]
     plane.end_disks(ids[disks.state[ids] == DiskState.LIVE], state)
+    plane.end_drains()
     if state == DiskState.FAILED:
-        disks.state[draining], disks.ended_day[draining] = state, plane.day
-        disks.unsaved[draining] = True
-        plane.inspector.suspect(draining)
+        disks.set_ended(draining, state, plane.day)
+        plane.inspector.suspect_access(draining)
 
 
 def newest_lives(disks: Disks, serials: Sequence[str]) -> Ids:

@@ -6,7 +6,7 @@ is behind catches up before it decides anything. After a failure the state is re
 
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -21,6 +21,10 @@ from tiger.errors import DirectoryError, InputError, TigerError
 from tiger.placement.function import Placement
 
 _REVISION = sa.select(schema.run.c.revision)
+
+
+class _Undo(Exception):
+    """Rolls a transaction back."""
 
 
 class Ledger:
@@ -62,6 +66,13 @@ class Ledger:
     def writing(self) -> AbstractContextManager[ClusterState]:
         """For work that may fail half way, and is then undone."""
         return self._entered(True, is_quick=False)
+
+    @contextmanager
+    def rehearsing(self) -> Iterator[ClusterState]:
+        """Like `writing`, but all that is done is undone."""
+        with suppress(_Undo), self.writing() as state:
+            yield state
+            raise _Undo
 
     def reload(self, connection: sa.Connection) -> ClusterState:
         """Make the state anew from the directory's rows."""
@@ -109,6 +120,8 @@ class Ledger:
                 day = state.plane.day
                 if write and not is_quick:
                     days.follow_calendar(state)
+                if not is_quick:
+                    state.follow_clock()
                 yield state
                 state = self._state or state
                 if write:

@@ -1,53 +1,120 @@
-"""Remembers which volumes may take new stripes, so that most allocations need no search."""
+"""Picks the volume for each new stripe, and spreads writes over the disks (section 5.3)."""
 
+import dataclasses
 import heapq
+from collections.abc import Callable
 
 import numpy as np
 
+from tiger.arrays import NO_DISK, Ids
+from tiger.cluster.refusals import refusal
 from tiger.control.allocator import Need, Request
+from tiger.control.parcels import Parcels
 from tiger.control.room import RoomFinder
+
+_STRIPES_BETWEEN_OPENINGS = 127
+"""Rare enough to cost microseconds a stripe, and prime, so that no rhythm of writes dodges it."""
 
 
 class OpenVolumes:
-    """One class's healthy volumes, in a heap by room. Any change of health outdates it."""
+    """The healthy volumes for one kind of stripe, in a heap by their room on each disk.
 
-    def __init__(self, room: RoomFinder, data_class: str) -> None:
+    Any change of health outdates it.
+    """
+
+    def __init__(self, room: RoomFinder, request: Request) -> None:
+        self._room, self._request = room, request
         self._volumes, self._k = room.volumes, room.catalog.k.tolist()
         live = np.flatnonzero(room.volumes.live).astype(np.int32)
-        ids = room.open_volumes(Request(Need.OPTIONAL, data_class), live)
-        self._listed = dict(zip(ids.tolist(), room.manager.room_bytes(ids).tolist(), strict=True))
+        ids = room.open_volumes(dataclasses.replace(request, need=Need.OPTIONAL), live)
+        self._listed = dict(zip(ids.tolist(), self._rooms(ids).tolist(), strict=True))
         self._heapify()
 
-    def emptiest(self, size_bytes: int) -> int | None:
+    def volume_for(
+        self, stripe_id: int, size_bytes: int, rng: Callable[[], np.random.Generator]
+    ) -> int:
+        """The emptiest, or a new one. It raises a TigerError where there is none."""
+        volume = self._emptiest(size_bytes)
+        if volume is None:
+            if (volume := self._find(size_bytes, self._request, rng())) is None:
+                raise refusal(self._room, size_bytes, self._request, rng())
+        elif stripe_id % _STRIPES_BETWEEN_OPENINGS == 0:
+            another = self._open_on_idle_disks(size_bytes, volume, rng())
+            volume = volume if another is None else another
+        return volume
+
+    def room_grew(self, volume: int) -> None:
+        if volume in self._listed:
+            self._list(volume)
+
+    def _emptiest(self, size_bytes: int) -> int | None:
         """Room that shrank since a volume was listed is noticed here, when it reaches the top."""
-        heap = self._heap
+        heap, block_bytes = self._heap, self._room.catalog.block_bytes
         while heap:
             key, volume = heap[0]
             if self._listed[volume] != -key:
                 heapq.heappop(heap)
             elif (room := self._room_bytes(volume)) == -key:
-                return volume if room >= size_bytes else None
+                k = self._k[self._volumes.scheme[volume]]
+                return volume if room // block_bytes * block_bytes * k >= size_bytes else None
             else:
                 self._listed[volume] = room
                 heapq.heapreplace(heap, (-room, volume))
         return None
 
-    def add(self, volume: int) -> None:
+    def _find(self, size_bytes: int, request: Request, rng: np.random.Generator) -> int | None:
+        parcels = Parcels(np.array([size_bytes]), np.arange(1), divisible=False)
+        found = self._room.find(parcels, request, rng).place.tolist()
+        if found and not self._volumes.health[found[0]]:
+            self._list(found[0])
+        return found[0] if found else None
+
+    def _open_on_idle_disks(
+        self, size_bytes: int, emptiest: int, rng: np.random.Generator
+    ) -> int | None:
+        """A volume on disks that take none of the writes, if it is as cheap as their AFRs allow."""
+        room, volumes, catalog = self._room, self._volumes, self._room.catalog
+        ids = np.fromiter(self._listed, np.int32)
+        rooms, scheme = self._rooms(ids), volumes.scheme[emptiest]
+        idle = room.disks.free_bytes > 0
+        members = volumes.members[ids[2 * rooms >= self._listed[emptiest]]]
+        idle[members[members != NO_DISK]] = False
+        if np.count_nonzero(idle) < catalog.n[scheme]:
+            return None
+        menu = room.allocator.menu(self._request.data_class)
+        bearable = menu[catalog.tolerated_afr[menu] >= room.allocator.with_headroom(idle)]
+        overhead = catalog.overhead[[scheme, *bearable[:1]]].max()
+        # Open volumes may tie up half of the space that is left.
+        unfilled_bytes = rooms.astype(float) @ catalog.n[volumes.scheme[ids]]
+        request = dataclasses.replace(
+            self._request,
+            need=Need.OPTIONAL,
+            max_overhead=overhead,
+            keep_free_bytes=self._request.keep_free_bytes + unfilled_bytes,
+            allowed=idle,
+            may_expose=False,
+        )
+        return self._find(size_bytes, request, rng)
+
+    def _list(self, volume: int) -> None:
         room = self._listed[volume] = self._room_bytes(volume)
         heapq.heappush(self._heap, (-room, volume))
         if len(self._heap) > 2 * len(self._listed):
             self._heapify()
 
-    def room_grew(self, volume: int) -> None:
-        if volume in self._listed:
-            self.add(volume)
+    def _rooms(self, ids: Ids) -> np.ndarray:
+        k = self._room.catalog.k[self._volumes.scheme[ids]]
+        return np.asarray(self._room.manager.room_bytes(ids) // k * self._volumes.live[ids])
 
     def _room_bytes(self, volume: int) -> int:
+        """`_rooms` for one volume, in a tenth of the time."""
         volumes = self._volumes
         if not volumes.live[volume]:
             return 0
-        holds_bytes: int = self._k[volumes.scheme[volume]] * volumes.fragment_bytes.item(volume)
-        return holds_bytes - volumes.user_bytes.item(volume) - volumes.incoming_bytes.item(volume)
+        taken_bytes = volumes.user_bytes.item(volume) + volumes.incoming_bytes.item(volume)
+        return int(
+            volumes.fragment_bytes.item(volume) - taken_bytes // self._k[volumes.scheme[volume]]
+        )
 
     def _heapify(self) -> None:
         self._heap = [(-room, volume) for volume, room in self._listed.items()]

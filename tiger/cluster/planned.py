@@ -7,18 +7,29 @@ from typing import cast
 
 import numpy as np
 
-from tiger.arrays import Ids
+from tiger.arrays import Ids, Ints
 from tiger.cluster.stripe_table import StripeTable
 from tiger.cluster.values import Move, MoveKind, MoveReason, Stripe
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks
-from tiger.control.moves import Cause, Kind, Moves, join
+from tiger.control.mover import fragments_of_io
+from tiger.control.moves import NONE, Cause, Kind, Moves, join
 from tiger.control.volume_manager import VolumeManager
 from tiger.control.volumes import Volumes
 from tiger.placement.policy import NO_DISK
 from tiger.reliability.safety import meets_target
 
 COMMITTED, ABORTED = "committed", "aborted"
+URGENT_CAUSES = (Cause.FAILURE, Cause.UNSAFE, Cause.RETIREMENT)
+_PRIORITY = (
+    Cause.FAILURE,
+    Cause.UNSAFE,
+    Cause.EXPOSED,
+    Cause.NEAR_RISK,
+    Cause.RETIREMENT,
+    Cause.OVER_PROTECTED,
+    Cause.LEVELLING,
+)
 
 _log = logging.getLogger("tiger")
 
@@ -47,15 +58,29 @@ class PlannedMoves:
     def rows(self) -> Moves:
         return join([*self.by_id.values()])
 
-    def add(self, batch: Moves, first_number: int) -> int:
-        """Take on a batch that was just reserved, and return the next free number."""
+    def add(self, batch: Moves, first_number: int, excess_bytes: float) -> int:
+        """Take on a batch that was just reserved, and return the next free number.
+
+        Stripes are left for a later plan, from the end, until that saves `excess_bytes` of IO.
+        """
         rows_of: dict[tuple[int, int], list[int]] = {}
         for row, key in enumerate(batch[["volume", "first_stripe"]].tolist()):
             rows_of.setdefault(key, []).append(row)
-        for number, rows in enumerate(rows_of.values(), first_number):
-            self._list(number, batch[rows])
+        moves = [batch[rows] for rows in rows_of.values()]
+        while moves and excess_bytes > 0:
+            numbers, sizes = self._stripes.of_volume(moves[-1]["volume"].item(0), _range(moves[-1]))
+            costs = self._prices(moves[-1], sizes)[1].sum(0).cumsum()
+            count = int(costs.searchsorted(costs[-1] - excess_bytes, side="right"))
+            excess_bytes -= costs[-1] - (costs[count - 1] if count else 0)
+            if count:
+                self._take_out(moves[-1], sizes[count:])
+                moves[-1]["last_stripe"] = numbers[count - 1]
+            else:
+                self._manager.abort(moves.pop())
+        for number, move in enumerate(moves, first_number):
+            self._list(number, move)
             self.unsaved[number] = None
-        return first_number + len(rows_of)
+        return first_number + len(moves)
 
     def restore(self, moves: dict[int, Moves]) -> None:
         """Take on stored moves, and reserve their space."""
@@ -68,40 +93,85 @@ class PlannedMoves:
         self._manager.reserve(self.rows(), -1)
         self.by_id, self._by_volume, self.unsaved = {}, {}, {}
 
-    def commit(self, number: int) -> None:
-        move, leaving_bytes = self.by_id[number], None
-        volume, kind = int(move["volume"][0]), move["kind"][0]
-        if kind != Kind.FRAGMENT:
-            k = self._catalog.k[self._volumes.scheme[volume]]
-            _, sizes = self._stripes.of_volume(volume, _range(move))
-            leaving_bytes = k * (-(-sizes // k)).sum(keepdims=True)
-        self._manager.commit(move, leaving_bytes)
-        if kind != Kind.FRAGMENT:
-            self._stripes.relocate(volume, _range(move), int(move["target_volume"][0]))
-        self._end(number, COMMITTED)
+    def commit(self, number: int, stripe_ids: list[int] | None = None) -> None:
+        """Commit these stripes of the move, or all that it has left."""
+        move = self.by_id[number]
+        volume, (first, last) = move["volume"].item(0), _range(move)
+        if stripe_ids is None:
+            numbers, sizes = self._stripes.of_volume(volume, (first, last))
+        else:
+            numbers, sizes = self._stripes.among(
+                volume, [own for own in stripe_ids if first <= own <= last]
+            )
+        if not len(numbers):
+            return
+        part, scheme = move.copy(), self._volumes.scheme[volume]
+        leaving_bytes = self._catalog.k[scheme] * self._catalog.chunk_bytes(sizes, scheme).sum(
+            keepdims=True
+        )
+        user_bytes, io_bytes = self._prices(move, sizes)
+        part["user_bytes"], part["io_bytes"] = user_bytes.sum(), io_bytes.sum(1)
+        is_whole = leaving_bytes.item() == self._volumes.user_bytes[volume]
+        if move["kind"][0] == Kind.RESTRIPE:
+            self._take_out(move, sizes)
+            self._manager.commit(self._manager.reserve(part), leaving_bytes)
+            self._stripes.relocate(numbers, part["target_volume"].item(0))
+        else:
+            self._commit_in_place(move, part, numbers, leaving_bytes.item(), is_whole)
+        if not is_whole and self._stripes.any_in(volume, (first, last)):
+            self.unsaved[number] = None
+        else:
+            self.abort(number, COMMITTED)
+
+    def _commit_in_place(
+        self, move: Moves, part: Moves, numbers: Ints, user_bytes: int, is_whole: bool
+    ) -> None:
+        """Stripes that go ahead of their volume form another, which later ones join.
+
+        The move remembers that volume in its `target_volume`.
+        """
+        manager, volume, earlier = (
+            self._manager,
+            move["volume"].item(0),
+            move["target_volume"].item(0),
+        )
+        manager.reserve(move, -1)
+        part["volume"], part["target_volume"] = (
+            volume if is_whole else manager.split(volume, user_bytes),
+            NONE,
+        )
+        manager.commit(manager.reserve(part))
+        home = part["volume" if part["kind"][0] == Kind.FRAGMENT else "target_volume"].item(0)
+        if earlier != NONE and manager.merge(home, earlier):
+            home = earlier
+        if home != volume:
+            self._stripes.relocate(numbers, home)
+        move["target_volume"], move["io_bytes"] = home, move["io_bytes"] - part["io_bytes"]
+        move["user_bytes"] = (move["user_bytes"] - user_bytes).clip(0)
+        manager.reserve(move)
 
     def abort(self, number: int, outcome: str) -> None:
         self._manager.abort(self.by_id[number])
         self._end(number, outcome)
 
     def drop_stripe(self, stripe: Stripe) -> None:
-        """A stripe is about to leave a volume that has planned moves, so it needs no new room."""
+        """A stripe is about to leave a volume that has planned moves, so it need not move."""
         is_last = self._volumes.user_bytes[stripe.volume_id] == stripe.chunk_bytes * stripe.scheme.k
         for number in list(self._by_volume[stripe.volume_id]):
             move = self.by_id[number]
-            if move["kind"][0] != Kind.FRAGMENT and _range(move)[0] <= stripe.id <= _range(move)[1]:
-                k = self._catalog.k[self._destination(move)[0]]
-                self._manager.reserve(move, -1)
-                move["user_bytes"] -= k * -(-stripe.size_bytes // k)
-                self._manager.reserve(move)
+            if _range(move)[0] <= stripe.id <= _range(move)[1]:
+                self._take_out(move, np.array([stripe.size_bytes]))
                 self.unsaved[number] = None
-            if is_last or (move["kind"][0] == Kind.RESTRIPE and not move["user_bytes"][0]):
+            if (
+                is_last
+                or not move["io_bytes" if move["kind"][0] == Kind.FRAGMENT else "user_bytes"].any()
+            ):
                 self.abort(number, "withdrawn, as its stripes were freed")
 
     @contextmanager
     def following_disks(self) -> Iterator[None]:
         """Withdraw the moves that changes to disks overtake, so that better ones are planned."""
-        disks, states = self._disks, self._disks.state.copy()
+        disks, states, were_down = self._disks, self._disks.state.copy(), self._disks.down_day > 0
         were_safe = {
             number
             for number, move in self.by_id.items()
@@ -110,15 +180,22 @@ class PlannedMoves:
         yield
         for number, move in list(self.by_id.items()):
             involved = np.concatenate([self._source(move)[1], self._destination(move)[1]])
-            if len(ended := involved[disks.state[involved] != states[involved]]):
-                self.abort(number, f"withdrawn, as disk {disks.serials[ended[0]]!r} left service")
+            is_down, was_down = disks.down_day[involved] > 0, were_down[involved]
+            changes = {
+                "left service": disks.state[involved] != states[involved],
+                "went down": is_down & ~was_down,
+                "came back": was_down & ~is_down & (move["cause"][0] == Cause.FAILURE),
+            }
+            if change := next((change for change, rows in changes.items() if rows.any()), None):
+                serial = disks.serials[involved[changes[change]][0]]
+                self.abort(number, f"withdrawn, as disk {serial!r} {change}")
             elif number in were_safe and not self._ends_safely(move):
                 self.abort(number, "withdrawn, as its new disks are no longer safe enough")
 
     def describe_all(self) -> list[Move]:
-        """By priority: causes are numbered in that order, and so are the moves of one plan."""
-        ranked = sorted(self.by_id, key=lambda number: (self.by_id[number]["cause"][0], number))
-        return list(map(self._describe, ranked))
+        """By priority, and then in the order of planning."""
+        ranks = {number: _PRIORITY.index(move["cause"][0]) for number, move in self.by_id.items()}
+        return list(map(self._describe, sorted(ranks, key=lambda number: (ranks[number], number))))
 
     def is_planned(self, move: Move) -> bool:
         """An id alone would also match a move of another cluster."""
@@ -137,7 +214,7 @@ class PlannedMoves:
             number,
             cast(MoveKind, in_place if kind == Kind.FRAGMENT else kind.name.lower()),
             cast(MoveReason, cause.name.lower()),
-            cause in (Cause.FAILURE, Cause.UNSAFE, Cause.RETIREMENT),
+            cause in URGENT_CAUSES,
             int(move["io_bytes"].sum()),
             volume,
             tuple(self._stripes.of_volume(volume, _range(move))[0].tolist()),
@@ -147,6 +224,24 @@ class PlannedMoves:
             self._serials(new),
             tuple(range(len(new)) if kind == Kind.RESTRIPE else written),
         )
+
+    def _prices(self, move: Moves, sizes: Ints) -> tuple[Ints, Ints]:
+        """What each of these stripes takes in its new volume, and costs in each row of the move."""
+        catalog, old, new = self._catalog, self._source(move)[0], self._destination(move)[0]
+        before, after = catalog.chunk_bytes(sizes, old), catalog.chunk_bytes(sizes, new)
+        if move["kind"][0] == Kind.RESTRIPE:
+            return catalog.k[new] * after, (catalog.k[old] * before + catalog.n[new] * after)[None]
+        return catalog.k[new] * after, np.outer(
+            fragments_of_io(catalog, self._volumes, move), before
+        )
+
+    def _take_out(self, move: Moves, sizes: Ints) -> None:
+        """Stripes of these sizes are no longer part of the move."""
+        user_bytes, io_bytes = self._prices(move, sizes)
+        self._manager.reserve(move, -1)
+        move["user_bytes"] = (move["user_bytes"] - user_bytes.sum()).clip(0)
+        move["io_bytes"] -= io_bytes.sum(1)
+        self._manager.reserve(move)
 
     def _serials(self, disks: Ids) -> tuple[str, ...]:
         return tuple(map(self._disks.serials.__getitem__, disks.tolist()))

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from tiger.arrays import Floats
+from tiger.arrays import Flags, Floats
 from tiger.control.allocator import Need, Request
 from tiger.control.catalog import Catalog
+from tiger.control.disks import Access
 from tiger.control.room import RoomFinder
 from tiger.errors import ClusterFullError, NoSafeSchemeError, PlacementError, TigerError
 from tiger.placement.policy import NO_DISK
-from tiger.reliability.safety import NO_SCHEME, cheapest_safe
+from tiger.reliability.domains import Units
+from tiger.reliability.safety import NO_SCHEME, NO_SPREAD, Rules, Spread, cheapest_for_afrs
 
 
 def no_safe_scheme(catalog: Catalog, data_class: str, afrs: Floats) -> NoSafeSchemeError:
@@ -35,19 +37,28 @@ def refusal(
 ) -> TigerError:
     catalog, disks, menu = room.catalog, room.disks, room.catalog.menu(request.data_class)
     narrowest = catalog.entries[menu[catalog.n[menu].argmin()]].code
-    safest = np.sort(disks.afr[disks.live_bytes > 0])
-    unsafe = cheapest_safe(catalog.rules, catalog.patterns, menu, safest, 1.0)[0] == NO_SCHEME
+    safest = np.sort(disks.afr[disks.access == Access.UP])
+    unsafe = cheapest_for_afrs(catalog.rules, catalog.patterns, menu, safest) == NO_SCHEME
     if len(safest) < narrowest.n or (unsafe and catalog.adaptive[menu[0]]):
         return no_safe_scheme(catalog, request.data_class, safest)
     chunk_bytes = -(-size_bytes // narrowest.k)
-    roomy = int((disks.free_bytes >= chunk_bytes).sum())
-    proposed = room.allocator.propose(1, chunk_bytes, Request(Need.ANY, request.data_class), rng)
+    roomy = int((disks.view().free_bytes >= chunk_bytes).sum())
+    anywhere = Request(Need.ANY, request.data_class, fallback=NO_SPREAD)
+    proposed = room.allocator.propose(1, chunk_bytes, anywhere, rng)
     if (picked := int((proposed.members != NO_DISK).sum())) < narrowest.n <= roomy:
         return PlacementError(
             f"the placement function returned too few disks: {picked} of the {roomy} with room, "
             f"where {narrowest} needs {narrowest.n}. Have it return more, or allow a narrower "
             "scheme",
             "too_few",
+        )
+    demands, is_up = room.topology.demands, disks.access == Access.UP
+    if room.topology.is_required and not _could_spread(catalog.rules[menu], demands.spread, is_up):
+        unit, spare = demands.level.name.lower(), demands.spread.spare_parities
+        return NoSafeSchemeError(
+            f"no scheme survives the loss of a {unit} with {spare} parities left on the disks that "
+            f"are up: add {unit}s, allow a scheme with fewer data chunks or more parities, or "
+            "lower `survive` or `spare_parities`"
         )
     capacity_bytes = disks.total_capacity_bytes
     return ClusterFullError(
@@ -56,3 +67,13 @@ def refusal(
         f"and new data may take {1 - request.keep_free_bytes / capacity_bytes:.0%}. Add disks, "
         "free stripes or ask for a smaller one"
     )
+
+
+def _could_spread(rules: Rules, spread: Spread, is_up: Flags) -> bool:
+    """Whether the units are enough for one of these schemes, however full they are."""
+    per_unit = rules["sure_losses"] - spread.spare_parities
+    possible = per_unit > 0
+    for labels in spread.units:
+        units = Units.of(labels[is_up], np.ones(is_up.sum()))
+        possible &= units.can_hold(rules["n"], per_unit, rules["n"])
+    return bool(possible.any())

@@ -40,6 +40,13 @@ def store_settings(state: ClusterState, config: Config) -> None:
     connection, catalog, table = state.connection, Catalog(config), schema.schemes
     if state.planned.by_id:
         raise InputError("moves are unfinished: commit or abort them, then change the settings")
+    if (
+        config.block_bytes != (was := state.plane.config.block_bytes)
+        and state.plane.volumes.live.any()
+    ):
+        raise InputError(
+            f"the stored stripes were counted in blocks of {was:,} bytes: keep block_bytes = {was}"
+        )
     numbers = {(entry.data_class, entry.code): i for i, entry in enumerate(catalog.entries)}
     renumbered = []
     for old in connection.scalars(sa.union(*(sa.select(t.c.scheme_id) for t in _SCHEME_USERS))):

@@ -6,21 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 import sqlalchemy as sa
 
+from tiger.arrays import Ints
+from tiger.cluster import availability
 from tiger.cluster.open_volumes import OpenVolumes
-from tiger.cluster.planned import PlannedMoves
-from tiger.cluster.refusals import refusal
+from tiger.cluster.planned import URGENT_CAUSES, PlannedMoves
 from tiger.cluster.stripe_table import StripeTable
 from tiger.cluster.values import Stripe
 from tiger.config import Config
 from tiger.control.allocator import Need, Request
-from tiger.control.inspector import UNDER_PROTECTED
+from tiger.control.inspector import UNDER_PROTECTED, Health
 from tiger.control.moves import IoClass
-from tiger.control.parcels import Parcels
 from tiger.control.plane import ControlPlane
+from tiger.control.rate_limiter import RateLimiter
 from tiger.directory import schema
 from tiger.errors import UnknownStripeError
 from tiger.placement.function import Placement
 from tiger.reliability.codes import Code
+from tiger.reliability.safety import NO_SCHEME
 
 _log = logging.getLogger("tiger")
 _log.addHandler(logging.NullHandler())
@@ -52,7 +54,9 @@ class ClusterState:
             plane.catalog, plane.disks, plane.volumes, plane.manager, self.stripes
         )
         self.counters, self._seed = Counters(), seed
-        self._open: dict[str, OpenVolumes] = {}
+        self._open: dict[tuple[str, int], OpenVolumes] = {}
+        self._narrower: dict[str, Ints] = {}
+        """By class: the usual scheme, and the costlier ones that the same disks would bear."""
         self._layouts: dict[int, tuple[Code, tuple[str, ...], str]] = {}
 
     @property
@@ -61,27 +65,41 @@ class ClusterState:
 
     def clear_caches(self) -> None:
         """Needed after any change but an allocation or a free."""
-        self._open, self._layouts = {}, {}
+        self._open, self._narrower, self._layouts = {}, {}, {}
 
     def allocate(self, size_bytes: int, data_class: str) -> Stripe:
-        plane, counters = self.plane, self.counters
-        if (volumes := self._open.get(data_class)) is None:
-            volumes = self._open[data_class] = OpenVolumes(plane.room, data_class)
-        if (volume := volumes.emptiest(size_bytes)) is None:
-            volumes.add(volume := self._find_room(size_bytes, data_class))
+        counters, kind = self.counters, (data_class, self._small_scheme(size_bytes, data_class))
+        if (volumes := self._open.get(kind)) is None:
+            plane = self.plane
+            request = Request(
+                Need.SAFE,
+                data_class,
+                keep_free_bytes=(1 - plane.config.fullness) * plane.disks.total_capacity_bytes,
+                small_scheme=kind[1],
+                may_expose=not plane.topology.is_required,
+            )
+            volumes = self._open[kind] = OpenVolumes(plane.room, request)
+        volume = volumes.volume_for(counters.next_stripe_id, size_bytes, self._rng)
         stripe = self.stripe(counters.next_stripe_id, volume, size_bytes)
         counters.next_stripe_id += 1
         self.stripes.unsaved[stripe.id] = volume, size_bytes
-        plane.manager.count_stripe(volume, stripe.chunk_bytes * stripe.scheme.k)
+        self.plane.manager.count_stripe(volume, stripe.chunk_bytes * stripe.scheme.k)
         return stripe
 
-    def _find_room(self, size_bytes: int, data_class: str) -> int:
-        plane, parcels = self.plane, Parcels(np.array([size_bytes]), np.arange(1), divisible=False)
-        keep_free_bytes = (1 - plane.config.fullness) * plane.disks.total_capacity_bytes
-        request = Request(Need.SAFE, data_class, keep_free_bytes=keep_free_bytes)
-        if not len(found := plane.room.find(parcels, request, self._rng()).place):
-            raise refusal(plane.room, size_bytes, request, self._rng())
-        return int(found[0])
+    def _small_scheme(self, size_bytes: int, data_class: str) -> int:
+        """The scheme that is cheapest in whole blocks, where that is not the usual one."""
+        catalog, allocator = self.plane.catalog, self.plane.room.allocator
+        if catalog.block_bytes == 1:
+            return NO_SCHEME
+        if (schemes := self._narrower.get(data_class)) is None:
+            menu = allocator.menu(data_class)
+            usual = allocator.usual_scheme(data_class, np.random.default_rng(self._seed))
+            is_safer = catalog.tolerated_afr[menu] >= catalog.tolerated_afr[usual]
+            schemes = self._narrower[data_class] = menu[(menu >= usual) & is_safer & (usual >= 0)]
+        if len(schemes) < 2:
+            return NO_SCHEME
+        cheapest = (catalog.chunk_bytes(size_bytes, schemes) * catalog.n[schemes]).argmin()
+        return int(schemes[cheapest]) if cheapest else NO_SCHEME
 
     def locate(self, number: int) -> Stripe:
         if (found := self.stripes.find(number)) is None:
@@ -90,12 +108,26 @@ class ClusterState:
         return self.stripe(number, *found)
 
     def stripe(self, number: int, volume: int, size_bytes: int) -> Stripe:
+        code, disks, data_class = self.layout(volume)
+        return Stripe(
+            number, volume, code, disks, size_bytes, data_class, self.plane.catalog.block_bytes
+        )
+
+    def layout(self, volume: int) -> tuple[Code, tuple[str, ...], str]:
         if (layout := self._layouts.get(volume)) is None:
             volumes, serials = self.plane.volumes, self.plane.disks.serials
             entry = self.plane.catalog.entries[volumes.scheme[volume]]
             disks = tuple(serials[disk] for disk in volumes.members[volume, : entry.code.n])
             layout = self._layouts[volume] = entry.code, disks, entry.data_class
-        return Stripe(number, volume, layout[0], layout[1], size_bytes, layout[2])
+        return layout
+
+    def follow_clock(self) -> None:
+        plane = self.plane
+        log_day = plane.day if self.counters.follows_log else 0
+        availability.give_up_overdue(
+            plane.disks, plane.inspector, plane.config.down_grace_hours, log_day
+        )
+        plane.end_drains()
 
     def free(self, numbers: list[int]) -> None:
         stripes, volumes = list(map(self.locate, dict.fromkeys(numbers))), self.plane.volumes
@@ -105,19 +137,24 @@ class ClusterState:
                 self.planned.drop_stripe(stripe)
                 self._open = {}
             self.plane.manager.count_stripe(stripe.volume_id, -stripe.chunk_bytes * stripe.scheme.k)
-            if stripe.data_class in self._open:
-                self._open[stripe.data_class].room_grew(stripe.volume_id)
+            for open_volumes in self._open.values():
+                open_volumes.room_grew(stripe.volume_id)
 
     def plan(self, budget_bytes: float | None) -> None:
         plane, counters = self.plane, self.counters
-        plane.renew_budget(self._left_today_bytes() if budget_bytes is None else budget_bytes)
+        whole_bytes = plane.budget_bytes() if budget_bytes is None else budget_bytes
+        limiter = RateLimiter(
+            self._left_today_bytes() if budget_bytes is None else budget_bytes, whole_bytes
+        )
         counters.plans += 1
-        for batch in plane.plans(self._rng()):
-            counters.next_move_id = self.planned.add(batch, counters.next_move_id)
+        for batch in plane.plans(self._rng(), limiter):
+            can_wait = batch["cause"][0] not in URGENT_CAUSES and batch["io_bytes"].any()
+            excess_bytes = -limiter.left_bytes if can_wait else 0.0
+            counters.next_move_id = self.planned.add(batch, counters.next_move_id, excess_bytes)
         plane.inspector.inspect()
         volumes = plane.volumes
         stuck = (
-            (volumes.health & UNDER_PROTECTED != 0)
+            (volumes.health & UNDER_PROTECTED & ~int(Health.DOWN) != 0)
             & (volumes.planned == 0)
             & (volumes.user_bytes > 0)
         )

@@ -1,14 +1,31 @@
 """Answers questions about a cluster as a whole."""
 
+from typing import cast
+
 import numpy as np
 import sqlalchemy as sa
 
 from tiger.arrays import Flags
 from tiger.cluster.state import ClusterState
-from tiger.cluster.values import Status, Stripe
+from tiger.cluster.values import DiskUsage, Status, Stripe, Volume, VolumeHealth
+from tiger.control.disks import Disks
 from tiger.control.inspector import UNDER_PROTECTED, Health
 from tiger.control.moves import IoClass
+from tiger.control.volume_manager import VolumeManager
+from tiger.control.volumes import Volumes
 from tiger.directory import schema
+
+_HEALTH = {
+    Health.LOST: "lost",
+    Health.UNREADABLE: "unreadable",
+    Health.DEGRADED: "degraded",
+    Health.DOWN: "down",
+    Health.UNSAFE: "unsafe",
+    Health.CROWDED: "exposed",
+    Health.DRAINING: "draining",
+    Health.NEAR_RISK: "near_risk",
+}
+"""The worst first."""
 
 
 def status(state: ClusterState) -> Status:
@@ -20,6 +37,7 @@ def status(state: ClusterState) -> Status:
     io_bytes = {io_class: int(total) for io_class, total in state.connection.execute(spent)}
     chunk_bytes = volumes.user_bytes // plane.catalog.k[volumes.scheme]
     health = volumes.health[volumes.user_bytes > 0]
+    demands, free_bytes = plane.topology.demands, sum(plane.disks.free_bytes.clip(0).tolist())
     return Status(
         disks=len(plane.disks.live),
         volumes=int(volumes.live.sum()),
@@ -33,7 +51,58 @@ def status(state: ClusterState) -> Status:
         reconstruction_bytes=io_bytes.get(IoClass.RECONSTRUCTION, 0),
         drain_bytes=io_bytes.get(IoClass.DRAIN, 0),
         transition_bytes=io_bytes.get(IoClass.TRANSITION, 0),
+        exposed_volumes=int(np.count_nonzero(volumes.exposed[volumes.user_bytes > 0])),
+        survive=demands.level.name.lower(),
+        down_disks=int(np.count_nonzero(plane.disks.down_day * (plane.disks.live_bytes > 0))),
+        unreadable_volumes=int(np.count_nonzero(health & Health.UNREADABLE)),
+        free_bytes=free_bytes,
+        rebuild_reserve_bytes=min(free_bytes, round(plane.topology.reserve_bytes)),
+        rebuild_reserve_unit=demands.rebuild_level.name.lower(),
     )
+
+
+def live_volumes(state: ClusterState) -> list[Volume]:
+    state.plane.inspector.inspect()
+    volumes, found = state.plane.volumes, []
+    for volume in np.flatnonzero(volumes.live).tolist():
+        code, disks, data_class = state.layout(volume)
+        user_bytes, exposed = int(volumes.user_bytes[volume]), bool(volumes.exposed[volume])
+        raw_bytes, flaws = (
+            user_bytes // code.k * code.n,
+            volumes.health[volume] & ~int(Health.CROWDED) | exposed * Health.CROWDED,
+        )
+        health = next((name for flaw, name in _HEALTH.items() if flaws & flaw), "healthy")
+        reserved_bytes = int(volumes.fragment_bytes[volume]) * code.n - raw_bytes
+        found.append(
+            Volume(
+                volume,
+                code,
+                disks,
+                data_class,
+                user_bytes,
+                raw_bytes,
+                reserved_bytes,
+                cast(VolumeHealth, health),
+                exposed,
+            )
+        )
+    return found
+
+
+def usage(disks: Disks, volumes: Volumes, manager: VolumeManager) -> list[DiskUsage]:
+    ids = np.flatnonzero(disks.live_bytes).astype(np.int32)
+    stored_bytes = manager.stored_fragment_bytes(np.arange(len(volumes), dtype=np.int32))
+    used, capacity, free = (
+        volumes.sum_by_disk(stored_bytes, len(disks))[ids],
+        disks.capacity_bytes[ids],
+        disks.free_bytes[ids],
+    )
+    numbers = (
+        own.tolist()
+        for own in (disks.down_day[ids] > 0, capacity, used, capacity - used - free, free)
+    )
+    serials = [disks.serials[disk] for disk in ids.tolist()]
+    return list(map(DiskUsage, serials, disks.hosts.spell(disks.host[ids]), *numbers))
 
 
 def lost_volumes(state: ClusterState) -> Flags:

@@ -16,7 +16,11 @@ _WITHIN = sa.and_(
     _OWN.id.between(sa.bindparam("first"), sa.bindparam("last")),
 )
 _LIST = sa.select(_OWN.id, _OWN.size_bytes).where(_WITHIN).order_by(_OWN.id)
-_RELOCATE = schema.stripes.update().where(_WITHIN).values(volume_id=sa.bindparam("target"))
+_LISTED = _OWN.id.in_(sa.bindparam("stripes", expanding=True))
+_AMONG = sa.select(_OWN.id, _OWN.size_bytes, _OWN.volume_id).where(_LISTED)
+_RELOCATE = schema.stripes.update().where(_LISTED).values(volume_id=sa.bindparam("target"))
+_IDS_IN_A_QUERY = 10_000
+"""SQLite and PostgreSQL take at most 32,766 and 65,535 parameters."""
 
 
 class StripeTable:
@@ -43,9 +47,28 @@ class StripeTable:
         numbers, sizes = np.fromiter(map(tuple, rows), np.dtype((np.int64, 2))).T
         return numbers, sizes
 
-    def relocate(self, volume: int, ids: tuple[int, int], target: int) -> None:
-        values = {"volume": volume, "first": ids[0], "last": ids[1], "target": target}
-        self.connection.execute(_RELOCATE, values)
+    def among(self, volume: int, stripes: list[int]) -> tuple[Ints, Ints]:
+        """The same for those of some stripes that are in the volume."""
+        parts = (
+            stripes[first : first + _IDS_IN_A_QUERY]
+            for first in range(0, len(stripes), _IDS_IN_A_QUERY)
+        )
+        rows = [
+            tuple(row)
+            for part in parts
+            for row in self.connection.execute(_AMONG, {"stripes": part})
+        ]
+        numbers, sizes, volumes = np.array(rows, np.int64).reshape(-1, 3).T
+        return numbers[volumes == volume], sizes[volumes == volume]
+
+    def any_in(self, volume: int, ids: tuple[int, int]) -> bool:
+        values = {"volume": volume, "first": ids[0], "last": ids[1]}
+        return self.connection.execute(_LIST.limit(1), values).first() is not None
+
+    def relocate(self, stripes: Ints, target: int) -> None:
+        for first in range(0, len(stripes), _IDS_IN_A_QUERY):
+            part = stripes[first : first + _IDS_IN_A_QUERY].tolist()
+            self.connection.execute(_RELOCATE, {"stripes": part, "target": target})
 
     def write(self) -> None:
         volumes, sizes = np.array(list(self.unsaved.values()), np.int64).reshape(-1, 2).T

@@ -16,7 +16,20 @@ _MAX_NAME_LENGTH = 500
 _MAX_AGE_DAYS = 100 * DAYS_PER_YEAR
 
 MoveKind = Literal["rebuild", "copy", "restripe", "add_parity", "drop_parity"]
-MoveReason = Literal["failure", "unsafe", "near_risk", "retirement", "over_protected"]
+MoveReason = Literal[
+    "failure", "unsafe", "near_risk", "retirement", "over_protected", "exposed", "levelling"
+]
+VolumeHealth = Literal[
+    "lost",
+    "unreadable",
+    "degraded",
+    "down",
+    "unsafe",
+    "exposed",
+    "draining",
+    "near_risk",
+    "healthy",
+]
 
 
 @dataclass(frozen=True)
@@ -58,11 +71,12 @@ class Stripe:
     disks: tuple[str, ...]
     size_bytes: int
     data_class: str
+    block_bytes: int = field(default=1, repr=False)
 
     @property
     def chunk_bytes(self) -> int:
-        """What the stripe takes on each of its disks."""
-        return -(-self.size_bytes // self.scheme.k)
+        """What the stripe takes on each of its disks: its size over k, in whole blocks."""
+        return -(-self.size_bytes // (self.scheme.k * self.block_bytes)) * self.block_bytes
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,12 +111,56 @@ class Status:
     user_bytes: int
     raw_bytes: int
     under_protected_volumes: int
-    """Volumes that miss their target or have a dead disk, the lost ones included."""
+    """Volumes that miss their target or have a dead or down disk, the lost ones included."""
     lost_volumes: int
     unfinished_moves: int
     reconstruction_bytes: int
     drain_bytes: int
     transition_bytes: int
+    exposed_volumes: int = 0
+    """Volumes that the loss of one unit would destroy: a host, or what `survive` names."""
+    survive: str = "disk"
+    """What the setting `survive` comes to on these disks."""
+    down_disks: int = 0
+    unreadable_volumes: int = 0
+    """Volumes that cannot be read until a disk that is down comes back."""
+    free_bytes: int = 0
+    rebuild_reserve_bytes: int = 0
+    """The part of `free_bytes` that only rebuilds and drains may use."""
+    rebuild_reserve_unit: str = "disk"
+    """What the reserve is sized for: the largest disk, host, rack or datacenter."""
+
+
+@dataclass(frozen=True, slots=True)
+class Volume:
+    """Stripes that share one scheme and one list of disks."""
+
+    id: int
+    scheme: Code
+    disks: tuple[str, ...]
+    data_class: str
+    user_bytes: int
+    """Its stripes' data, with the padding that fills their chunks."""
+    raw_bytes: int
+    reserved_bytes: int
+    """The room on all its disks that it holds for further stripes."""
+    health: VolumeHealth
+    """The worst that is wrong with it."""
+    exposed: bool
+
+
+@dataclass(frozen=True, slots=True)
+class DiskUsage:
+    """A live disk's space. The last three add up to `capacity_bytes`."""
+
+    serial: str
+    host: str | None
+    down: bool
+    capacity_bytes: int
+    used_bytes: int
+    reserved_bytes: int
+    """Held for volumes to grow into, and for unfinished moves."""
+    free_bytes: int
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:

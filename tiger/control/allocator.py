@@ -7,14 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiger.arrays import Flags, Floats, Ids, Ints, kernel
+from tiger.arrays import Flags, Ids, Ints, kernel
 from tiger.config import DEFAULT_CLASS, Config
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks
+from tiger.control.spreading import Spreader
+from tiger.control.topology import Topology
 from tiger.placement.policy import NO_DISK, PlacementPolicy
 from tiger.reliability.constraints import Constraint
 from tiger.reliability.ordering import arrange_disks
-from tiger.reliability.safety import NO_SCHEME, Goal, Rules, cheapest_safe, gather_afrs, reaches
+from tiger.reliability.safety import (
+    NO_SCHEME,
+    Goal,
+    Rules,
+    Spread,
+    cheapest_safe,
+    gather_afrs,
+    reaches,
+    select_disks,
+)
 
 PROBES = 32
 """So many proposals tell what the disks allow."""
@@ -42,6 +53,8 @@ class Swap(IntEnum):
     ANY = 0
     SAFER = 1
     RISKIER = 2
+    HARMLESS = 3
+    """Any that leaves the volume at its goal, as `RISKIER` also must."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +70,12 @@ class Request:
     """The disks that may be used, where not all may."""
     constraint: Constraint | None = None
     """Why a new volume has its scheme, where the reason is the caller's."""
+    small_scheme: int = NO_SCHEME
+    """The cheapest scheme, for stripes so small that rounding to blocks decides."""
+    may_expose: bool = False
+    """Where the spread cannot be kept, the data should be placed as well as possible."""
+    fallback: Spread | None = None
+    """The lesser spread that it has come to."""
 
 
 class Proposals(NamedTuple):
@@ -68,10 +87,15 @@ class Proposals(NamedTuple):
 
 class Allocator:
     def __init__(
-        self, config: Config, catalog: Catalog, disks: Disks, placement: PlacementPolicy
+        self,
+        config: Config,
+        catalog: Catalog,
+        disks: Disks,
+        topology: Topology,
+        placement: PlacementPolicy,
     ) -> None:
         self._config, self._catalog, self._disks = config, catalog, disks
-        self._placement = placement
+        self._topology, self._placement = topology, placement
 
     def fragment_bytes(self) -> int:
         """The configured size, halved while the fleet is small or its disks would waste much."""
@@ -86,42 +110,68 @@ class Allocator:
             size //= 2
         return max(1, min(size, total // _MIN_FRAGMENTS))
 
-    def usual_overhead(self, data_class: str, rng: np.random.Generator) -> float:
-        """The median overhead that a new volume would get today."""
+    def menu(self, data_class: str) -> Ints:
+        """The schemes of a class that the topology allows, cheapest first."""
+        menu = self._catalog.menu(data_class)
+        allowed = menu[self._topology.demands.allowed_schemes[menu]]
+        return allowed if len(allowed) else menu
+
+    def with_headroom(self, disks: Flags) -> float:
+        """The mean AFR that a new volume on these disks would have to bear."""
+        return float(self._disks.outlook[disks].mean()) * (1 + self._config.headroom)
+
+    def usual_scheme(self, data_class: str, rng: np.random.Generator) -> int:
+        """The median of the schemes that a new volume would get today, or NO_SCHEME."""
         request = Request(Need.OPTIONAL, data_class)
         schemes = self.propose(PROBES, self.fragment_bytes(), request, rng).schemes
         overheads = np.where(schemes == NO_SCHEME, np.inf, self._catalog.overhead[schemes])
-        return float(np.sort(overheads)[PROBES // 2])
+        return int(schemes[np.argsort(overheads, kind="stable")[PROBES // 2]])
 
     def propose(
         self, count: int, fragment_bytes: int, request: Request, rng: np.random.Generator
     ) -> Proposals:
-        """Algorithm 1 of the Tiger paper, on `count` rows of disks with room."""
-        catalog, disks, menu = self._catalog, self._disks, self._catalog.menu(request.data_class)
+        """Run Algorithm 1 on `count` rows of disks that have room."""
+        catalog, disks, demands = self._catalog, self._disks, self._topology.demands
+        menu, spread = self.menu(request.data_class), request.fallback or demands.spread
+        menu = menu[menu >= min(request.small_scheme, menu[-1])]
+        if spread.spare_parities > 0:
+            menu = menu[catalog.rules["sure_losses"][menu] > spread.spare_parities]
         drawn = np.full((count, catalog.width), NO_DISK, np.int32)
-        width = int(catalog.n[menu].max())
-        view = disks.view(request.allowed)
-        drawn[:, :width] = self._placement.stripes(view, count, width, fragment_bytes, rng)
-        menus = menu, catalog.fallbacks(request.data_class)
-        afrs, scale = (disks.afr, disks.outlook), 1 + self._config.headroom
+        if not len(menu):
+            return Proposals(np.full(count, NO_SCHEME, np.int32), drawn, np.zeros(count, np.int32))
+        # A code that is not MDS takes more than its sure losses in a unit only where it must.
+        rules, width = catalog.rules[menu], int(catalog.n[menu].max())
+        even_share = -(-rules["n"] // max(demands.fewest_units, 1)) + spread.spare_parities
+        parities = int(even_share.clip(rules["sure_losses"], rules["n"] - rules["k"]).max())
+        spreader = Spreader(self._placement, disks.view(request.allowed), spread, rng)
+        drawn[:, :width] = spreader.stripes(
+            count, width, fragment_bytes, parities, demands.largest_unit_bytes
+        )
+        fallbacks = catalog.fallbacks(request.data_class)
+        menus = menu, fallbacks[np.isin(fallbacks, menu)] if request.need == Need.ANY else menu[:0]
+        goals = Goal(disks.outlook, 1 + self._config.headroom, True), Goal(disks.afr, 1.0, True)
 
-        def choose(rows: Ids) -> tuple[Ids, Ids]:
-            need = int(request.need)
-            return _choose(catalog.rules, catalog.patterns, menus, rows, afrs, scale, need)
+        def choose(pools: Ids) -> tuple[Ids, Ids, Ids]:
+            settles = request.need >= Need.SAFE
+            return _choose(catalog.rules, catalog.patterns, menus, pools, goals, spread, settles)
 
-        rows = drawn.copy()
-        schemes, constraints = choose(rows)
+        schemes, rows, constraints = choose(drawn)
         # Under a code that is not MDS, safety depends on which disk holds which symbol.
         for scheme in menu[~catalog.is_mds[menu]][::-1]:
             entry = catalog.entries[scheme]
-            arranged = arrange_disks(entry.code, drawn, disks.outlook, entry.repair_hours)
-            chosen, why = choose(arranged)
+            chosen, members, why = choose(
+                arrange_disks(entry.code, drawn, disks.outlook, entry.repair_hours)
+            )
             better = catalog.overhead[scheme] <= catalog.overhead[schemes]
             take = (chosen == scheme) & (better | (schemes == NO_SCHEME))
-            rows[take], schemes[take], constraints[take] = arranged[take], scheme, why[take]
+            rows[take], schemes[take], constraints[take] = members[take], scheme, why[take]
         schemes[catalog.overhead[schemes] > request.max_overhead] = NO_SCHEME
-        if request.constraint or not catalog.adaptive[menu[0]]:
+        if request.small_scheme != NO_SCHEME:
+            constraints[:] = Constraint.BLOCK_SIZE
+        elif request.constraint or not catalog.adaptive[menu[0]]:
             constraints[:] = request.constraint or Constraint.POLICY
+        elif menu[0] != catalog.menu(request.data_class)[0]:
+            constraints[constraints == Constraint.CHEAPEST] = Constraint.FAILURE_DOMAINS
         return Proposals(schemes, rows, constraints)
 
     def replace(
@@ -130,20 +180,20 @@ class Allocator:
         members: Ids,
         positions: Ints,
         fragment_bytes: Ints,
-        swap: Swap,
+        swaps: Ints,
         goal: Goal,
         allowed: Flags | None,
+        spread: Spread,
         rng: np.random.Generator,
     ) -> Ids:
         """For one position in each row of `members`, a disk or NO_DISK. All of them fit at once."""
-        kept, view = members.copy(), self._disks.view(allowed)
-        kept[np.arange(len(kept)), positions] = NO_DISK
+        rules, patterns = self._catalog.rules[schemes], self._catalog.patterns
+        spreader = Spreader(self._placement, self._disks.view(allowed), spread, rng)
         # Nearly any disk will do in place of a dead one.
-        tries = _OFFERS // 2 if swap == Swap.ANY else _OFFERS
-        offers = self._placement.replacements(view, kept, tries, fragment_bytes, rng)
-        catalog, space = self._catalog, (view.free_bytes, fragment_bytes)
-        rules = catalog.rules[schemes]
-        return _accept(rules, catalog.patterns, members, positions, offers, space, int(swap), goal)
+        tries = _OFFERS if swaps.any() else _OFFERS // 2
+        offers = spreader.offers(rules, patterns, members, positions, fragment_bytes, tries)
+        space = spreader.disks.free_bytes, fragment_bytes
+        return _accept(rules, patterns, members, positions, offers.copy(), space, swaps, goal)
 
 
 @kernel
@@ -151,27 +201,28 @@ def _choose(
     rules: Rules,
     patterns: Ints,
     menus: tuple[Ints, Ints],
-    rows: Ids,
-    afrs: tuple[Floats, Floats],
-    scale: float,
-    need: int,
-) -> tuple[Ids, Ids]:
-    """A scheme and its constraint for each row, which is cut to the disks that the scheme uses."""
-    (menu, fallbacks), (planning, outlook) = menus, afrs
-    schemes, constraints = np.empty(len(rows), np.int32), np.empty(len(rows), np.int32)
-    for row in range(len(rows)):
-        disks = rows[row, : (rows[row] != NO_DISK).sum()]
-        scheme, constraint = cheapest_safe(rules, patterns, menu, outlook[disks], scale)
-        if scheme == NO_SCHEME and need >= Need.SAFE.value:
-            scheme, constraint = cheapest_safe(rules, patterns, menu, planning[disks], 1.0)
-        if scheme == NO_SCHEME and need == Need.ANY.value:
-            for fallback in fallbacks:
-                if scheme == NO_SCHEME and rules[fallback].n <= len(disks):
-                    scheme = fallback
-        if scheme != NO_SCHEME:
-            rows[row, rules[scheme].n :] = NO_DISK
-        schemes[row], constraints[row] = scheme, constraint
-    return schemes, constraints
+    pools: Ids,
+    goals: tuple[Goal, Goal],
+    spread: Spread,
+    settles: bool,
+) -> tuple[Ids, Ids, Ids]:
+    """For each pool of disks: a scheme, its disks and its constraint."""
+    (menu, fallbacks), rows = menus, np.empty_like(pools)
+    schemes, constraints = np.empty(len(pools), np.int32), np.empty(len(pools), np.int32)
+    for row in range(len(pools)):
+        pool, members = pools[row], rows[row]
+        scheme, why = cheapest_safe(rules, patterns, menu, pool, goals[0], spread, members)
+        if scheme == NO_SCHEME and settles:
+            scheme, why = cheapest_safe(rules, patterns, menu, pool, goals[1], spread, members)
+        for fallback in fallbacks:
+            rule = rules[fallback]
+            if (
+                scheme == NO_SCHEME
+                and select_disks(rule, patterns, pool, spread, members) == rule.n
+            ):
+                scheme = fallback
+        schemes[row], constraints[row] = scheme, why
+    return schemes, rows, constraints
 
 
 @kernel
@@ -182,14 +233,14 @@ def _accept(
     positions: Ints,
     offers: Ids,
     space: tuple[Ints, Ints],
-    swap: int,
+    swaps: Ints,
     goal: Goal,
 ) -> Ids:
     """The first offer that reaches the goal, or else the safest."""
     (free_bytes, sizes), afrs = space, goal.afrs
     targets, stripe_afrs = np.full(len(members), NO_DISK, np.int32), np.empty(members.shape[1])
     for row in range(len(members)):
-        rule, position = rules[row], positions[row]
+        rule, position, swap = rules[row], positions[row], swaps[row]
         is_new_position = members[row, position] == NO_DISK
         gather_afrs(members[row], rule.n - is_new_position, afrs, stripe_afrs)
         leaving, chosen = stripe_afrs[position], NO_DISK
@@ -203,10 +254,10 @@ def _accept(
             if chosen != NO_DISK and afrs[disk] >= afrs[chosen]:
                 continue
             stripe_afrs[position] = afrs[disk]
-            if reaches(rule, patterns, stripe_afrs, goal.scale, goal.within_limit):
+            if rule.fixed or reaches(rule, patterns, stripe_afrs, goal.scale, goal.within_limit):
                 chosen = disk
                 break
-            if swap != Swap.RISKIER.value:
+            if swap < Swap.RISKIER.value:
                 chosen = disk
         if chosen != NO_DISK:
             targets[row] = chosen

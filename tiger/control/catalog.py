@@ -9,6 +9,7 @@ from tiger.arrays import Ids, Ints
 from tiger.config import DEFAULT_CLASS, Config, DataClass
 from tiger.errors import InputError
 from tiger.reliability.codes import MAX_WIDTH, Code, Scheme, parse_code
+from tiger.reliability.domains import sure_losses
 from tiger.reliability.mttdl import (
     LEAST_AFR,
     bad_bits,
@@ -64,6 +65,7 @@ class Catalog:
         self.adaptive = np.array([not entry.fixed for entry in self.entries])
         self.is_mds = np.array([entry.code.is_mds for entry in self.entries])
         self.width = int(self.n.max())
+        self.block_bytes = config.block_bytes
         self.costliest_overhead = self.overhead[
             [self._menus[e.data_class][-1] for e in self.entries]
         ]
@@ -76,7 +78,7 @@ class Catalog:
             name: menu[::-1][np.argsort(is_other[menu[::-1]], kind="stable")]
             for name, menu in self._menus.items()
         }
-        self._compile_rules()
+        self._compile_rules(config)
 
     def menu(self, data_class: str = DEFAULT_CLASS) -> Ints:
         """The schemes that Algorithm 1 may pick for a class, cheapest first."""
@@ -90,6 +92,10 @@ class Catalog:
     def fallbacks(self, data_class: str) -> Ints:
         """The menu for data that no scheme keeps safe: the baseline first, since it always fits."""
         return self._fallbacks[data_class]
+
+    def chunk_bytes(self, size_bytes: Ints | int, schemes: Ints | Ids | int) -> Ints:
+        """What stripes of these sizes take on each of their disks, in whole blocks."""
+        return np.asarray(-(-size_bytes // (self.k[schemes] * self.block_bytes)) * self.block_bytes)
 
     def _with_parities(self, change: int) -> Ids:
         numbers = {
@@ -151,31 +157,44 @@ class Catalog:
         )
         return equal_disks_mttdl(code, repair_hours, self._bad_bits)(max(afr, LEAST_AFR))
 
-    def _compile_rules(self) -> None:
-        longest = int((self.n - self.k).max()) + 1
-        patterns = [erasure_patterns(entry.code, longest) for entry in self.entries]
+    def _compile_rules(self, config: Config) -> None:
+        """The baseline's rule comes last, whether or not a class may use it."""
+        baseline = Entry(
+            self.baseline,
+            DEFAULT_CLASS,
+            self.target_years,
+            config.repair_hours,
+            math.inf,
+            True,
+            True,
+        )
+        entries = (*self.entries, baseline)
+        longest = max(entry.code.parities for entry in entries) + 1
+        patterns = [erasure_patterns(entry.code, longest) for entry in entries]
         ends = np.cumsum([len(own) for own in patterns])
         self.patterns = np.concatenate(patterns)
-        self.rules = np.zeros(len(self.entries), RULE)
-        self.tolerated_afr = np.zeros(len(self.entries))
-        """The highest AFR, equal on all disks, that meets both the target and the limit."""
-        for number, entry in enumerate(self.entries):
-            code = entry.code
-            target_years = entry.target_years / _SLACK
+        self.rules_and_baseline, tolerated = np.zeros(len(entries), RULE), []
+        for number, entry in enumerate(entries):
+            code, target_years = entry.code, entry.target_years / _SLACK
             critical = critical_afr(code, target_years, entry.repair_hours, self._bad_bits)
-            self.tolerated_afr[number] = min(critical, entry.max_mean_afr)
-            self.rules[number] = (
+            tolerated.append(min(critical, entry.max_mean_afr))
+            self.rules_and_baseline[number] = (
                 code.k,
                 code.n,
+                sure_losses(code),
                 HOURS_PER_YEAR / entry.repair_hours,
                 unreadable_chance(code, self._bad_bits),
-                _SLACK / entry.target_years,
+                1 / target_years,
                 critical if code.is_mds else 0.0,
                 _SLACK * entry.max_mean_afr,
                 ends[number] - len(patterns[number]),
                 ends[number],
                 code.overhead >= self.overhead[self.fallbacks(entry.data_class)[0]],
+                entry.fixed,
             )
+        self.rules = self.rules_and_baseline[:-1]
+        self.tolerated_afr = np.array(tolerated[:-1])
+        """The highest AFR, equal on all disks, that meets both the target and the limit."""
 
 
 def _mean_repair_reads(code: Code) -> float:

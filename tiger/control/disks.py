@@ -22,6 +22,18 @@ class DiskState(IntEnum):
     RETIRED = 2
 
 
+class Access(IntEnum):
+    """How a disk can be used, from best to worst. From DOWN on it cannot be read."""
+
+    UP = 0
+    DRAINING = 1
+    DRAIN_DUE = 2
+    DOWN = 3
+    GIVEN_UP = 4
+    """Down for longer than the grace time."""
+    FAILED = 5
+
+
 class Names:
     """Numbers names in order of first sight. No name is -1."""
 
@@ -78,6 +90,10 @@ class Disks(Columns):
     deployed_day: Ids
     ended_day: Ids
     missing_since: Ids
+    access: Ids
+    down_day: Ids
+    down_time: Floats
+    """When a disk that is down went down: the cluster's day, and seconds since 1970."""
     capacity_bytes: Ints
     live_bytes: Ints
     """The capacity while the disk lives, then zero."""
@@ -90,18 +106,20 @@ class Disks(Columns):
     unsaved: Flags
 
     def __init__(self) -> None:
-        ids = "cohort host rack datacenter state deployed_day ended_day missing_since"
+        ids = (
+            "cohort host rack datacenter state deployed_day ended_day missing_since access down_day"
+        )
         super().__init__(
             **dict.fromkeys(ids.split(), "i4"),
             **dict.fromkeys(("capacity_bytes", "live_bytes", "free_bytes"), "i8"),
-            **dict.fromkeys(("stated_afr", "afr", "outlook"), "f8"),
+            **dict.fromkeys(("stated_afr", "afr", "outlook", "down_time"), "f8"),
             unsaved="?",
         )
         self.serials: list[str] = []
         self.live: dict[str, int] = {}
         self.live_by_capacity: Counter[int] = Counter()
         self.models, self.hosts, self.racks, self.datacenters = Names(), Names(), Names(), Names()
-        self.cohorts = Cohorts()
+        self.cohorts, self._ever_down = Cohorts(), False
         self.absences: list[tuple[int, int, int]] = []
         """The disk, first day and last day of each absence from the log that is over."""
 
@@ -127,6 +145,8 @@ class Disks(Columns):
 
     def view(self, allowed: Flags | None = None) -> DiskView:
         """For a placement policy, to which all disks but the allowed ones look full."""
+        if self._ever_down:
+            allowed = (self.access == Access.UP) & (True if allowed is None else allowed)
         free_bytes = self.free_bytes if allowed is None else self.free_bytes * allowed
         return DiskView(free_bytes, self.live_bytes, self.host, self.rack)
 
@@ -191,21 +211,38 @@ class Disks(Columns):
         """Fail or retire live disks. Their fragments stay on record until they are moved."""
         np.subtract.at(self.cohorts.present, self.cohort[ids], self.missing_since[ids] == 0)
         np.subtract.at(self.cohorts.live_megabytes, self.cohort[ids], self._megabytes(ids))
-        self.state[ids], self.ended_day[ids], self.unsaved[ids] = state, day, True
         self.free_bytes[ids] -= self.live_bytes[ids]
         self.live_bytes[ids] = 0
-        self.afr[ids] = self.outlook[ids] = np.inf
+        self.outlook[ids] = np.inf
+        self.set_ended(ids, state, day)
         self.live_by_capacity -= Counter(self.capacity_bytes[ids].tolist())
         for disk in ids.tolist():
             if self.live.get(self.serials[disk]) == disk:
                 del self.live[self.serials[disk]]
+
+    def set_ended(self, ids: Ids, state: DiskState, day: int | Ints) -> None:
+        """Also for a retired disk that fails. Until then it keeps its planning AFR."""
+        self.state[ids], self.ended_day[ids], self.unsaved[ids] = state, day, True
+        if state == DiskState.FAILED:
+            self.access[ids], self.afr[ids], self.down_day[ids] = Access.FAILED, np.inf, 0
+        else:
+            self.access[ids] = np.maximum(self.access[ids], Access.DRAINING)
+
+    def mark_down(self, ids: Ids, day: int | Ints, time: float | Floats) -> None:
+        self.down_day[ids], self.down_time[ids], self.unsaved[ids] = day, time, True
+        self.access[ids], self._ever_down = Access.DOWN, True
+
+    def mark_up(self, ids: Ids) -> None:
+        self.down_day[ids], self.unsaved[ids] = 0, True
+        self.access[ids] = np.where(self.state[ids] == DiskState.LIVE, Access.UP, Access.DRAINING)
 
     def state_afrs(self, ids: Ids, afrs: Floats) -> None:
         """Give live disks an AFR of their own. NaN hands a disk back to the learner."""
         learned, cohort = np.isnan(afrs), self.cohort[ids]
         self.stated_afr[ids], self.unsaved[ids] = afrs, True
         self.afr[ids] = np.where(learned, self.cohorts.afr[cohort], afrs)
-        self.outlook[ids] = np.where(learned, self.cohorts.outlook[cohort], afrs)
+        outlooks = np.where(learned, self.cohorts.outlook[cohort], afrs)
+        self.outlook[ids] = np.where(self.state[ids] == DiskState.LIVE, outlooks, np.inf)
 
     def set_cohort_afrs(self, afrs: Floats, outlooks: Floats) -> tuple[Ids, bool]:
         """Returns the disks whose AFR or outlook rose, and whether any fell."""
@@ -213,7 +250,7 @@ class Disks(Columns):
         rose = (afrs > cohorts.afr) | (outlooks > cohorts.outlook)
         fell = (afrs < cohorts.afr) | (outlooks < cohorts.outlook)
         cohorts.afr[:], cohorts.outlook[:] = afrs, outlooks
-        changed = (rose | fell) & (cohorts.live_megabytes > 0)
+        changed = rose | fell
         if not changed.any():
             return np.zeros(0, np.int32), False
         ids = _spread(
@@ -224,7 +261,8 @@ class Disks(Columns):
             self.stated_afr,
             (self.afr, self.outlook),
         )
-        return ids[rose[self.cohort[ids]]], bool((fell & changed).any())
+        in_use = (self.live_bytes[ids] > 0) | (self.free_bytes[ids] < 0)
+        return ids[rose[self.cohort[ids]] & in_use], bool(fell.any())
 
     def _megabytes(self, ids: Ids | Ints) -> Ints:
         return self.capacity_bytes[ids] // 10**6 + 1
@@ -260,8 +298,9 @@ def _spread(
     found, count = np.empty(len(cohort), np.int32), 0
     for disk in range(len(cohort)):
         own = np.uint32(cohort[disk])
-        if changed[own] and state[disk] == DiskState.LIVE.value and np.isnan(stated_afr[disk]):
-            afr[disk], outlook[disk] = cohort_afr[own], cohort_outlook[own]
+        if changed[own] and state[disk] != DiskState.FAILED.value and np.isnan(stated_afr[disk]):
+            afr[disk] = cohort_afr[own]
+            outlook[disk] = cohort_outlook[own] if state[disk] == DiskState.LIVE.value else np.inf
             found[count] = disk
             count += 1
     return found[:count]

@@ -29,6 +29,7 @@ class DayMetrics(NamedTuple):
     raw_bytes: float
     unplaced_bytes: float
     under_protected_bytes: float
+    exposed_bytes: float
     backlog_bytes: float
     shed_bytes: float
     lost_bytes: float

@@ -8,14 +8,16 @@ from tiger.arrays import Flags, Ids, Ints, kernel
 from tiger.config import Config
 from tiger.control.allocator import Allocator, Request, Swap
 from tiger.control.catalog import Catalog
-from tiger.control.disks import Disks, DiskState
+from tiger.control.disks import Access, Disks
+from tiger.control.inspector import Health
 from tiger.control.moves import NO_MOVES, Cause, IoClass, Kind, Moves, join, new_moves
 from tiger.control.parcels import Parcels, StripeIndex
 from tiger.control.room import RoomFinder
+from tiger.control.topology import Topology
 from tiger.control.volume_manager import VolumeManager
 from tiger.control.volumes import Volumes
 from tiger.placement.policy import NO_DISK
-from tiger.reliability.safety import Goal, Rules, gather_afrs, reaches
+from tiger.reliability.safety import Goal, Rules, Spread, gather_afrs, keeps_spread, reaches
 
 _MAX_RELIEF_MOVES = 16
 """Past this many, re-striping costs less than moving fragments."""
@@ -27,6 +29,7 @@ class Mover:
     catalog: Catalog
     disks: Disks
     volumes: Volumes
+    topology: Topology
     allocator: Allocator
     manager: VolumeManager
     room: RoomFinder
@@ -34,9 +37,18 @@ class Mover:
     """None where volumes hold plain bytes."""
     allowed: Flags | None = None
     """The disks that fragments may go to, where not all may."""
+    fallback: Spread | None = None
+    """The lesser spread that they may settle for."""
 
     def onto(self, allowed: Flags) -> "Mover":
         return dataclasses.replace(self, allowed=allowed)
+
+    def settling_for(self, fallback: Spread) -> "Mover":
+        return dataclasses.replace(self, fallback=fallback)
+
+    @property
+    def spread(self) -> Spread:
+        return self.fallback or self.topology.demands.spread
 
     def comfortable(self) -> Goal:
         return Goal(self.disks.outlook, 1 + self.config.headroom, True)
@@ -44,48 +56,70 @@ class Mover:
     def barely_safe(self) -> Goal:
         return Goal(self.disks.afr, 1 + self.config.near_risk_margin, False)
 
-    def evacuate(self, ids: Ids, rng: np.random.Generator, *, whole: bool = False) -> Moves:
-        """Move fragments off dead disks. If `whole`, only for volumes that this leaves on none."""
-        members = self.volumes.members[ids]
-        states = np.where(members == NO_DISK, DiskState.LIVE, self.disks.state[members])
-        dead, failed = states != DiskState.LIVE, states == DiskState.FAILED
-        moves = self.copy(ids, dead.astype(np.int8) + failed, Cause.RETIREMENT, rng)
-        rebuilt = self.disks.state[moves["source_disk"]] == DiskState.FAILED
-        moves["cause"][rebuilt] = Cause.FAILURE
-        moves["io_class"] = np.where(rebuilt, IoClass.RECONSTRUCTION, IoClass.DRAIN)
-        # A rebuild reads the survivors once, and then writes each fragment with no further read.
-        rebuilding, first = np.unique(moves["volume"][rebuilt], return_index=True)
-        moves["io_bytes"][np.isin(moves["volume"], rebuilding)] //= 2
-        first = np.flatnonzero(rebuilt)[first]
-        reads = self.catalog.repair_reads[self.volumes.scheme[rebuilding], moves["position"][first]]
-        moves["io_bytes"][first] *= 1 + reads
-        left = ids[self.volumes.planned[ids] < dead.sum(1)]
-        return self.withdraw(moves, left) if whole else moves
+    def evacuate(
+        self, ids: Ids, rng: np.random.Generator, *, whole: bool = False, goal: Goal | None = None
+    ) -> Moves:
+        """Move fragments off the disks that failed, are retired, or may not be waited for.
 
-    def copy(self, ids: Ids, ranks: np.ndarray, cause: Cause, rng: np.random.Generator) -> Moves:
-        """Move the fragments whose rank is above zero, the highest first, as far as disks allow."""
-        members, ranks, parts = self.volumes.members[ids], ranks.copy(), []
-        while (rows := ranks.any(1)).any():
-            ids, members, ranks = ids[rows], members[rows], ranks[rows]
-            positions = ranks.argmax(1)
-            moves, found = self._swap(ids, members, positions, cause, Swap.ANY, rng)
-            ranks[np.arange(len(ids)), positions], ranks[~found] = 0, 0
+        With `whole`, only in the volumes that this leaves on no such disk, and at `goal` if given.
+        """
+        members, health = self.volumes.members[ids], self.volumes.health[ids, None]
+        access = np.where(members == NO_DISK, Access.UP, self.disks.access[members])
+        rebuilt = (access > Access.DOWN) | (
+            (access == Access.DOWN) & (health & Health.NO_PARITY != 0)
+        )
+        leaving = rebuilt | (access == Access.DRAIN_DUE)
+        leaving |= (access == Access.DRAINING) & (health & Health.DEGRADED == 0)
+        moves = self.copy(ids, leaving.astype(np.int8) + rebuilt, Cause.RETIREMENT, rng, members)
+        is_rebuild = self.disks.access[moves["source_disk"]] >= Access.DOWN
+        moves["cause"][is_rebuild] = Cause.FAILURE
+        moves["io_class"] = np.where(is_rebuild, IoClass.RECONSTRUCTION, IoClass.DRAIN)
+        if is_rebuild.any():
+            stored_bytes = self.manager.stored_fragment_bytes(moves["volume"])
+            moves["io_bytes"] = fragments_of_io(self.catalog, self.volumes, moves) * stored_bytes
+        if not whole:
+            return moves
+        short = self.volumes.planned[ids] < leaving.sum(1)
+        if goal:
+            short |= self._weakest(self.volumes.scheme[ids], members, goal)[0] >= 0
+        return self.withdraw(moves, ids[short])
+
+    def copy(
+        self,
+        ids: Ids,
+        ranks: np.ndarray,
+        cause: Cause,
+        rng: np.random.Generator,
+        members: Ids | None = None,
+        swap: Swap = Swap.ANY,
+    ) -> Moves:
+        """Move the fragments whose rank is above zero, the highest first, as far as disks allow.
+
+        `members`, the volumes' disks, becomes those that they would end on.
+        """
+        members = self.volumes.members[ids] if members is None else members
+        ranks, parts = ranks.copy(), []
+        while len(rows := np.flatnonzero(ranks.any(1))):
+            positions, after = ranks[rows].argmax(1), members[rows]
+            moves, found = self._swap(ids[rows], after, positions, cause, swap, rng)
+            members[rows], ranks[rows, positions], ranks[rows[~found]] = after, 0, 0
             parts.append(moves)
         return join(parts)
 
     def relieve(self, ids: Ids, goal: Goal, cause: Cause, rng: np.random.Generator) -> Moves:
-        """Move the riskiest fragments to safer disks, in the volumes that this brings to `goal`."""
+        """Move crowded and risky fragments elsewhere, in the volumes that this brings to `goal`."""
         catalog, volumes = self.catalog, self.volumes
         members, parts, uncured = volumes.members[ids], [], [ids[:0]]
         for done in range(_MAX_RELIEF_MOVES + 1):
             schemes = volumes.scheme[ids]
-            positions = _riskiest(catalog.rules, catalog.patterns, schemes, members, goal)
-            rows = (positions >= 0) & (done < np.minimum(catalog.k[schemes], _MAX_RELIEF_MOVES))
+            positions, swaps = self._weakest(schemes, members, goal)
+            rows = (positions >= 0) & (done < np.minimum(catalog.n[schemes] - 1, _MAX_RELIEF_MOVES))
+            rows &= (done < catalog.k[schemes]) | (swaps == Swap.ANY)
             uncured.append(ids[(positions >= 0) & ~rows])
             if not rows.any():
                 break
             ids, members = ids[rows], members[rows]
-            moves, rows = self._swap(ids, members, positions[rows], cause, Swap.SAFER, rng, goal)
+            moves, rows = self._swap(ids, members, positions[rows], cause, swaps[rows], rng, goal)
             uncured.append(ids[~rows])
             ids, members = ids[rows], members[rows]
             parts.append(moves)
@@ -113,7 +147,9 @@ class Mover:
         """Drop the last parity of volumes that keep their headroom without it. It costs no IO."""
         catalog, volumes = self.catalog, self.volumes
         schemes, members = catalog.one_less_parity[volumes.scheme[ids]], volumes.members[ids]
-        rows = _riskiest(catalog.rules, catalog.patterns, schemes, members, self.comfortable()) < 0
+        # Even the baseline needs headroom here, or a wavering AFR would add and drop in turn.
+        goal = Goal(self.disks.outlook * (1 + self.config.headroom), 1.0, True)
+        rows = self._weakest(schemes, members, goal)[0] < 0
         ids, positions = ids[rows], catalog.n[schemes[rows]]
         moves = new_moves(
             Kind.DROP_PARITY,
@@ -155,12 +191,38 @@ class Mover:
         )
         read_bytes = user_bytes
         if self.stripes:
-            old_k = catalog.k[volumes.scheme[ids]][owners]
-            totals = np.append(0, (-(-sizes // old_k) * old_k).cumsum())
+            old = volumes.scheme[ids][owners]
+            totals = np.append(0, (catalog.chunk_bytes(sizes, old) * catalog.k[old]).cumsum())
             read_bytes = totals[last + 1] - totals[first]
             moves["first_stripe"], moves["last_stripe"] = numbers[first], numbers[last]
         moves["io_bytes"] += read_bytes
         return self.manager.reserve(moves)
+
+    def restripe_what_fits(
+        self, ids: Ids, request: Request, cause: Cause, rng: np.random.Generator, leaving: Ids
+    ) -> Moves:
+        """The same, but a large volume does not hold up the smaller ones behind it."""
+        moves = self.restripe(ids, request, cause, rng, leaving)
+        left, sizes = ids[self.volumes.planned[ids] == 0], self.volumes.user_bytes
+        smaller = left[sizes[left] < sizes[left[:1]]]
+        smaller = smaller[np.argsort(sizes[smaller], kind="stable")]
+        return join([moves, self.restripe(smaller, request, cause, rng, leaving)])
+
+    def cut_to(self, moves: Moves, budget_bytes: float) -> Moves:
+        """Abort what passes the budget. Plain bytes divide, so a re-stripe may go in part."""
+        spent = moves["io_bytes"].cumsum(dtype=float)
+        count = int(spent.searchsorted(max(budget_bytes, 0), side="right"))
+        if count == len(moves):
+            return moves
+        part = moves[count : count + 1].copy()
+        left_bytes = budget_bytes - (spent[count] - part["io_bytes"])
+        scheme = self.volumes.scheme[part["target_volume"]]
+        k, n = self.catalog.k[scheme], self.catalog.n[scheme]
+        chunk_bytes = (left_bytes // (k + n)).astype(np.int64)
+        part["user_bytes"], part["io_bytes"] = k * chunk_bytes, (k + n) * chunk_bytes
+        part = self.manager.reserve(part[(part["kind"] == Kind.RESTRIPE) & (chunk_bytes > 0)])
+        self.manager.abort(moves[count:])
+        return join([moves[:count], part])
 
     def withdraw(self, moves: Moves, ids: Ids) -> Moves:
         """Abort the moves of these volumes, and return the others."""
@@ -170,13 +232,18 @@ class Mover:
         self.manager.abort(moves[withdrawn])
         return moves[~withdrawn]
 
+    def _weakest(self, schemes: Ids, members: Ids, goal: Goal) -> tuple[Ints, Ints]:
+        return _weakest(
+            self.catalog.rules, self.catalog.patterns, schemes, members, goal, self.spread
+        )
+
     def _swap(
         self,
         ids: Ids,
         members: Ids,
         positions: Ints,
         cause: Cause,
-        swap: Swap,
+        swap: Swap | Ints,
         rng: np.random.Generator,
         goal: Goal | None = None,
         schemes: Ids | None = None,
@@ -188,7 +255,15 @@ class Mover:
         schemes = self.volumes.scheme[ids] if schemes is None else schemes
         sizes, goal = self.volumes.fragment_bytes[ids], goal or self.comfortable()
         targets = self.allocator.replace(
-            schemes, members, positions, sizes, swap, goal, self.allowed, rng
+            schemes,
+            members,
+            positions,
+            sizes,
+            np.full(len(ids), swap, np.int64),
+            goal,
+            self.allowed,
+            self.spread,
+            rng,
         )
         found = targets != NO_DISK
         slots = np.flatnonzero(found), positions[found]
@@ -206,13 +281,39 @@ class Mover:
         return self.manager.reserve(moves), found
 
 
+def fragments_of_io(catalog: Catalog, volumes: Volumes, moves: Moves) -> Ints:
+    """What each of these moves, none a re-stripe, reads and writes, in fragments of its volume."""
+    ids, kinds = moves["volume"], moves["kind"]
+    costs = np.where(kinds == Kind.ADD_PARITY, catalog.k[volumes.scheme[ids]] + 1, 2)
+    costs[kinds == Kind.DROP_PARITY] = 0
+    # A rebuild reads the survivors once, and then writes each fragment with no further read.
+    rebuilds = np.flatnonzero(moves["cause"] == Cause.FAILURE)
+    rebuilt, first = np.unique(ids[rebuilds], return_index=True)
+    costs[np.isin(ids, rebuilt)], first = 1, rebuilds[first]
+    costs[first] += catalog.repair_reads[volumes.scheme[rebuilt], moves["position"][first]]
+    return costs
+
+
 @kernel
-def _riskiest(rules: Rules, patterns: Ints, schemes: Ids, members: Ids, goal: Goal) -> Ints:
-    """The position of each row's riskiest live disk, or -1 where the row has reached the goal."""
-    positions, afrs = np.full(len(members), -1), np.empty(members.shape[1])
+def _weakest(
+    rules: Rules, patterns: Ints, schemes: Ids, members: Ids, goal: Goal, spread: Spread
+) -> tuple[Ints, Ints]:
+    """The position that each row should move next, or -1 at the goal, and the Swap that it needs.
+
+    That is the riskiest disk in a unit that holds too many, or else the riskiest of all.
+    """
+    positions, swaps = np.full(len(members), -1), np.full(len(members), Swap.ANY.value)
+    afrs, lost = np.empty(members.shape[1]), np.empty(members.shape[1], np.bool_)
     for row in range(len(members)):
-        rule = rules[schemes[row]]
-        gather_afrs(members[row], rule.n, goal.afrs, afrs)
-        if not reaches(rule, patterns, afrs, goal.scale, goal.within_limit):
-            positions[row] = afrs[: rule.n].argmax()
-    return positions
+        rule, disks, worst = rules[schemes[row]], members[row], -1
+        gather_afrs(disks, rule.n, goal.afrs, afrs)
+        for position in range(rule.n if goal.within_limit and len(spread.units) else 0):
+            is_crowded = not keeps_spread(rule, patterns, disks, disks[position], spread, lost)
+            if is_crowded and (worst < 0 or afrs[position] > afrs[worst]):
+                worst = position
+        if worst < 0 and not (
+            rule.fixed or reaches(rule, patterns, afrs, goal.scale, goal.within_limit)
+        ):
+            worst, swaps[row] = int(afrs[: rule.n].argmax()), Swap.SAFER.value
+        positions[row] = worst
+    return positions, swaps

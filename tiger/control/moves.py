@@ -33,6 +33,8 @@ class Cause(IntEnum):
     NEAR_RISK = 5
     RETIREMENT = 6
     OVER_PROTECTED = 7
+    EXPOSED = 8
+    LEVELLING = 9
 
 
 class IoClass(IntEnum):

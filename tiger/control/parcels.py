@@ -37,26 +37,27 @@ class Parcels:
     def left_bytes(self) -> float:
         return float(self._left[self.next :].sum(dtype=float))
 
-    def chunk_bytes(self, k: Ints) -> Ints:
-        """The least fragment that is of use to the next parcel, for each of these k."""
-        return np.ones_like(k) if self.divisible else -(-self._left[self.next] // k)
+    @property
+    def next_bytes(self) -> int:
+        return int(self._left[self.next])
 
-    def pour(self, room_bytes: Ints, k: Ints) -> Pieces:
-        pieces, self.next = _pour(self._left, self.owners, self.next, room_bytes, k, self.divisible)
+    def pour(self, room_bytes: Ints, grains: Ints) -> Pieces:
+        """A stripe takes a whole number of a place's grain."""
+        pieces, self.next = _pour(
+            self._left, self.owners, self.next, room_bytes, grains, self.divisible
+        )
         return Pieces(*pieces)
 
 
 @kernel
 def _pour(
-    left: Ints, owners: Ints, parcel: int, room: Ints, k: Ints, divisible: bool
+    left: Ints, owners: Ints, parcel: int, room: Ints, grains: Ints, divisible: bool
 ) -> tuple[Ints, int]:
     pieces, count = np.zeros((4, len(left) - parcel + len(room)), np.int64), 0
     for place in range(len(room)):
-        space, owner = room[place], -1
+        space, grain, owner = room[place], grains[place], -1
         while parcel < len(left):
-            size = (
-                min(left[parcel], space) if divisible else -(-left[parcel] // k[place]) * k[place]
-            )
+            size = min(left[parcel], space) if divisible else -(-left[parcel] // grain) * grain
             if not 0 < size <= space:
                 break
             if owners[parcel] != owner:

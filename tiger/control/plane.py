@@ -17,7 +17,7 @@ from tiger.config import Config
 from tiger.control import metrics
 from tiger.control.allocator import Allocator
 from tiger.control.catalog import Catalog
-from tiger.control.disks import Disks, DiskState
+from tiger.control.disks import Access, Disks, DiskState
 from tiger.control.inspector import Inspector
 from tiger.control.metrics import DayMetrics, DayRecord
 from tiger.control.mover import Mover
@@ -28,6 +28,7 @@ from tiger.control.policy import PolicyParts, RedundancyPolicy
 from tiger.control.rate_limiter import RateLimiter, bandwidth_bytes
 from tiger.control.reorganizer import Reorganizer
 from tiger.control.room import RoomFinder
+from tiger.control.topology import Topology
 from tiger.control.volume_manager import VolumeManager
 from tiger.control.volumes import Volumes
 from tiger.errors import InputError
@@ -54,17 +55,22 @@ class ControlPlane:
         self.disks = disks = Disks()
         self.volumes = volumes = Volumes(catalog.width)
         self.learner = learner or Learner(config)
-        self.inspector = inspector = Inspector(config, catalog, disks, volumes)
+        self.topology = topology = Topology(config, catalog, disks)
+        self.inspector = inspector = Inspector(config, catalog, disks, volumes, topology)
         proposer = FunctionPlacement(placement, disks) if placement else placement_policy(config)
-        allocator = Allocator(config, catalog, disks, proposer)
+        allocator = Allocator(config, catalog, disks, topology, proposer)
         self.manager = manager = VolumeManager(catalog, disks, volumes)
-        self.room = room = RoomFinder(catalog, disks, volumes, inspector, allocator, manager)
-        mover = Mover(config, catalog, disks, volumes, allocator, manager, room, stripes)
+        self.room = room = RoomFinder(
+            catalog, disks, volumes, topology, inspector, allocator, manager
+        )
+        mover = Mover(config, catalog, disks, volumes, topology, allocator, manager, room, stripes)
         self.policy_state: dict[str, Any] = {}
-        state = config, catalog, disks, volumes, self.learner
+        state = config, catalog, disks, volumes, self.learner, topology
         self.policy = policy(
             PolicyParts(*state, inspector, allocator, manager, room, mover, self.policy_state)
         )
+        # A caller drains a retired disk at its own pace, so it is given all the moves at once.
+        self._drain_days = 0 if stripes else config.drain_days
         self.unsaved_days: list[DayRecord] = []
         self._limiter, self._today = RateLimiter(0), FleetDay(datetime.date.min)
         self._by_model = np.zeros((0, 3))
@@ -74,9 +80,9 @@ class ControlPlane:
         """The ordinal of the last date observed, or 0."""
         return self.manager.day
 
-    def renew_budget(self, budget_bytes: float | None = None) -> None:
-        """Allow this much more IO for moves that can wait: by default, a day's worth."""
-        self._limiter = RateLimiter(self.budget_bytes() if budget_bytes is None else budget_bytes)
+    def renew_budget(self) -> None:
+        """Allow another day's worth of IO for the moves that can wait."""
+        self._limiter = RateLimiter(self.budget_bytes())
 
     def budget_bytes(self) -> float:
         return self.config.transition_io_cap * bandwidth_bytes(self.config, len(self.disks.live))
@@ -102,6 +108,7 @@ class ControlPlane:
         self._by_model = self.learner.observe(day, sightings)
         self.renew_budget()
         self.end_disks(failed, DiskState.FAILED)
+        self.end_drains()
         self.follow_curves()
 
     def deploy(self, deployments: Sequence[Deployment]) -> Ids:
@@ -118,22 +125,33 @@ class ControlPlane:
     def end_disks(self, ids: Ids, state: DiskState) -> None:
         if len(ids):
             self.disks.end(ids, state, self.day)
-            self.inspector.suspect(ids)
+            self.inspector.suspect_access(ids)
+
+    def end_drains(self) -> None:
+        """Mark the retired disks whose time is up."""
+        disks = self.disks
+        ids = np.flatnonzero(disks.access == Access.DRAINING).astype(np.int32)
+        if len(ids := ids[disks.ended_day[ids] <= self.day - self._drain_days]):
+            disks.access[ids] = Access.DRAIN_DUE
+            self.inspector.suspect_access(ids)
 
     def follow_curves(self) -> None:
         """Give each disk the AFR of its model and age, and have what changed rechecked."""
-        afrs, outlooks = cohort_afrs(self.disks.cohorts, self.learner, self.day, self.config)
+        afrs, outlooks = cohort_afrs(self.disks.cohorts, self.learner, self.day)
         risen, fell = self.disks.set_cohort_afrs(afrs, outlooks)
         self.inspector.suspect(risen)
         if fell:
             self.inspector.reconsider()
 
-    def plans(self, rng: np.random.Generator) -> Iterator[Moves]:
-        """Batches of moves by priority, within what is left of today's budget."""
-        self._limiter.deferred_bytes = 0.0
-        for moves in self.policy.plans(self._limiter, rng):
+    def plans(
+        self, rng: np.random.Generator, limiter: RateLimiter | None = None
+    ) -> Iterator[Moves]:
+        """Batches of moves by priority, within `limiter` or what is left of today's budget."""
+        limiter = self._limiter = limiter or self._limiter
+        limiter.deferred_bytes = 0.0
+        for moves in self.policy.plans(limiter, rng):
             if len(moves):
-                self._limiter.charge(moves)
+                limiter.charge(moves)
                 yield moves
 
     def close_day(self, unplaced_bytes: float = 0) -> DayMetrics:
@@ -160,6 +178,7 @@ class ControlPlane:
             raw_bytes,
             float(unplaced_bytes),
             under_protected_bytes,
+            float(volumes.user_bytes[volumes.exposed].sum(dtype=float)),
             self._limiter.deferred_bytes,
             *metrics.total_flows(join(self.manager.today)),
         )

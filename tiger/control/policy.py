@@ -1,6 +1,7 @@
 """What a redundancy policy must answer. Tiger's reorganizer is one, and its rivals are others."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -16,6 +17,7 @@ from tiger.control.mover import Mover
 from tiger.control.moves import NO_MOVES, Moves
 from tiger.control.rate_limiter import RateLimiter
 from tiger.control.room import RoomFinder
+from tiger.control.topology import Topology
 from tiger.control.volume_manager import VolumeManager
 from tiger.control.volumes import Volumes
 
@@ -30,6 +32,7 @@ class PolicyParts(NamedTuple):
     disks: Disks
     volumes: Volumes
     learner: Learner
+    topology: Topology
     inspector: Inspector
     allocator: Allocator
     manager: VolumeManager
@@ -62,3 +65,12 @@ def persist(waiting: Callable[[], Ids], *remedies: Callable[[Ids], Moves]) -> It
         if not len(moves):
             return
         yield moves
+
+
+def evacuations(
+    mover: Mover, rng: np.random.Generator, *, whole: bool
+) -> list[Callable[[Ids], Moves]]:
+    """Remedies for dead disks: one that keeps the spread, and then ones that keep ever less."""
+    demands = mover.topology.demands
+    movers = [mover] * demands.is_enforced + [*map(mover.settling_for, demands.fallbacks)]
+    return [partial(own.evacuate, rng=rng, whole=whole) for own in movers]

@@ -1,24 +1,23 @@
 """The reorganizer: decides which volumes change, how, and in what order (section 5.2)."""
 
-import math
-from collections.abc import Iterator
+import dataclasses
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from tiger.arrays import Flags, Floats, Ids, Ints
-from tiger.control.allocator import Need, Request
-from tiger.control.disks import DiskState
+from tiger.arrays import NO_DISK, Floats, Ids
+from tiger.control.allocator import Need, Request, Swap
+from tiger.control.disks import Access
 from tiger.control.inspector import Health
-from tiger.control.moves import NO_MOVES, Cause, Moves, join
-from tiger.control.policy import PolicyParts, persist
+from tiger.control.levelling import levelling_transfers
+from tiger.control.moves import NO_MOVES, Cause, IoClass, Moves, join
+from tiger.control.policy import PolicyParts, evacuations, persist
 from tiger.control.rate_limiter import RateLimiter
-from tiger.units import DAYS_PER_YEAR
+from tiger.control.widening import Widener
+from tiger.reliability.constraints import Constraint
+from tiger.reliability.safety import NO_SCHEME, Goal
 
 _BULK_SHARE = 0.5
-_SERVICE_DAYS = 6 * DAYS_PER_YEAR
-"""How long a disk is taken to serve, when weighing a saving against its IO."""
-_SWAP_SHARE = 0.02
-"""Swaps save no space themselves, so they get only this share of the day's remaining budget."""
 
 
 class Reorganizer:
@@ -31,175 +30,188 @@ class Reorganizer:
             parts.inspector,
             parts.manager,
         )
-        self._allocator, self._room, self._mover = parts.allocator, parts.room, parts.mover
+        self._topology, self._room, self._mover = parts.topology, parts.room, parts.mover
+        self._widener = Widener(parts)
 
     def write(self, user_bytes: int, rng: np.random.Generator) -> int:
-        return self._room.write(user_bytes, Request(Need.ANY), rng)
+        return self._room.write(
+            user_bytes, Request(Need.ANY, may_expose=not self._topology.is_required), rng
+        )
 
     def plans(self, limiter: RateLimiter, rng: np.random.Generator) -> Iterator[Moves]:
-        yield from self._evacuate(Health.DEGRADED, Cause.FAILURE, rng)
+        for moves in self._plans(limiter, rng):
+            # A cluster cuts its moves between whole stripes.
+            can_wait = (
+                len(moves) and not moves["urgent"][0] and moves["io_class"][0] == IoClass.TRANSITION
+            )
+            yield (
+                self._mover.cut_to(moves, limiter.left_bytes)
+                if can_wait and not self._mover.stripes
+                else moves
+            )
+
+    def _plans(self, limiter: RateLimiter, rng: np.random.Generator) -> Iterator[Moves]:
+        yield from self._rebuild(rng)
         yield from self._restore_target(rng)
         # A drain may settle for risky disks. After a bulk one, curing that needs the budget.
-        draining = len(self._inspector.volumes_with(Health.DRAINING))
-        is_bulk = draining > 0 and draining > _BULK_SHARE * np.count_nonzero(self._volumes.live)
+        due = len(self._inspector.volumes_with(Health.DRAIN_DUE))
+        is_bulk = due > 0 and due > _BULK_SHARE * np.count_nonzero(self._volumes.live)
+        yield from self._drain_in_good_time(limiter, rng)
         if not is_bulk:
             yield from self._act_early(limiter, rng)
-        if draining:
-            yield from self._evacuate(Health.DRAINING, Cause.RETIREMENT, rng)
+        if due:
+            yield from self._drain_now(rng)
             yield from self._restore_target(rng)
         if is_bulk:
             yield from self._act_early(limiter, rng)
-        yield self._drop_parities()
-        for data_class in self._catalog.classes:
-            yield self._widen(data_class, limiter, rng)
+        yield from self._widener.plans(limiter, rng)
+        # A replay's new disks bring new data with them. A caller's may get none.
+        if self._mover.stripes:
+            yield from self._level(limiter, rng)
 
-    def _evacuate(self, trouble: Health, cause: Cause, rng: np.random.Generator) -> Iterator[Moves]:
+    def _rebuild(self, rng: np.random.Generator) -> Iterator[Moves]:
         """A caller may commit late, so prefer the moves that leave no dead disk in a volume."""
 
         def waiting() -> Ids:
-            ids = self._inspector.volumes_with(trouble)
-            if cause != Cause.FAILURE:
-                return np.asarray(ids[self._volumes.health[ids] & Health.DEGRADED == 0])
+            ids = self._inspector.volumes_with(Health.DEGRADED, but_not=Health.UNREADABLE)
             members = self._volumes.members[ids]
-            failed = ((self._disks.state[members] == DiskState.FAILED) & (members >= 0)).sum(1)
-            return np.asarray(ids[np.argsort(-failed, kind="stable")])
+            lost = ((self._disks.access[members] >= Access.DOWN) & (members != NO_DISK)).sum(1)
+            return np.asarray(ids[np.argsort(-lost, kind="stable")])
 
         return persist(
             waiting,
-            lambda ids: self._mover.evacuate(ids, rng, whole=True),
-            lambda ids: _urgent(self._restripe(ids, Need.ANY, cause, rng)),
+            *evacuations(self._mover, rng, whole=True),
+            self._urgently(Request(Need.ANY, may_expose=True), Cause.FAILURE, rng),
+            *evacuations(self._mover, rng, whole=False),
+        )
+
+    def _drain_now(self, rng: np.random.Generator) -> Iterator[Moves]:
+        """A retired disk can still be read, so a new scheme is better than an exposed volume."""
+        keeping, *exposing = evacuations(self._mover, rng, whole=True)
+        may_expose = not self._topology.is_required
+        # Where no spread is enforced, a new scheme would keep none either.
+        first = exposing if not self._topology.demands.is_enforced else []
+        return persist(
+            lambda: self._inspector.volumes_with(Health.DRAIN_DUE, Health.DEGRADED | Health.DOWN),
+            keeping,
+            *first,
+            self._urgently(Request(Need.ANY), Cause.RETIREMENT, rng),
+            *(exposing if may_expose else ()),
+            self._urgently(Request(Need.ANY, may_expose=may_expose), Cause.RETIREMENT, rng),
             lambda ids: self._mover.evacuate(ids, rng),
         )
+
+    def _drain_in_good_time(
+        self, limiter: RateLimiter, rng: np.random.Generator
+    ) -> Iterator[Moves]:
+        """Copy what leaves its volume well above the target. Re-stripe the rest within the cap."""
+        not_now = Health.DRAIN_DUE | Health.DEGRADED | Health.DOWN
+        if not len(ids := self._inspector.volumes_with(Health.DRAINING, not_now)):
+            return
+        goal = Goal(self._disks.outlook, 1 + self._config.near_risk_margin, False)
+        yield self._mover.evacuate(ids, rng, whole=True, goal=goal)
+        if len(ids := self._inspector.volumes_with(Health.DRAINING, not_now)):
+            ids = ids[: limiter.admit(self._most_restripe_io(ids))]
+            yield self._restripe(ids, Request(Need.SAFE), Cause.RETIREMENT, rng)
 
     def _restore_target(self, rng: np.random.Generator) -> Iterator[Moves]:
         goal = self._mover.barely_safe()
         return persist(
             lambda: self._most_at_risk(Health.UNSAFE),
             lambda ids: _urgent(self._mover.relieve(ids, goal, Cause.UNSAFE, rng)),
-            lambda ids: _urgent(self._restripe(ids, Need.SAFE, Cause.UNSAFE, rng)),
+            self._urgently(Request(Need.SAFE), Cause.UNSAFE, rng),
             lambda ids: _urgent(self._add_parity(ids, Cause.UNSAFE, rng)),
         )
 
     def _act_early(self, limiter: RateLimiter, rng: np.random.Generator) -> Iterator[Moves]:
-        """Rework the volumes that are nearly at risk, as far as the budget goes."""
-        if not len(ids := self._most_at_risk(Health.NEAR_RISK)):
+        """Rework the crowded volumes and those nearly at risk, as far as the budget goes."""
+        crowded = self._inspector.volumes_with(Health.CROWDED, Health.DEGRADED | Health.DOWN)
+        crowded = crowded[np.argsort(~self._volumes.exposed[crowded], kind="stable")]
+        yield from self._rework(crowded, Need.SAFE, Cause.EXPOSED, limiter, rng)
+        near_risk = self._most_at_risk(Health.NEAR_RISK)
+        yield from self._rework(near_risk, Need.OPTIONAL, Cause.NEAR_RISK, limiter, rng)
+
+    def _rework(
+        self, ids: Ids, need: Need, cause: Cause, limiter: RateLimiter, rng: np.random.Generator
+    ) -> Iterator[Moves]:
+        if not len(ids):
             return
         # Even one move each may be more than the budget allows.
-        least_costs = 2 * self._manager.stored_fragment_bytes(ids)
-        ids = ids[: limiter.admit(least_costs)]
-        relief = self._mover.relieve(ids, self._mover.comfortable(), Cause.NEAR_RISK, rng)
+        ids = ids[: limiter.admit(2 * self._manager.stored_fragment_bytes(ids))]
+        relief = self._mover.relieve(ids, self._mover.comfortable(), cause, rng)
         relief_costs = np.bincount(relief["volume"], relief["io_bytes"], len(self._volumes))[ids]
         relieved = self._volumes.planned[ids] > 0
         count = limiter.admit(np.where(relieved, relief_costs, self._most_restripe_io(ids)))
         yield self._mover.withdraw(relief, ids[count:])
         if len(ids := ids[:count][~relieved[:count]]):
-            moves = self._restripe(ids, Need.OPTIONAL, Cause.NEAR_RISK, rng)
+            moves = self._restripe(ids, Request(need), cause, rng)
             yield moves
             ids = np.setdiff1d(ids, moves["volume"])
             last_resort = self._catalog.rules["last_resort"][self._volumes.scheme[ids]]
-            yield self._add_parity(ids[last_resort], Cause.NEAR_RISK, rng)
+            if cause == Cause.NEAR_RISK:
+                yield self._add_parity(ids[last_resort], cause, rng)
+
+    def _level(self, limiter: RateLimiter, rng: np.random.Generator) -> Iterator[Moves]:
+        volumes, idle = self._volumes, self._widener.idle(np.ones_like(self._catalog.adaptive))
+        if not len(idle) or limiter.left_bytes <= 0:
+            return
+        stored_bytes = self._manager.stored_fragment_bytes(np.arange(len(volumes), dtype=np.int32))
+        # Where hosts are too few to be enforced, levelling must still expose nothing.
+        demands = self._topology.demands
+        mover = self._mover if demands.is_enforced else self._mover.settling_for(demands.judged)
+        for ids, positions, onto in levelling_transfers(
+            self._disks, volumes, stored_bytes, idle, rng
+        ):
+            count = limiter.admit(2 * stored_bytes[ids])
+            ranks = np.arange(self._catalog.width) == positions[:count, None]
+            yield mover.onto(onto).copy(
+                ids[:count], ranks, Cause.LEVELLING, rng, swap=Swap.HARMLESS
+            )
 
     def _most_at_risk(self, trouble: Health) -> Ids:
-        ids = self._inspector.volumes_with(trouble)
+        ids = self._inspector.volumes_with(trouble, but_not=Health.DOWN)
         if not len(ids):
             return ids
         ids = ids[self._catalog.adaptive[self._volumes.scheme[ids]]]
-        return np.asarray(ids[np.argsort(-self._strain(ids), kind="stable")])
-
-    def _mean_outlook(self, ids: Ids) -> Floats:
-        return self._volumes.mean_over_disks(ids, self._disks.outlook)
-
-    def _strain(self, ids: Ids) -> Floats:
-        """The mean outlook of a volume's disks over what its scheme tolerates."""
-        return self._mean_outlook(ids) / self._catalog.tolerated_afr[self._volumes.scheme[ids]]
+        return np.asarray(ids[np.argsort(-self._widener.strain(ids), kind="stable")])
 
     def _most_restripe_io(self, ids: Ids) -> Floats:
         costliest = self._catalog.costliest_overhead[self._volumes.scheme[ids]]
         return np.asarray(self._volumes.user_bytes[ids] * (1 + costliest))
 
+    def _urgently(
+        self, request: Request, cause: Cause, rng: np.random.Generator
+    ) -> Callable[[Ids], Moves]:
+        return lambda ids: _urgent(self._restripe(ids, request, cause, rng))
+
     def _restripe(
-        self,
-        ids: Ids,
-        need: Need,
-        cause: Cause,
-        rng: np.random.Generator,
-        max_overhead: float = math.inf,
+        self, ids: Ids, request: Request, cause: Cause, rng: np.random.Generator
     ) -> Moves:
-        """Those that find no room stay."""
+        """Each volume stays in its class. Those that find no room stay as they are."""
         catalog, volumes, parts = self._catalog, self._volumes, []
-        classes = catalog.class_number[volumes.scheme[ids]]
-        keep_free_bytes = self._reserve_bytes() if need == Need.OPTIONAL else 0.0
-        for number in np.unique(classes).tolist():
-            request = Request(need, catalog.classes[number], max_overhead, keep_free_bytes)
-            parts.append(self._mover.restripe(ids[classes == number], request, cause, rng, ids))
-            # One large volume must not hold up the smaller ones behind it.
-            left = ids[(classes == number) & (volumes.planned[ids] == 0)]
-            smaller = left[volumes.user_bytes[left] < volumes.user_bytes[left[:1]]]
-            smaller = smaller[np.argsort(volumes.user_bytes[smaller], kind="stable")]
-            parts.append(self._mover.restripe(smaller, request, cause, rng, ids))
+        schemes = volumes.scheme[ids]
+        small = np.where(volumes.constraint[ids] == Constraint.BLOCK_SIZE, schemes, NO_SCHEME)
+        kinds = np.column_stack([catalog.class_number[schemes], small])
+        for kind in sorted(set(map(tuple, kinds.tolist()))):
+            alike = ids[(kinds == kind).all(1)]
+            own = dataclasses.replace(
+                request, data_class=catalog.classes[kind[0]], small_scheme=kind[1]
+            )
+            if cause not in (Cause.FAILURE, Cause.RETIREMENT):
+                # The first volume may borrow what it gives back, or a full cluster could not start.
+                lent_bytes = (
+                    float(volumes.fragment_bytes[alike[0]]) * catalog.n[volumes.scheme[alike[0]]]
+                )
+                own = dataclasses.replace(
+                    own, keep_free_bytes=max(0.0, self._topology.reserve_bytes - lent_bytes)
+                )
+            parts.append(self._mover.restripe_what_fits(alike, own, cause, rng, ids))
         return join(parts)
 
-    def _reserve_bytes(self) -> float:
-        """Half of the space that the baseline leaves free is kept for rebuilds."""
-        return self._disks.total_capacity_bytes * (1 - self._config.fullness) / 2
-
     def _add_parity(self, ids: Ids, cause: Cause, rng: np.random.Generator) -> Moves:
-        spare_bytes = self._manager.free_bytes() - self._reserve_bytes()
+        spare_bytes = self._manager.free_bytes() - self._topology.reserve_bytes
         within = self._volumes.fragment_bytes[ids].cumsum(dtype=float) <= spare_bytes
         return self._mover.add_parity(ids[within], cause, rng) if within.any() else NO_MOVES
-
-    def _idle(self, schemes: Flags) -> Ids:
-        """Healthy volumes of these schemes that no planned move involves."""
-        self._inspector.inspect()
-        volumes = self._volumes
-        ids = volumes.of_schemes(schemes)
-        return volumes.unplanned(ids[volumes.health[ids] == 0])
-
-    def _drop_parities(self) -> Moves:
-        ids = self._idle(self._catalog.one_less_parity >= 0)
-        return self._mover.drop_parity(ids) if len(ids) else NO_MOVES
-
-    def _widen(self, data_class: str, limiter: RateLimiter, rng: np.random.Generator) -> Moves:
-        """Coalesce the costliest volumes into the wider ones that today's disks allow."""
-        catalog, volumes, menu = self._catalog, self._volumes, self._catalog.menu(data_class)
-        worth_it_at = catalog.overhead * (1 - self._worthwhile_gain())
-        own = catalog.adaptive & (catalog.class_number == catalog.class_number[menu[0]])
-        if not len(ids := self._idle(own & (worth_it_at >= catalog.overhead[menu[0]]))):
-            return NO_MOVES
-        overhead = self._allocator.usual_overhead(data_class, rng)
-        thresholds = worth_it_at[volumes.scheme[ids]]
-        if thresholds.max() < overhead:
-            return self._free_safe_disks(menu, float(thresholds.max()), limiter, rng)
-        ids = ids[np.argsort(-thresholds, kind="stable")[: (thresholds >= overhead).sum()]]
-        ids = ids[: limiter.admit(volumes.user_bytes[ids] * (1 + overhead))]
-        return self._restripe(ids, Need.OPTIONAL, Cause.OVER_PROTECTED, rng, overhead)
-
-    def _worthwhile_gain(self) -> float:
-        """A saving lasts only as long as the disks do, so an old fleet needs a larger one."""
-        cohorts = self._disks.cohorts
-        weights = cohorts.live_megabytes
-        age_days = (
-            (self._manager.day - cohorts.birth_day) @ weights.astype(float) / max(weights.sum(), 1)
-        )
-        days_left = max(_SERVICE_DAYS - age_days, _SERVICE_DAYS / 3)
-        return float(self._config.min_widening_gain * _SERVICE_DAYS / days_left)
-
-    def _free_safe_disks(
-        self, menu: Ints, overhead: float, limiter: RateLimiter, rng: np.random.Generator
-    ) -> Moves:
-        """Swap over-protected volumes onto riskier disks, if that is what widening waits for.
-
-        So it is when the fleet as a whole could bear `overhead`, but its free space cannot.
-        """
-        catalog, disks, scale = self._catalog, self._disks, self._mover.comfortable().scale
-        bearable = catalog.tolerated_afr[menu[catalog.overhead[menu] <= overhead]].max() / scale
-        if not disks.live or disks.mean_outlook() * scale > bearable:
-            return NO_MOVES
-        ids = self._idle(np.arange(len(catalog.entries)) == menu[0])
-        ids = ids[self._strain(ids) * scale < 1 / scale]
-        costs = 2 * self._manager.stored_fragment_bytes(ids)
-        ids = ids[costs.cumsum(dtype=float) <= limiter.left_bytes * _SWAP_SHARE]
-        return self._mover.free_safest_disk(ids, rng) if len(ids) else NO_MOVES
 
 
 def _urgent(moves: Moves) -> Moves:

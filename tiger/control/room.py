@@ -13,9 +13,12 @@ from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks
 from tiger.control.inspector import Health, Inspector
 from tiger.control.parcels import Parcels, Pieces
+from tiger.control.topology import Topology
 from tiger.control.volume_manager import Drafts, VolumeManager
 from tiger.control.volumes import Volumes
 from tiger.placement.policy import NO_DISK
+from tiger.reliability.constraints import Constraint
+from tiger.reliability.safety import NO_SCHEME
 
 _TOLERATED = (0, int(Health.NEAR_RISK), int(Health.NEAR_RISK | Health.UNSAFE))
 """What may be wrong with a volume that takes more data, for each Need."""
@@ -37,6 +40,7 @@ class RoomFinder:
     catalog: Catalog
     disks: Disks
     volumes: Volumes
+    topology: Topology
     inspector: Inspector
     allocator: Allocator
     manager: VolumeManager
@@ -68,12 +72,23 @@ class RoomFinder:
 
         Where space runs out, the last owner's parcels are placed in part, or if `whole` not at all.
         """
-        found = list(self._search(parcels, request, leaving, rng))
-        if not (found or parcels.divisible) and request.need > Need.OPTIONAL:
-            # The last free space may be the unused ends of volumes, each too small or unfit.
-            with self.manager.trimming() as keep:
-                if found := list(self._search(parcels, request, leaving, rng)):
-                    keep()
+        found: list[_Found] = []
+        tried = [leaving]
+        fallbacks = self.topology.demands.fallbacks if request.may_expose else ()
+        for fallback in (None, *fallbacks):
+            step = dataclasses.replace(request, fallback=fallback)
+            found += self._search(parcels, step, tried, rng)
+            if not (found or parcels.divisible) and request.need > Need.OPTIONAL:
+                # The last free space may be the unused ends of volumes, each too small or unfit.
+                with self.manager.trimming() as keep:
+                    if found := list(self._search(parcels, step, tried, rng)):
+                        keep()
+            if (
+                not parcels
+                or self.manager.free_bytes() - request.keep_free_bytes
+                < parcels.next_bytes * (not parcels.divisible)
+            ):
+                break
         unplaced = parcels.owners[parcels.next] if whole and parcels else math.inf
         parts = [Pieces(*np.zeros((4, 0), np.int64))]
         for places, pieces in found:
@@ -81,7 +96,7 @@ class RoomFinder:
             ids = (
                 self.manager.create(places, pieces.place) if isinstance(places, Drafts) else places
             )
-            parts.append(pieces._replace(place=ids[pieces.place]))
+            parts.append(pieces._replace(place=ids[pieces.place].astype(np.int64)))
         return Pieces._make(map(np.concatenate, zip(*parts, strict=True)))
 
     def open_volumes(self, request: Request, ids: Ids | None = None) -> Ids:
@@ -93,6 +108,9 @@ class RoomFinder:
         schemes &= catalog.overhead <= request.max_overhead
         ids = self.manager.with_room(schemes) if ids is None else ids[schemes[volumes.scheme[ids]]]
         tolerated = _TOLERATED[request.need if catalog.adaptive[first] else Need.ANY]
+        tolerated |= int(Health.CROWDED) if request.fallback else 0
+        is_small = volumes.constraint[ids] == Constraint.BLOCK_SIZE
+        ids = ids[np.where(is_small, volumes.scheme[ids], NO_SCHEME) == request.small_scheme]
         ids = ids[(volumes.health[ids] & ~tolerated == 0) & (volumes.planned[ids] == 0)]
         if request.allowed is not None:
             members = volumes.members[ids]
@@ -100,10 +118,10 @@ class RoomFinder:
         return np.asarray(ids[np.argsort(-self.manager.room_bytes(ids), kind="stable")])
 
     def _search(
-        self, parcels: Parcels, request: Request, leaving: Ids, rng: np.random.Generator
+        self, parcels: Parcels, request: Request, tried: list[Ids], rng: np.random.Generator
     ) -> Iterator[_Found]:
         """Settle for less only step by step, and at each step for an old volume before a new."""
-        catalog, tried = self.catalog, leaving
+        catalog = self.catalog
         is_fixed = not catalog.adaptive[catalog.menu(request.data_class)[0]]
         halvings = _HALVINGS if request.need > Need.OPTIONAL else 0
         for need in [Need.ANY] if is_fixed else list(Need)[: request.need + 1]:
@@ -111,9 +129,12 @@ class RoomFinder:
                 return
             step = dataclasses.replace(request, need=need)
             ids = self.open_volumes(step)
-            ids = ids[~np.isin(ids, tried)] if len(tried) else ids
-            tried = np.concatenate([tried, ids])
-            pieces = parcels.pour(self.manager.room_bytes(ids), catalog.k[self.volumes.scheme[ids]])
+            if len(ids):
+                tried.append(ids := ids[~np.isin(ids, np.concatenate(tried))])
+            pieces = parcels.pour(
+                self.manager.room_bytes(ids),
+                catalog.k[self.volumes.scheme[ids]] * catalog.block_bytes,
+            )
             if len(pieces.place):
                 yield _Found(ids, pieces)
             for least_bytes in self._fragment_sizes(parcels, step, halvings):
@@ -126,8 +147,12 @@ class RoomFinder:
         """The usual size, and then each smaller one that lets more disks in."""
         if not parcels:
             return
-        menu, usual_bytes = self.catalog.menu(request.data_class), self.allocator.fragment_bytes()
-        chunks = parcels.chunk_bytes(self.catalog.k[menu]).tolist()
+        menu, usual_bytes = self.allocator.menu(request.data_class), self.allocator.fragment_bytes()
+        chunks = (
+            [1]
+            if parcels.divisible
+            else self.catalog.chunk_bytes(parcels.next_bytes, menu).tolist()
+        )
         sizes = {max(usual_bytes >> halving, *chunks) for halving in range(halvings + 1)}
         narrowest, too_large_bytes = self.catalog.n[menu].min(), math.inf
         for size in sorted(sizes if parcels.divisible else sizes.union(chunks), reverse=True):
@@ -142,7 +167,7 @@ class RoomFinder:
         self, parcels: Parcels, request: Request, least_bytes: int, rng: np.random.Generator
     ) -> Iterator[_Found]:
         """New volumes on disks with `least_bytes` free, until none are needed or none come."""
-        catalog, menu, fruitless = self.catalog, self.catalog.menu(request.data_class), 0
+        catalog, menu, fruitless = self.catalog, self.allocator.menu(request.data_class), 0
         # Hope for wide stripes at first, to draw no more disks than are needed.
         k = catalog.k[menu].max()
         while parcels and fruitless < _FRUITLESS_ROUNDS:
@@ -150,7 +175,10 @@ class RoomFinder:
             proposals = self.allocator.propose(
                 PROBES if fruitless else count, least_bytes, request, rng
             )
-            chunks, k = parcels.chunk_bytes(catalog.k[proposals.schemes]), catalog.k[menu].min()
+            chunks, k = (
+                catalog.chunk_bytes(parcels.next_bytes, proposals.schemes),
+                catalog.k[menu].min(),
+            )
             drafts = self.manager.hold(
                 proposals,
                 np.full_like(chunks, least_bytes) if parcels.divisible else chunks,
@@ -159,7 +187,7 @@ class RoomFinder:
                 request.keep_free_bytes,
             )
             widths = catalog.k[drafts.schemes]
-            pieces = parcels.pour(widths * drafts.fragment_bytes, widths)
+            pieces = parcels.pour(widths * drafts.fragment_bytes, widths * catalog.block_bytes)
             fruitless = 0 if len(widths) else fruitless + 1
             if len(widths):
                 yield _Found(drafts, pieces)

@@ -154,7 +154,8 @@ class VolumeManager:
         else:
             if kind != Kind.RESTRIPE:
                 schemes, members = self.destinations(moves)
-                sizes, why = volumes.fragment_bytes[ids], np.full(len(ids), Constraint.MTTDL_TARGET)
+                sizes, why = volumes.fragment_bytes[ids], volumes.constraint[ids]
+                why[why != Constraint.BLOCK_SIZE] = Constraint.MTTDL_TARGET
                 self.take_space(members, sizes)
                 moves["target_volume"] = volumes.add(schemes, members, sizes, why, self.day)
             leaving_bytes = moves["user_bytes"] if leaving_bytes is None else leaving_bytes
@@ -176,6 +177,30 @@ class VolumeManager:
                 catalog.one_more_parity if kind == Kind.ADD_PARITY else catalog.one_less_parity
             )[schemes]
         return schemes, members
+
+    def split(self, volume: int, user_bytes: int) -> int:
+        """Make a volume on the same disks of some of this one's data. It must have no moves."""
+        volumes, ids = self._volumes, np.array([volume], np.int32)
+        sizes = user_bytes // self._catalog.k[volumes.scheme[ids]]
+        columns = volumes.scheme[ids], volumes.members[ids], sizes, volumes.constraint[ids]
+        part = int(volumes.add(*columns, self.day)[0])
+        volumes.fragment_bytes[ids] -= sizes
+        self.count_stripe(part, user_bytes)
+        self.count_stripe(volume, -user_bytes)
+        return part
+
+    def merge(self, part: int, volume: int) -> bool:
+        """Make `part` one with `volume`, if that has the same layout and no moves."""
+        volumes, ids = self._volumes, np.array([volume], np.int32)
+        is_alike = volumes.scheme[part] == volumes.scheme[volume] and np.array_equal(
+            volumes.members[part], volumes.members[volume]
+        )
+        if not (is_alike and volumes.live[volume] and not volumes.planned[volume]):
+            return False
+        self._resize(ids, volumes.fragment_bytes[[part]])
+        self.count_stripe(volume, user_bytes := int(volumes.user_bytes[part]))
+        self.count_stripe(part, -user_bytes)
+        return True
 
     def _resize(self, ids: Ids, by_bytes: Ints) -> None:
         self._volumes.fragment_bytes[ids] += by_bytes

@@ -27,7 +27,11 @@ class Volumes(Columns):
     planned: Ids
     """How many reserved moves start from this volume."""
     health: Ids
+    exposed: Flags
+    """The loss of one host, or of the unit that is to be survived, would destroy it."""
     unchecked: Flags
+    disturbed: Flags
+    """The inspector has yet to see its disks' AFRs, and their state and place."""
     unsaved: Flags
     _next_slot: Ids
     """The index: a linked list for each disk, through slots numbered volume × width + position."""
@@ -36,7 +40,7 @@ class Volumes(Columns):
         super().__init__(
             **dict.fromkeys(("scheme", "constraint", "created_day", "destroyed_day"), "i4"),
             **dict.fromkeys(("fragment_bytes", "user_bytes", "incoming_bytes"), "i8"),
-            **dict.fromkeys(("live", "unchecked", "unsaved"), "?"),
+            **dict.fromkeys(("live", "exposed", "unchecked", "disturbed", "unsaved"), "?"),
             **dict.fromkeys(("members", "_next_slot"), ("i4", width)),
             health="i4",
             planned="i4",
@@ -58,7 +62,7 @@ class Volumes(Columns):
         self.scheme[new], self.constraint[new], self.members[new] = schemes, constraints, members
         self.fragment_bytes[new], self.created_day[new] = fragment_bytes, day
         self.destroyed_day[new], self.unsaved[new] = destroyed_day, True
-        self.live[new] = self.unchecked[new] = destroyed_day == 0
+        self.live[new] = self.disturbed[new] = destroyed_day == 0
         self._cover(members)
         _index(self._first_slot, self._next_slot, self.members, ids[self.live[new]], True)
         return ids
@@ -66,13 +70,13 @@ class Volumes(Columns):
     def remove(self, ids: Ids, day: int) -> None:
         """The rows stay, with their last disks, as history."""
         _index(self._first_slot, self._next_slot, self.members, ids, False)
-        self.live[ids] = self.unchecked[ids] = False
+        self.live[ids] = self.exposed[ids] = self.unchecked[ids] = self.disturbed[ids] = False
         self.destroyed_day[ids], self.health[ids], self.unsaved[ids] = day, 0, True
 
     def move_fragments(self, ids: Ids, positions: Ids, targets: Ids) -> None:
         self._cover(targets)
         _move(self._first_slot, self._next_slot, self.members, ids, positions, targets)
-        self.unchecked[ids] = self.unsaved[ids] = True
+        self.disturbed[ids] = self.unsaved[ids] = True
 
     def flag_on_disks(self, disks: Ids, flags: Flags) -> None:
         """Set `flags[volume]` for the live volumes with a fragment on any of these disks."""
@@ -92,6 +96,12 @@ class Volumes(Columns):
 
     def mean_over_disks(self, ids: Ids, values: Floats) -> Floats:
         return _mean_over_disks(self.members, ids, values)
+
+    def sum_by_disk(self, values: Ints, disks: int) -> Ints:
+        """For each disk, the sum of a value of each live volume that it has a fragment of."""
+        totals, members = np.zeros(disks + 1, np.int64), self.members[self.live]
+        np.add.at(totals, members.ravel(), values[self.live].repeat(members.shape[1]))
+        return totals[:-1]  # NO_DISK reaches the last item.
 
     def _cover(self, disks: Ids) -> None:
         if (needed := int(disks.max(initial=0)) + 1) > len(self._first_slot):

@@ -27,6 +27,15 @@ _LAST_DAY = "(SELECT {} FROM days WHERE day = (SELECT day FROM run))"
 _DIFFERS = "ABS(({0}) - ({1})) > 1 + 1e-9 * ABS({1})"
 _IO = "COALESCE(SUM(CASE WHEN {} THEN 1.0 * io_bytes END), 0)"
 
+_AFRS = """
+    SELECT d.id, COALESCE(d.stated_afr, (
+        SELECT p.afr FROM planning_afrs p
+        WHERE p.model_id = d.model_id AND p.from_age_days <= :day - d.birth_day
+        ORDER BY p.from_age_days DESC LIMIT 1
+    )) FROM disks d
+    WHERE d.down_day IS NULL
+        AND (d.state = 'live' OR (d.state = 'retired' AND d.ended_day > :gone))"""
+
 # Each query returns what breaks its rule.
 _RULES = {
     "a fragment belongs to no live volume": """
@@ -151,7 +160,7 @@ def audit(directory: Directory) -> Audit:
             if culprits
         ]
         topology = Topology(connection, run.day, run.config.model_dump())
-        afr_of_disk, unsafe, exposed = _planning_afrs(connection, len(topology)), [], []
+        afr_of_disk, unsafe, exposed = _planning_afrs(connection, run, len(topology)), [], []
         for scheme, members, user_bytes in _live_volumes(connection, len(topology)):
             # An imported pool's fragments have the size that its own system gave them.
             is_import = run.kind == "import"
@@ -197,12 +206,13 @@ def _culprits(connection: sa.Connection, run: Run) -> Iterator[tuple[str, Sequen
             yield rule, [f"move {move}" for move in moves.tolist()]
 
 
-def _planning_afrs(connection: sa.Connection, disks: int) -> Floats:
-    """By disk id. NaN stands for a disk that is not live, and at the end for no disk."""
-    planning = connection.execute(sa.text("SELECT serial, afr FROM v_disks"))
-    afr_of, afrs = {row.serial: row.afr for row in planning}, np.full(disks + 1, np.nan)
-    live = connection.execute(sa.text("SELECT id, serial FROM disks WHERE state = 'live'")).all()
-    afrs[[disk for disk, _ in live]] = np.array([afr_of.get(serial) for _, serial in live], float)
+def _planning_afrs(connection: sa.Connection, run: Run, disks: int) -> Floats:
+    """By disk id. NaN stands for a disk that is dead or down, and at the end for no disk."""
+    # Only in a replay does a retired disk count for a while. A cluster's drains are due at once.
+    last_gone_day = run.day - run.config.drain_days * (run.kind == "replay")
+    rows = connection.execute(sa.text(_AFRS), {"day": run.day, "gone": last_gone_day}).all()
+    afrs = np.full(disks + 1, np.nan)
+    afrs[[disk for disk, _ in rows]] = np.array([afr for _, afr in rows], float)
     return afrs
 
 

@@ -39,15 +39,16 @@ CLUSTER_RULES = {
         LEFT JOIN fragments f ON f.volume_id = p.volume_id AND f.position = p.position
         WHERE COALESCE(v.user_bytes, 0) = 0
             OR COALESCE(f.disk_id, -1) <> COALESCE(p.source_disk_id, -1)""",
-    "an unfinished move ends on a dead disk, or on one that its volume has": """
+    "an unfinished move ends on a disk that is dead or down, or on one that its volume has": """
         SELECT 'move ' || p.move_id FROM planned_moves p
         LEFT JOIN disks d ON d.id = p.target_disk_id
         LEFT JOIN fragments f ON f.volume_id = p.volume_id AND f.disk_id = p.target_disk_id
-        WHERE p.kind IN (2, 4) AND (COALESCE(d.state, '') <> 'live' OR f.disk_id IS NOT NULL)
+        WHERE p.kind IN (2, 4)
+            AND (COALESCE(d.state, '') <> 'live' OR d.down_day > 0 OR f.disk_id IS NOT NULL)
         UNION SELECT 'move ' || p.move_id FROM planned_moves p
         LEFT JOIN fragments f ON f.volume_id = p.target_volume_id
         LEFT JOIN disks d ON d.id = f.disk_id
-        WHERE p.kind = 3 AND COALESCE(d.state, '') <> 'live'""",
+        WHERE p.kind = 3 AND (COALESCE(d.state, '') <> 'live' OR d.down_day > 0)""",
     "two unfinished moves take the same stripes": """
         SELECT DISTINCT 'move ' || a.move_id FROM planned_moves a
         JOIN planned_moves b ON b.volume_id = a.volume_id AND b.move_id <> a.move_id

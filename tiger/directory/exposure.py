@@ -104,7 +104,7 @@ class Topology:
         )
         ids, capacity_bytes = select_integers(connection, live)
         hosts, racks = (
-            Units.count(self.units[level, ids], capacity_bytes.astype(float))
+            Units.of(self.units[level, ids], capacity_bytes.astype(float))
             for level in (Level.HOST, Level.RACK)
         )
         baseline = parse_code(settings["baseline"])

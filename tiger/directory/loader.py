@@ -39,6 +39,7 @@ def restore(connection: sa.Connection, plane: ControlPlane, day: int) -> None:
     )
     plane.follow_curves()
     _restore_volumes(connection, plane)
+    plane.end_drains()
     plane.inspector.inspect()
     mark_saved(plane)
 
@@ -61,10 +62,13 @@ def read_disks(connection: sa.Connection, disks: Disks) -> None:
     for ending in (DiskState.FAILED, DiskState.RETIRED):
         disks.end(ids[states == ending], ending, ended[states == ending])
     query = sa.select(own.id, own.stated_afr).where(
-        own.stated_afr.is_not(None), own.state == "live"
+        own.stated_afr.is_not(None), own.state != "failed"
     )
     if stated := connection.execute(query).all():
         disks.state_afrs(*map(np.array, zip(*stated, strict=True)))
+    query = sa.select(own.id, own.down_day, own.down_time).where(own.down_day.is_not(None))
+    if down := connection.execute(query).all():
+        disks.mark_down(*map(np.array, zip(*down, strict=True)))
     absences = schema.absences.c
     query = sa.select(absences.disk_id, absences.first_day, absences.last_day).order_by(absences.id)
     disks.absences = list(zip(*select_integers(connection, query).tolist(), strict=True))

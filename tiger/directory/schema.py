@@ -67,6 +67,8 @@ disks = Table(
     *_optional(Integer, "ended_day missing_since"),
     *_optional(Text, "host rack datacenter"),
     *_optional(Double, "stated_afr"),
+    *_optional(Integer, "down_day"),
+    *_optional(Double, "down_time"),  # seconds since 1970
 )
 
 absences = Table(
@@ -137,7 +139,8 @@ days = Table(
     *_required(Double, "capacity_bytes bandwidth_bytes user_bytes raw_bytes unplaced_bytes"),
     *_required(Double, "under_protected_bytes backlog_bytes shed_bytes lost_bytes"),
     *_required(Double, "reconstruction_bytes drain_bytes transition_bytes urgent_bytes"),
-    *_optional(Double, "hindsight_under_protected_bytes"),
+    *_optional(Double, "hindsight_under_protected_bytes exposed_bytes"),
+    *_optional(Double, "loss_events baseline_loss_events calendar_under_protected_bytes"),
 )
 
 model_days = Table(
@@ -173,7 +176,7 @@ cluster = Table(
     *_required(BigInteger, "reload_revision"),  # the last change to disks, days or settings
 )
 
-# A stripe adds k × ceil(size_bytes / k) to its volume's user_bytes.
+# A stripe adds k chunks, each a whole number of blocks, to its volume's user_bytes.
 stripes = Table(
     "stripes",
     metadata,
@@ -185,7 +188,8 @@ stripes = Table(
 )
 
 # An unfinished move takes the stripes of its volume whose ids are in a range. It has a step for
-# each row that it will add to `moves`.
+# each row that it will add to `moves`. Once some stripes have gone ahead of a move in place,
+# `target_volume_id` names their volume.
 planned_moves = Table(
     "planned_moves",
     metadata,

@@ -5,10 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
+from tiger.arrays import NO_DISK as NO_DISK
 from tiger.arrays import Ids, Ints
-
-NO_DISK = -1
-"""Pads a row of disk ids."""
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,8 @@ from tiger.placement.policy import NO_DISK, DiskView
 
 _DARTS = 200
 """Throws for one disk before scanning for it, which a nearly full cluster needs."""
+_DARTS_PER_HOST_CHUNK = 64
+"""Throws before a host may have one more fragment."""
 _NO_IDS = np.zeros(0, np.int32)
 
 
@@ -41,14 +43,15 @@ class RandomPlacement:
     ) -> Ids:
         seed = int(rng.bit_generator.random_raw()) >> 1
         space = disks.free_bytes, int(disks.free_bytes.max(initial=0))
-        return _draw(space, self._domains(disks), kept, sizes, width, together, seed)
+        return _draw(space, self._domains(disks), disks.host, kept, sizes, width, together, seed)
 
 
 @dataclass(frozen=True)
 class DomainPlacement(RandomPlacement):
     """The same, but a domain gets a further fragment only when no emptier domain has room.
 
-    A disk's domain is its rack; failing that its host; failing that the disk alone.
+    A disk's domain is its rack; failing that its host; failing that the disk alone. Within a rack,
+    it prefers the hosts that have the fewest.
     """
 
     def _domains(self, disks: DiskView) -> Ids:
@@ -78,6 +81,7 @@ def _mix(counter: np.uint64) -> np.uint64:
 def _draw(
     space: tuple[Ints, int],
     domains: Ids,
+    host: Ids,
     kept: Ids,
     sizes: Ints,
     width: int,
@@ -104,15 +108,22 @@ def _draw(
         _mark(kept[row], taken, domains, load, 1)
         for column in range(width if 0 < size <= most_free else 0):
             allowed, chosen = _least_load(load, room, size) if spread else 0, NO_DISK
-            for _ in range(_DARTS):
+            for dart in range(_DARTS):
                 counter += np.uint64(1)
                 bits = _mix(counter)
                 disk = int(np.int64((bits >> np.uint64(32)) * targets >> np.uint64(32)))
                 disk = pool[disk] if len(pool) else disk
                 height = np.int64(bits & np.uint64(0xFFFFFFFF)) * (most_free / 2.0**32)
                 sticks = (free_bytes[disk] > height) & (free_bytes[disk] >= size)
-                if sticks and not taken[disk] and not (spread and load[domains[disk]] > allowed):
-                    chosen = disk
+                if not sticks or taken[disk] or (spread and load[domains[disk]] > allowed):
+                    continue
+                chosen = disk
+                chosen_before = rows[row, : column * together]
+                if (
+                    not spread
+                    or _on_host(host, disk, kept[row], chosen_before)
+                    <= dart // _DARTS_PER_HOST_CHUNK
+                ):
                     break
             if chosen == NO_DISK:
                 if not len(pool):
@@ -132,6 +143,16 @@ def _draw(
         _mark(kept[row], taken, domains, load, -1)
         _mark(rows[row], taken, domains, load, -1 if together else 0)
     return rows
+
+
+@kernel
+def _on_host(host: Ids, disk: int, kept: Ids, chosen: Ids) -> int:
+    count = 0
+    for other in kept:
+        count += other != NO_DISK and host[other] == host[disk]
+    for other in chosen:
+        count += host[other] == host[disk]
+    return count if host[disk] >= 0 else 0
 
 
 @kernel

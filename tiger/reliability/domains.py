@@ -6,8 +6,9 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from tiger.arrays import Floats, Ids
+from tiger.arrays import Flags, Floats, Ids
 from tiger.reliability.codes import Code
 from tiger.reliability.erasures import minimal_erasures
 
@@ -28,19 +29,27 @@ class Units(NamedTuple):
     capacity: Floats
 
     @classmethod
-    def count(cls, labels: Ids, capacity: Floats) -> "Units":
+    def of(cls, labels: Ids, capacity: Floats) -> "Units":
         """From each live disk's unit, numbered from 0 with -1 for none, and its capacity."""
-        return cls(np.bincount(labels + 1, None, 1) * 1.0, np.bincount(labels + 1, capacity, 1))
+        return cls(*(np.bincount(labels + 1, own, 1).astype(float) for own in (None, capacity)))
 
     def without_largest(self) -> "Units":
         kept = np.arange(len(self.disks)) != 1 + self.capacity[1:].argmax()
         return Units(self.disks[kept], self.capacity[kept])
 
-    def can_hold(self, n: int, per_unit: int, raw: float) -> bool:
-        """Whether `raw` bytes of n-wide stripes fit, with at most `per_unit` chunks in a unit."""
-        chunks = np.minimum(self.disks, per_unit)
-        chunks[0] = self.disks[0]
-        return per_unit > 0 and np.minimum(self.capacity, chunks * raw / n).sum() >= raw * _SLACK
+    def number(self) -> int:
+        """A disk with no label is a unit of its own."""
+        return int(self.disks[0]) + int(np.count_nonzero(self.disks[1:]))
+
+    def can_hold(self, n: ArrayLike, per_unit: ArrayLike, raw: ArrayLike) -> Flags:
+        """Whether `raw` bytes of n-wide stripes fit, with at most `per_unit` chunks in a unit.
+
+        The arguments are numbers, or arrays with an item for each scheme.
+        """
+        chunks = np.minimum(self.disks, np.expand_dims(per_unit, -1))
+        chunks[..., 0] = self.disks[0]
+        usable = np.minimum(self.capacity, chunks * np.expand_dims(np.divide(raw, n), -1))
+        return np.asarray(usable.sum(-1) >= np.multiply(raw, _SLACK))
 
 
 _SLACK = 1 - 1e-9

@@ -1,6 +1,7 @@
 """The safety rule: is this scheme safe on these disks, and if not, which limit binds?
 
-These kernels read a scheme's limits from one record of type RULE.
+There are three limits: the MTTDL target, the reconstruction limit, and the spread over failure
+domains. The kernels read a scheme's figures from one record of type RULE.
 """
 
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tiger.arrays import Flags, Floats, Ids, Ints, kernel
+from tiger.arrays import NO_DISK, Flags, Floats, Ids, Ints, kernel
 from tiger.reliability.constraints import Constraint
 from tiger.reliability.mttdl import mds_loss_rate, pattern_loss_rate
 
@@ -16,6 +17,7 @@ RULE = np.dtype(
     [
         ("k", "i8"),
         ("n", "i8"),
+        ("sure_losses", "i8"),  # chunks that may be lost, whichever they are
         ("repair_rate", "f8"),  # repairs a year
         ("unreadable", "f8"),  # the chance of a fatal sector error, as the engine takes it
         ("max_loss_rate", "f8"),  # losses a year
@@ -24,6 +26,7 @@ RULE = np.dtype(
         ("first_pattern", "i8"),
         ("end_pattern", "i8"),
         ("last_resort", "?"),  # the baseline, or costlier: it need keep no headroom
+        ("fixed", "?"),  # it is used whatever the AFRs
     ],
     align=True,
 )
@@ -39,6 +42,21 @@ class Goal(NamedTuple):
     afrs: Floats
     scale: float
     within_limit: bool
+    """It should keep the reconstruction limit and its spread too, not the target alone."""
+
+
+class Spread(NamedTuple):
+    """A stripe should have `spare_parities` left after the loss of any one unit.
+
+    A negative number lets a unit hold so many chunks too many, where nothing better can be had.
+    """
+
+    units: Ids
+    """A row for each level, from the lowest: each disk's unit, or -1 for one of its own."""
+    spare_parities: int
+
+
+NO_SPREAD = Spread(np.zeros((0, 0), np.int32), 0)
 
 
 def plainly_safe_afr(rules: Rules) -> Floats:
@@ -69,11 +87,11 @@ def mean_afr(afrs: Floats, n: int) -> float:
 
 
 @kernel
-def loss_rate(rule: Rule, patterns: Ints, afrs: Floats, scale: float) -> float:
+def loss_rate(rule: Rule, patterns: Ints, afrs: Floats, scale: float, unreadable: float) -> float:
     if rule.end_pattern > rule.first_pattern:
         own = patterns[rule.first_pattern : rule.end_pattern]
-        return pattern_loss_rate(afrs, own, rule.repair_rate, scale, rule.unreadable)
-    return mds_loss_rate(afrs, rule.n, rule.n - rule.k, rule.repair_rate, scale, rule.unreadable)
+        return pattern_loss_rate(afrs, own, rule.repair_rate, scale, unreadable)
+    return mds_loss_rate(afrs, rule.n, rule.n - rule.k, rule.repair_rate, scale, unreadable)
 
 
 @kernel
@@ -82,7 +100,7 @@ def meets_target(rule: Rule, patterns: Ints, afrs: Floats, scale: float) -> bool
     # Section 4.2: unequal disks are at least as safe as equal ones of the same mean.
     if mean_afr(afrs, rule.n) * scale <= rule.critical_afr:
         return True
-    return bool(loss_rate(rule, patterns, afrs, scale) <= rule.max_loss_rate)
+    return bool(loss_rate(rule, patterns, afrs, scale, rule.unreadable) <= rule.max_loss_rate)
 
 
 @kernel
@@ -98,10 +116,99 @@ def reaches(rule: Rule, patterns: Ints, afrs: Floats, scale: float, within_limit
 
 
 @kernel
-def binding_limit(rule: Rule, patterns: Ints, afrs: Floats) -> int:
-    """Why a scheme was refused on the first n of these disks."""
-    if rule.n > len(afrs):
-        return Constraint.TOO_FEW_DISKS.value
+def survives(rule: Rule, patterns: Ints, lost: Flags, spare_parities: int) -> bool:
+    """Whether the data can be read without these positions and any `spare_parities` others."""
+    count = spare_parities
+    for position in range(rule.n):
+        count += lost[position]
+    if count <= rule.sure_losses or count > rule.n - rule.k:
+        return bool(count <= rule.sure_losses)
+    for pattern in range(rule.first_pattern, rule.end_pattern):
+        left = 0
+        for position in patterns[pattern]:
+            left += position >= 0 and not lost[position]
+        if left <= spare_parities:
+            return False
+    return True
+
+
+@kernel
+def keeps_spread(
+    rule: Rule, patterns: Ints, members: Ids, disk: int, spread: Spread, lost: Flags
+) -> bool:
+    """Whether the stripe survives the loss of each unit that `disk` is in. `lost` is scratch."""
+    for level in range(len(spread.units)):
+        unit, count = spread.units[level, disk], spread.spare_parities
+        for position in range(rule.n if unit >= 0 else 0):
+            member = members[position]
+            lost[position] = member != NO_DISK and spread.units[level, member] == unit
+            count += lost[position]
+        is_doubtful = unit >= 0 and count > rule.sure_losses
+        if is_doubtful and not survives(rule, patterns, lost, spread.spare_parities):
+            return False
+    return True
+
+
+@kernel
+def select_disks(rule: Rule, patterns: Ints, pool: Ids, spread: Spread, members: Ids) -> int:
+    """Fill `members` with the first disks of `pool` that keep the spread, and count them."""
+    lost, used = np.empty(rule.n, np.bool_), np.zeros(len(pool), np.bool_)
+    for position in range(len(members)):
+        members[position] = NO_DISK
+    for position in range(rule.n):
+        for i in range(len(pool)):
+            if pool[i] != NO_DISK and not used[i]:
+                members[position] = pool[i]
+                used[i] = keeps_spread(rule, patterns, members, pool[i], spread, lost)
+                if used[i]:
+                    break
+                # Under an MDS code, a disk that fits no position now fits none later.
+                members[position], used[i] = NO_DISK, rule.end_pattern == rule.first_pattern
+        if members[position] == NO_DISK:
+            return position
+    return int(rule.n)
+
+
+@kernel
+def cheapest_safe(
+    rules: Rules, patterns: Ints, menu: Ints, pool: Ids, goal: Goal, spread: Spread, members: Ids
+) -> tuple[int, int]:
+    """Algorithm 1 of the Tiger paper: the first scheme of `menu` that is safe on `pool`.
+
+    It fills `members`, and also returns the limit that refused the scheme before.
+    """
+    afrs, constraint = np.empty(len(members)), Constraint.CHEAPEST.value
+    offered = 0
+    while offered < len(pool) and pool[offered] != NO_DISK:
+        offered += 1
+    refused, found, selected_n, selected_losses = NO_SCHEME, 0, 0, -1
+    for scheme in menu:
+        rule = rules[scheme]
+        if rule.n > offered:
+            refused, constraint = NO_SCHEME, Constraint.TOO_FEW_DISKS.value
+            continue
+        # The disks of an MDS code also serve a narrower one with as many parities.
+        losses = rule.sure_losses if rule.end_pattern == rule.first_pattern else -1
+        if losses < 0 or losses != selected_losses or rule.n > selected_n:
+            found = select_disks(rule, patterns, pool, spread, members)
+            selected_n, selected_losses = rule.n, losses
+            for position in range(found):
+                afrs[position] = goal.afrs[members[position]]
+        if found < rule.n:
+            refused, constraint = NO_SCHEME, Constraint.FAILURE_DOMAINS.value
+        elif reaches(rule, patterns, afrs, goal.scale, goal.within_limit):
+            if refused != NO_SCHEME:
+                constraint = _binding_limit(rules[refused], patterns, afrs)
+            for position in range(rule.n, len(members)):
+                members[position] = NO_DISK
+            return scheme, constraint
+        else:
+            refused = scheme
+    return NO_SCHEME, Constraint.NO_SAFE_SCHEME.value
+
+
+@kernel
+def _binding_limit(rule: Rule, patterns: Ints, afrs: Floats) -> int:
     if not meets_target(rule, patterns, afrs, 1.0):
         return Constraint.MTTDL_TARGET.value
     if mean_afr(afrs, rule.n) > rule.max_mean_afr:
@@ -110,27 +217,10 @@ def binding_limit(rule: Rule, patterns: Ints, afrs: Floats) -> int:
 
 
 @kernel
-def cheapest_safe(
-    rules: Rules, patterns: Ints, menu: Ints, afrs: Floats, scale: float
-) -> tuple[int, int]:
-    """Algorithm 1: the first scheme of `menu` that fits a prefix of the disks, and why not a
-    cheaper one."""
-    refused = NO_SCHEME
-    for scheme in menu:
-        if rules[scheme].n <= len(afrs) and reaches(rules[scheme], patterns, afrs, scale, True):
-            if refused == NO_SCHEME:
-                return scheme, Constraint.CHEAPEST.value
-            return scheme, binding_limit(rules[refused], patterns, afrs)
-        refused = scheme
-    return NO_SCHEME, Constraint.NO_SAFE_SCHEME.value
-
-
-@kernel
-def is_lost(rule: Rule, patterns: Ints, failed: Flags) -> bool:
-    for pattern in patterns[rule.first_pattern : rule.end_pattern]:
-        complete = True
-        for position in pattern:
-            complete &= position < 0 or failed[position]
-        if complete:
-            return True
-    return bool(failed[: rule.n].sum() > rule.n - rule.k)
+def cheapest_for_afrs(rules: Rules, patterns: Ints, menu: Ints, afrs: Floats) -> int:
+    """Algorithm 1 for disks of which only the AFRs are known, with no headroom."""
+    pool, members = np.empty(len(afrs), np.int32), np.empty(len(afrs), np.int32)
+    for disk in range(len(afrs)):
+        pool[disk] = disk
+    goal, spread = Goal(afrs, 1.0, True), Spread(np.zeros((0, 0), np.int32), 0)
+    return cheapest_safe(rules, patterns, menu, pool, goal, spread, members)[0]

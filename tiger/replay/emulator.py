@@ -33,8 +33,8 @@ def step(plane: ControlPlane, today: FleetDay, rng: np.random.Generator) -> DayM
     if plane.manager.user_bytes > wanted_bytes:
         _shed(plane.volumes, plane.manager, plane.manager.user_bytes - wanted_bytes, rng)
     _reorganize(plane, rng)
-    # A retired disk is gone by the evening. What could not be drained has to be placed anew.
-    _give_up(plane, Health.DRAINING, Cause.SHED)
+    # What is still on a retired disk when its time is up has to be placed anew.
+    _give_up(plane, Health.DRAIN_DUE, Cause.SHED)
     if plane.manager.user_bytes < wanted_bytes:
         plane.policy.write(wanted_bytes - plane.manager.user_bytes, rng)
         if len(plane.inspector.volumes_with(Health.UNSAFE)):

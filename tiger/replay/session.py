@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
 import sqlalchemy as sa
 
 from fleetlogs.days import FleetDay
@@ -19,7 +20,7 @@ from tiger.directory.loader import read_moves
 from tiger.errors import DirectoryError, InputError
 from tiger.replay.emulator import day_rng, step
 from tiger.replay.policies import build_plane, policy_name
-from tiger.replay.scoring import hindsight_under_protected_bytes
+from tiger.replay.scoring import score_days
 
 
 class Session:
@@ -88,7 +89,15 @@ class Session:
             moves = join([*self._saved_moves, fresh])
             # Scoring and writing both only read the plane, and both let go of the GIL.
             with ThreadPoolExecutor(1) as scorer:
-                scores = scorer.submit(hindsight_under_protected_bytes, plane, moves, first_day)
+                scores = scorer.submit(
+                    score_days,
+                    plane.config,
+                    plane.catalog,
+                    plane.disks,
+                    plane.volumes,
+                    moves,
+                    range(first_day, plane.day + 1),
+                )
                 self.directory.save(
                     plane,
                     lambda connection: _write_scores(connection, scores.result(), first_day),
@@ -100,10 +109,10 @@ class Session:
         self._saved_moves.append(fresh)
 
 
-def _write_scores(connection: sa.Connection, scores: Floats, first_day: int) -> None:
+def _write_scores(connection: sa.Connection, scores: dict[str, Floats], first_day: int) -> None:
     rows = [
-        {"scored": day, "hindsight_under_protected_bytes": unsafe_bytes}
-        for day, unsafe_bytes in enumerate(scores.tolist(), first_day)
+        {"scored": day, **dict(zip(scores, values, strict=True))}
+        for day, values in enumerate(np.column_stack([*scores.values()]).tolist(), first_day)
     ]
     update = schema.days.update().where(schema.days.c.day == sa.bindparam("scored"))
     connection.execute(update, rows)

@@ -19,7 +19,7 @@ from tiger.errors import DirectoryError
 from tiger.reliability.codes import parse_code
 from tiger.reliability.savings import space_savings
 from tiger.replay.policies import build_plane
-from tiger.replay.scoring import hindsight_under_protected_bytes
+from tiger.replay.scoring import score_days
 
 
 def load_plane(directory: Directory, connection: sa.Connection) -> ControlPlane:
@@ -56,11 +56,15 @@ def read_days(directory: Directory, connection: sa.Connection) -> dict[str, Floa
         )
     values = np.array(list(map(tuple, rows)), float).T
     days = dict(zip((column.name for column in columns), values, strict=True))
-    if run.kind == "replay" and run.scored_day != run.day:
-        # The run is unfinished or still going, so what is stored is out of date.
+    if run.kind == "replay" and (run.scored_day != run.day or np.isnan(days["loss_events"]).any()):
+        # The run is unfinished, still going or of an earlier release, so its scores are not there.
         plane, first_day = load_plane(directory, connection), int(days["day"][0])
-        scores = hindsight_under_protected_bytes(plane, read_moves(connection), first_day)
-        days["hindsight_under_protected_bytes"] = scores[days["day"].astype(int) - first_day]
+        state, moves = (
+            (plane.config, plane.catalog, plane.disks, plane.volumes),
+            read_moves(connection),
+        )
+        for name, scores in score_days(*state, moves, range(first_day, plane.day + 1)).items():
+            days[name] = scores[days["day"].astype(int) - first_day]
     return days
 
 
@@ -74,6 +78,7 @@ def summarize(directory: Directory) -> dict[str, Any]:
     with directory.reading() as connection:
         run, days = directory.run(connection), read_days(directory, connection)
         disks = connection.scalar(sa.select(sa.func.count(schema.disks.c.serial.distinct())))
+        rebuild_hours = _rebuild_hours(connection, days)
     # Summed here, exactly, so that no database's order of adding can show in the result.
     total = {name: math.fsum(values) for name, values in days.items()}
     user, stored = total["user_bytes"], days["user_bytes"] > 0
@@ -81,7 +86,15 @@ def summarize(directory: Directory) -> dict[str, Any]:
     daily_savings = space_savings(days["raw_bytes"], days["user_bytes"], baseline)[stored]
     daily_io = days["transition_bytes"] / days["bandwidth_bytes"].clip(1)
     # An embedded cluster keeps no history of single writes, so it cannot be scored.
-    hindsight = _share(total["hindsight_under_protected_bytes"], user)
+    scores = {
+        "hindsight_under_protected_share": _share(total["hindsight_under_protected_bytes"], user),
+        "calendar_under_protected_share": _share(total["calendar_under_protected_bytes"], user),
+        "loss_events_per_year": total["loss_events"] / len(stored),
+        "baseline_loss_events_per_year": total["baseline_loss_events"] / len(stored),
+    }
+    # Days that an earlier release stored have no exposure.
+    measured = ~np.isnan(days["exposed_bytes"])
+    exposed = [math.fsum(days[name][measured]) for name in ("exposed_bytes", "user_bytes")]
     flows = ("transition", "urgent", "reconstruction", "drain", "shed", "lost")
     return {
         "policy": run.policy,
@@ -100,9 +113,31 @@ def summarize(directory: Directory) -> dict[str, Any]:
         "transition_io_peak": float(daily_io.max()),
         "unplaced_share": _share(total["unplaced_bytes"], user + total["unplaced_bytes"]),
         "under_protected_share": _share(total["under_protected_bytes"], user),
-        "hindsight_under_protected_share": hindsight if run.kind == "replay" else None,
+        "exposed_share": _share(*exposed) if measured.any() else None,
+        **(scores if run.kind == "replay" else dict.fromkeys(scores)),
+        **dict(zip(("rebuild_hours", "assumed_rebuild_hours"), rebuild_hours, strict=True)),
         **{f"{flow}_bytes": total[f"{flow}_bytes"] for flow in flows},
     }
+
+
+def _rebuild_hours(
+    connection: sa.Connection, days: dict[str, Floats]
+) -> tuple[float | None, float | None]:
+    """On the last day with data: how long all the fleet's bandwidth needs to rebuild its average
+    disk, and how long the MTTDLs assume."""
+    if not len(stored := np.flatnonzero((days["user_bytes"] > 0) & (days["disks"] > 0))):
+        return None, None
+    day, disks, bandwidth_bytes = (
+        days[name][stored[-1]] for name in ("day", "disks", "bandwidth_bytes")
+    )
+    used, schemes = schema.scheme_days.c, schema.schemes.c
+    query = sa.select(used.raw_bytes, schemes.k, schemes.repair_hours).where(used.day == int(day))
+    rows = connection.execute(query.join_from(schema.scheme_days, schema.schemes)).all()
+    io_bytes = math.fsum(raw_bytes * (k + 1) for raw_bytes, k, _ in rows) / disks
+    assumed = math.fsum(raw_bytes * hours for raw_bytes, _, hours in rows)
+    return float(24 * io_bytes / bandwidth_bytes), round(
+        assumed / math.fsum(row[0] for row in rows), 9
+    )
 
 
 def _share(part: float, whole: float) -> float:

@@ -1,5 +1,7 @@
 """Shares data out among the groups, keeping them about equally full."""
 
+import dataclasses
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +31,7 @@ class GroupShares:
     def __init__(self, parts: PolicyParts, groups: Groups) -> None:
         self._catalog, self._disks, self._volumes = parts.catalog, parts.disks, parts.volumes
         self._allocator, self._room, self._mover = parts.allocator, parts.room, parts.mover
-        self._groups, self._fullness = groups, parts.config.fullness
+        self._topology, self._groups, self._fullness = parts.topology, groups, parts.config.fullness
         self._overhead = parts.catalog.overhead[groups.scheme]
 
     def usage(self) -> Usage:
@@ -48,9 +50,13 @@ class GroupShares:
 
     def write(self, user_bytes: int, rng: np.random.Generator) -> int:
         left_bytes = user_bytes
-        for group, share_bytes in self._offers(user_bytes):
+        may_expose = self._topology.demands.fallbacks and not self._topology.is_required
+        for exposing, (group, share_bytes) in itertools.product(
+            (False, True)[: 1 + bool(may_expose)], self._offers(user_bytes)
+        ):
             if size := int(min(left_bytes, share_bytes)):
-                left_bytes -= self._room.write(size, self._request(group), rng)
+                request = dataclasses.replace(self._request(group), may_expose=exposing)
+                left_bytes -= self._room.write(size, request, rng)
         return user_bytes - left_bytes
 
     def restripe(self, ids: Ids, preferred: Ids, rng: np.random.Generator) -> Moves:

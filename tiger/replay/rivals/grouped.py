@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from tiger.arrays import Flags, Floats, Ids
 from tiger.control.inspector import Health
 from tiger.control.mover import Mover
 from tiger.control.moves import Cause, Moves, join
-from tiger.control.policy import PolicyParts, persist
+from tiger.control.policy import PolicyParts, evacuations, persist
 from tiger.control.rate_limiter import RateLimiter
 from tiger.replay.rivals.group_shares import NO_PREFERENCE, GroupShares
 from tiger.replay.rivals.groups import DEFAULT_GROUP, Groups
@@ -58,15 +59,24 @@ class GroupedPolicy(ABC):
     def _leave(self, trouble: Health, cause: Cause, rng: np.random.Generator) -> Iterator[Moves]:
         """Replace dead disks from the volume's own group, or else re-encode it into any."""
 
-        def replace(ids: Ids) -> Moves:
-            return join([mover.evacuate(ids[rows], rng) for mover, rows in self.movers(ids)])
+        def replace(step: int, ids: Ids) -> Moves:
+            remedies = (
+                (evacuations(mover, rng, whole=False), rows) for mover, rows in self.movers(ids)
+            )
+            return join([own[step](ids[rows]) for own, rows in remedies])
 
         def rehouse(ids: Ids) -> Moves:
             moves = self.reencode(ids, np.full(len(ids), NO_PREFERENCE, np.int32), rng)
             moves["cause"], moves["urgent"] = cause, True
             return moves
 
-        return persist(lambda: self.parts.inspector.volumes_with(trouble), replace, rehouse)
+        keeping, *exposing = (
+            partial(replace, step)
+            for step in range(len(evacuations(self.parts.mover, rng, whole=False)))
+        )
+        return persist(
+            lambda: self.parts.inspector.volumes_with(trouble), keeping, rehouse, *exposing
+        )
 
     def _transitions(self, limiter: RateLimiter, rng: np.random.Generator) -> Iterator[Moves]:
         """In passes, since each frees space on the disks that the next one needs."""

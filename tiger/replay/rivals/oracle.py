@@ -26,7 +26,6 @@ if TYPE_CHECKING:
 _WITHOUT_CAUTION = {
     "headroom": 0.0,
     "near_risk_margin": 0.0,
-    "retirement_age_days": 100_000,
     "min_widening_gain": 0.002,
 }
 """Margins guard against error and against IO, and the oracle has neither."""

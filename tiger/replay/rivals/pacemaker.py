@@ -121,7 +121,7 @@ class Pacemaker(GroupedPolicy):
         over_average = costs.cumsum() > self.parts.memory["credit_bytes"]
         waiting = over_average & falling & ~unsafe
         limiter.deferred_bytes += float(costs[waiting].sum())
-        count = max(int(unsafe.sum()), limiter.admit(costs[~waiting]))
+        count = max(int(unsafe.sum()), limiter.admit(costs[~waiting], in_parts=False))
         ids, destinations, emptying = ids[:count], destinations[:count], emptying[:count]
         emptied = self._empty_disks(ids[emptying], destinations[emptying], rng)
         rest = volumes.planned[ids] == 0

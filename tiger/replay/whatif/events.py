@@ -95,6 +95,7 @@ class Retire:
     def apply(self, plane: ControlPlane, rng: np.random.Generator) -> Ids:
         ids = _disks_of(plane.disks, self.model)
         plane.end_disks(ids, DiskState.RETIRED)
+        plane.end_drains()
         return ids
 
 

@@ -1,0 +1,57 @@
+"""Picks fragments to move onto hosts that hold far less than the others, such as a new one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tiger.arrays import NO_DISK, Flags, Ids, Ints
+from tiger.control.disks import Disks
+from tiger.control.volumes import Volumes
+
+_START_SHARE, _END_SHARE = 0.75, 0.9
+"""Of the mean fill. The gap keeps ordinary writes and frees from causing moves."""
+_FEW_FRAGMENTS = 4
+"""A host whose fair share is fewer fragments than this may well have none by chance."""
+
+
+class Transfer(NamedTuple):
+    """The fragments at `positions` of the volumes `ids` should go to some of the disks `onto`."""
+
+    ids: Ids
+    positions: Ints
+    onto: Flags
+
+
+def levelling_transfers(
+    disks: Disks, volumes: Volumes, stored_bytes: Ints, idle: Ids, rng: np.random.Generator
+) -> list[Transfer]:
+    """One for each host that is short, emptiest first. `stored_bytes` is a fragment's, by volume.
+
+    Disks with no host count as one host for each day on which some were added.
+    """
+    _, host = np.unique(
+        np.where(disks.host >= 0, disks.host, -disks.deployed_day), return_inverse=True
+    )
+    live = disks.live_bytes > 0
+    capacity = np.bincount(host, disks.live_bytes).clip(1)
+    held = np.bincount(host, volumes.sum_by_disk(stored_bytes, len(disks)) * live)
+    fragments = np.count_nonzero(volumes.members[volumes.live] != NO_DISK)
+    mean, transfers = held.sum() / capacity.sum(), []
+    is_short = held < _START_SHARE * mean * capacity
+    is_short &= fragments * capacity / capacity.sum() >= _FEW_FRAGMENTS
+    waiting = rng.permutation(idle).tolist() if is_short.any() else []
+    for target in sorted(np.flatnonzero(is_short), key=lambda own: held[own] / capacity[own]):
+        ids, positions = [], []
+        while waiting and held[target] < _END_SHARE * mean * capacity[target]:
+            members, size = volumes.members[volume := waiting.pop()], stored_bytes[volume]
+            sources = host[members[members != NO_DISK]]
+            left = (held[sources] - size) / capacity[sources]
+            # The fullest must stay fuller than the target was, or the fragment would come back.
+            if left.max() > held[target] / capacity[target]:
+                held[sources[left.argmax()]] -= size
+                held[target] += size
+                ids.append(volume)
+                positions.append(left.argmax())
+        if ids:
+            transfers.append(Transfer(np.array(ids, np.int32), np.array(positions), host == target))
+    return transfers

@@ -1,0 +1,143 @@
+"""Makes any placement policy's answers keep their spread: it thins them, and asks for more."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from tiger.arrays import NO_DISK, Flags, Ids, Ints, kernel
+from tiger.placement.policy import DiskView, PlacementPolicy
+from tiger.reliability.safety import RULE, Rules, Spread, keeps_spread, select_disks
+
+_MANY_OFFERS = 64
+"""Enough to find a unit that has a tenth of the free space, all but once in a thousand times."""
+_NO_PATTERNS = np.zeros((0, 1), np.int64)
+
+
+@dataclasses.dataclass(frozen=True)
+class Spreader:
+    policy: PlacementPolicy
+    disks: DiskView
+    spread: Spread
+    rng: np.random.Generator
+
+    def stripes(
+        self, count: int, width: int, fragment_bytes: int, parities: int, largest_unit_bytes: float
+    ) -> Ids:
+        """Rows as long as the policy's, in which no unit has more than so many parities cover."""
+        answers = self.policy.stripes(self.disks, count, width, fragment_bytes, self.rng)
+        if not len(self.spread.units):
+            return answers
+        rules, lengths = np.zeros(count, RULE), (answers != NO_DISK).sum(1)
+        rules["n"], rules["k"], rules["sure_losses"] = lengths, lengths - parities, parities
+        per_unit = parities - self.spread.spare_parities
+        needed, quota = self._needed(width, per_unit, fragment_bytes, largest_unit_bytes)
+
+        def thin(rules: Rules, pools: Ids) -> Ids:
+            if quota:
+                pools = np.take_along_axis(pools, np.argsort(~needed[pools], kind="stable"), 1)
+            return _thin(rules, _NO_PATTERNS, pools, self.spread, width)
+
+        def top_up(spreader: Spreader, shortfall: Callable[[], Ints]) -> None:
+            before = np.full(count, width + 1)
+            while len(ids := np.flatnonzero(((short := shortfall()) > 0) & (short < before))):
+                before, kept, sizes = short, rows[ids], np.full(len(ids), fragment_bytes)
+                positions = np.minimum((kept != NO_DISK).sum(1), lengths[ids] - 1)
+                offers = spreader.offers(rules[ids], _NO_PATTERNS, kept, positions, sizes, width)
+                offers[offers == kept[np.arange(len(ids)), positions][:, None]] = NO_DISK
+                rows[ids] = thin(rules[ids], np.hstack([kept, offers]))
+
+        rows = thin(rules, answers)
+        if quota:
+            top_up(
+                self._among(needed[:-1]), lambda: (quota - needed[rows].sum(1)) * (lengths == width)
+            )
+        top_up(self, lambda: lengths - (rows != NO_DISK).sum(1))
+        return rows
+
+    def offers(
+        self, rules: Rules, patterns: Ints, members: Ids, positions: Ints, sizes: Ints, tries: int
+    ) -> Ids:
+        """For one position in each row, up to `tries` disks that have room and keep the spread."""
+        kept = members.copy()
+        kept[np.arange(len(kept)), positions] = NO_DISK
+
+        def ask(spreader: Spreader, rows: Ints | slice, count: int) -> Ids:
+            offers = self.policy.replacements(
+                spreader.disks, kept[rows], count, sizes[rows], self.rng
+            )
+            if len(self.spread.units):
+                _keep_fitting(
+                    rules[rows], patterns, kept[rows], positions[rows], offers, self.spread
+                )
+            return offers[:, :tries]
+
+        offers = ask(self, slice(None), tries)
+        if not len(self.spread.units):
+            return offers
+        if len(few := np.flatnonzero(offers[:, tries // 3] == NO_DISK)):
+            offers[few] = ask(self, few, max(tries, _MANY_OFFERS))
+        for row in np.flatnonzero(offers[:, 0] == NO_DISK)[:, None]:
+            fitting = self._fitting(rules[row], patterns, kept[row], positions[row])
+            if (self.disks.free_bytes[fitting] >= sizes[row]).any():
+                offers[row] = ask(self._among(fitting), row, tries)
+        return offers
+
+    def _among(self, allowed: Flags) -> "Spreader":
+        disks = dataclasses.replace(self.disks, free_bytes=self.disks.free_bytes * allowed)
+        return dataclasses.replace(self, disks=disks)
+
+    def _fitting(self, rules: Rules, patterns: Ints, kept: Ids, positions: Ints) -> Flags:
+        """The disks outside the units in which this one row has all the chunks that it may."""
+        fitting = np.ones(len(self.disks.free_bytes), bool)
+        for labels in self.spread.units:
+            trial, level = kept.copy(), Spread(labels[None], self.spread.spare_parities)
+            _keep_fitting(rules, patterns, kept, positions, trial, level)
+            fitting &= ~np.isin(labels, labels[np.setdiff1d(kept, [*trial[0], NO_DISK])])
+        return fitting
+
+    def _needed(
+        self, width: int, per_unit: int, fragment_bytes: int, largest_unit_bytes: float
+    ) -> tuple[Flags, int]:
+        """The disks of the units that each stripe must use in full, and how many chunks that is.
+
+        Such a unit has a larger share of the free space than a stripe may give it. Whatever one
+        stripe leaves of it is lost for good, as the other units fill up first.
+        """
+        free_bytes, labels = self.disks.free_bytes, self.spread.units[-1]
+        if largest_unit_bytes * width < per_unit * free_bytes.sum(dtype=float):
+            return np.zeros(0, bool), 0
+        roomy = free_bytes >= fragment_bytes
+        free = np.bincount(labels + 1, free_bytes * roomy)
+        order = 1 + np.argsort(-free[1:], kind="stable")[: width // per_unit]
+        others = free.sum() - free[order].cumsum()
+        slots_left = width - per_unit * np.arange(1, len(order) + 1)
+        is_needed = np.logical_and.accumulate(free[order] * slots_left > per_unit * others)
+        needed = np.isin(labels + 1, order[is_needed]) & roomy
+        quota = np.bincount(labels[needed]).clip(max=per_unit).sum()
+        return np.append(needed, False), int(quota)  # NO_DISK reaches the last item.
+
+
+@kernel
+def _thin(rules: Rules, patterns: Ints, pools: Ids, spread: Spread, width: int) -> Ids:
+    rows = np.empty((len(pools), width), np.int32)
+    for row in range(len(pools)):
+        select_disks(rules[row], patterns, pools[row], spread, rows[row])
+    return rows
+
+
+@kernel
+def _keep_fitting(
+    rules: Rules, patterns: Ints, kept: Ids, positions: Ints, offers: Ids, spread: Spread
+) -> None:
+    """Move the offers that keep the spread to the front of their row, and blank the others."""
+    lost = np.empty(kept.shape[1], np.bool_)
+    for row in range(len(kept)):
+        members, count = kept[row], 0
+        for column in range(offers.shape[1]):
+            disk, offers[row, column] = offers[row, column], NO_DISK
+            members[positions[row]] = disk
+            if disk != NO_DISK and keeps_spread(rules[row], patterns, members, disk, spread, lost):
+                offers[row, count] = disk
+                count += 1
+        members[positions[row]] = NO_DISK
