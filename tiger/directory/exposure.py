@@ -12,7 +12,7 @@ import sqlalchemy as sa
 
 from tiger.arrays import Flags, Ints
 from tiger.directory import schema
-from tiger.directory.bulk import select_integers
+from tiger.directory.bulk import next_id
 from tiger.reliability.codes import Code, parse_code
 from tiger.reliability.domains import Level, Units, survivable_level
 
@@ -32,15 +32,14 @@ class Topology:
 
     def __init__(self, connection: sa.Connection, day: int, settings: Mapping[str, Any]) -> None:
         own = schema.disks.c
-        count = connection.scalar(sa.select(sa.func.coalesce(sa.func.max(own.id) + 1, 0))) or 0
+        count = next_id(connection, schema.disks)
         self._failed = np.arange(count + 1) == count
-        failed = sa.select(own.id).where(own.state == "failed", own.ended_day <= day)
-        self._failed[connection.scalars(failed).all()] = True
+        failed = sa.select(_joined(own.id)).where(own.state == "failed", own.ended_day <= day)
+        self._failed[_integers(connection.scalar(failed))] = True
         self.units = np.full((len(Level), count + 1), NO_UNIT, np.int32)
         """By level and disk: the index of its label in `names`."""
         self.names: list[list[str]] = [[] for _ in Level]
-        for level in list(Level)[1:]:
-            self._read_labels(connection, level)
+        self._read_labels(connection)
         named = settings.get("survive", "auto")
         self.level = (
             self._automatic_level(connection, day, settings)
@@ -80,17 +79,20 @@ class Topology:
             sharing = np.array([(by_position == own).sum(0, np.int16) for own in by_position]).T
         return np.asarray((sharing > spare) & (spare >= 0) & ~failed)
 
-    def _read_labels(self, connection: sa.Connection, level: Level) -> None:
-        """A row for each unit, which is several times faster than one for each disk."""
+    def _read_labels(self, connection: sa.Connection) -> None:
+        """A row for each host, which is several times faster than one for each disk."""
         own = schema.disks.c
-        label, ids = (
-            own[level.name.lower()],
-            sa.func.aggregate_strings(sa.cast(own.id, sa.Text), ","),
-        )
-        rows = connection.execute(sa.select(label, ids).where(label.is_not(None)).group_by(label))
-        for number, (name, disks) in enumerate(sorted(map(tuple, rows))):
-            self.names[level].append(name)
-            self.units[level, np.fromstring(disks, np.int64, sep=",")] = number
+        labels = own.host, own.rack, own.datacenter
+        query = sa.select(_joined(own.id), *labels).where(sa.func.coalesce(*labels).is_not(None))
+        if not (rows := connection.execute(query.group_by(*labels)).all()):
+            return
+        disks = _integers(",".join(row[0] for row in rows))
+        counts = [row[0].count(",") + 1 for row in rows]
+        for level in list(Level)[1:]:
+            self.names[level] = sorted({row[level] for row in rows} - {None})
+            numbers = {name: number for number, name in enumerate(self.names[level])}
+            units = [numbers.get(row[level], NO_UNIT) for row in rows]
+            self.units[level, disks] = np.repeat(units, counts)
 
     def _automatic_level(
         self, connection: sa.Connection, day: int, settings: Mapping[str, Any]
@@ -99,16 +101,24 @@ class Topology:
         if not self.names[Level.RACK]:
             return Level.HOST
         own = schema.disks.c
-        live = sa.select(own.id, own.capacity_bytes).where(
+        live = sa.select(_joined(own.id), _joined(own.capacity_bytes)).where(
             own.deployed_day <= day, sa.func.coalesce(own.ended_day, day + 1) > day
         )
-        ids, capacity_bytes = select_integers(connection, live)
+        ids, capacity_bytes = map(_integers, connection.execute(live).one())
         hosts, racks = (
             Units.of(self.units[level, ids], capacity_bytes.astype(float))
             for level in (Level.HOST, Level.RACK)
         )
         baseline = parse_code(settings["baseline"])
         return max(Level.HOST, survivable_level(baseline, hosts, racks, settings["fullness"]))
+
+
+def _joined(column: sa.ColumnElement[int]) -> sa.ColumnElement[str]:
+    return sa.func.aggregate_strings(sa.cast(column, sa.Text), ",")
+
+
+def _integers(joined: str | None) -> Ints:
+    return np.fromstring(joined or "", np.int64, sep=",")
 
 
 def _undecodable(code: Code, units: list[int], failed: list[bool]) -> list[bool]:
