@@ -1,5 +1,6 @@
 """Turns a log's text cells into typed columns. Each distinct spelling is parsed once."""
 
+import datetime
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -119,6 +120,10 @@ def with_series(rows: pl.DataFrame, **columns: pl.Series) -> pl.DataFrame:
     """As `with_columns`, without planning a query, which would cost more than a day's few rows."""
     kept = [cells for cells in rows.get_columns() if cells.name not in columns]
     return pl.DataFrame(kept + [cells.alias(name) for name, cells in columns.items()])
+
+
+def with_date(rows: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
+    return with_series(rows, date=constant(date, rows.height, pl.Date))
 
 
 def constant(value: object, length: int, dtype: pl.DataType | type[pl.DataType]) -> pl.Series:

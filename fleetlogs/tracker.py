@@ -7,34 +7,30 @@ tracker that is rebuilt from those days carries on as the first would have.
 import datetime
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from fleetlogs.admission import Admission
-from fleetlogs.cells import capacities_bytes, constant, parsed, with_details, with_series
+from fleetlogs.cells import constant, with_date, with_series
 from fleetlogs.days import Deployment, FleetDay
 from fleetlogs.events import EVENT_SCHEMA, in_order
 from fleetlogs.findings import Findings
 from fleetlogs.guesses import Guesses
 from fleetlogs.history import History
 from fleetlogs.options import LogOptions
-from fleetlogs.revisions import revised, stated_at_last
+from fleetlogs.revisions import revised
+from fleetlogs.roll_call import RollCall
 from fleetlogs.roster import FAILED, MISSING, PRESENT, RETIRED, Life, Roster
 from fleetlogs.schedule import KNOWN_DATES, Schedule
-from fleetlogs.serial_scope import refuse_shared_serials
 from fleetlogs.snapshots import Progress, Snapshots
 from fleetlogs.spool import open_spool
 from fleetlogs.tables.dates import check_span
 from fleetlogs.tables.sources import Source, find_sources
 from fleetlogs.units import refuse_other_age_unit
 
-Mask = NDArray[np.bool_]
 _DAY = datetime.timedelta(days=1)
-_IDENTITY = ("serial", "model", "capacity")
 _GRACE_SNAPSHOTS = 3
 """However rare snapshots are, a disk may miss this many and not be retired."""
 
@@ -61,6 +57,7 @@ class Tracker:
         self._admission = Admission(options, self.findings, guesses)
         self.guesses = self._admission.guesses
         self._roster = Roster(events, self.guesses.open())
+        self._roll_call = RollCall(self._roster, self._admission, options, self.findings)
         self._admission.remember(events.filter(kind="deployed").unique("serial", keep="first"))
 
     @classmethod
@@ -135,10 +132,7 @@ class Tracker:
 
     def _advance(self, date: datetime.date, rows: pl.DataFrame) -> list[pl.DataFrame]:
         roster = self._roster
-        listed, failing = np.zeros((2, len(roster.states)), dtype=bool)
-        new = again = pl.DataFrame()
-        if rows.height:
-            new, again = self._sort_rows(date, rows, listed, failing)
+        listed, failing, new, again = self._roll_call.take(date, rows)
         states = roster.states
         returned = listed & (states == MISSING)
         vanished = ~listed & (states == PRESENT)
@@ -160,7 +154,7 @@ class Tracker:
             roster.add(new, self.guesses)
         self.last_date = date
         return [
-            with_series(_dated(part, date), kind=constant(kind, part.height, pl.String))
+            with_series(with_date(part, date), kind=constant(kind, part.height, pl.String))
             for kind, part in changes
         ]
 
@@ -182,91 +176,3 @@ class Tracker:
             while date in self.partial_dates:
                 date -= _DAY
         return date.toordinal()
-
-    def _sort_rows(
-        self, date: datetime.date, rows: pl.DataFrame, listed: Mask, failing: Mask
-    ) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """Mark the known disks in today's rows. Return the new disks and the redeployed ones."""
-        roster = self._roster
-        # Nearly every row says what it said yesterday, and needs no reading.
-        hashes = rows[[c for c in _IDENTITY if c in rows.columns]].hash_rows().to_numpy()
-        numbers = roster.sound_rows.find(hashes)
-        is_unread = numbers < 0
-        numbers[is_unread] = roster.numbers(rows["serial"][np.flatnonzero(is_unread)])
-        # A stranger's number, -1, picks the state that is appended here.
-        states = np.append(roster.states, np.int8(-1))[numbers]
-        is_known = (states >= 0) & (states != FAILED)
-        listed[numbers[is_known]] = True
-        failing[numbers[is_known & rows["failed"].to_numpy()]] = True
-        new, again = _marked(rows, states < 0), _marked(rows, states == RETIRED)
-        repeats_known = np.count_nonzero(listed) < np.count_nonzero(is_known)
-        if repeats_known or new["serial"].n_unique() < new.height:
-            refuse_shared_serials(rows, self._options)
-        if repeats_known:
-            self._one_each(_marked(rows, is_known), date)
-        if (is_unread := is_unread & is_known).any():
-            is_guessed = is_unread & roster.guessed[numbers]
-            if (stated := is_unread & ~is_guessed).any():
-                self._check_identities(_marked(rows, stated), numbers[stated], hashes[stated])
-            if is_guessed.any():
-                self._revise(_marked(rows, is_guessed), date)
-        self.findings.add_rows("after_failure", _marked(rows, states == FAILED))
-        if new.height:
-            new = with_details(self._one_each(new, date), self._options)
-            new = self._admission.admit(new, partial(self._sizes_listed, rows))
-        return new, self._redeployed(again, date) if again.height else again
-
-    def _revise(self, rows: pl.DataFrame, date: datetime.date) -> None:
-        stated = stated_at_last(rows, date, self._admission, self._options)
-        if stated.height:
-            self._roster.revise(stated, self.guesses)
-
-    def _sizes_listed(self, rows: pl.DataFrame, model: str) -> set[int]:
-        models = parsed(rows["model"], self._admission.models.canonical, pl.String)
-        return set(capacities_bytes(rows.filter(models == model)).drop_nulls().unique())
-
-    def _one_each(self, rows: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
-        """One row for each serial, whatever their order. A failure in any of them counts."""
-        rows = _dated(rows, date)
-        if rows["serial"].n_unique() == rows.height:
-            return rows
-        rows = rows.sort(pl.exclude("file", "line"), descending=True, nulls_last=True)
-        is_first = pl.col("serial").is_first_distinct()
-        self.findings.add_rows("duplicate", rows.filter(~is_first))
-        return rows.with_columns(pl.col("failed").any().over("serial")).filter(is_first)
-
-    def _redeployed(self, rows: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
-        """A disk that was given up for gone starts a new life, as the same disk, grown older."""
-        rows = with_details(_dated(rows, date), self._options)
-        rows = rows.sort(Deployment._fields, nulls_last=True).unique(
-            "serial", keep="first", maintain_order=True
-        )
-        self.findings.add_rows("redeployed", rows)
-        rows = rows.drop("model", "capacity_bytes").join(self._roster.disks, on="serial")
-        return rows.with_columns(age_days=(pl.col("date") - pl.col("birth_date")).dt.total_days())
-
-    def _check_identities(
-        self, rows: pl.DataFrame, numbers: NDArray[np.int64], hashes: NDArray[np.uint64]
-    ) -> None:
-        """Report rows that contradict what a disk was on its first day, which stands."""
-        disks = self._roster.disks[numbers]
-        models = parsed(
-            rows["model"], lambda m: self._admission.models.canonical(m) or None, pl.String
-        )
-        flawed = (models != disks["model"]).fill_null(False).to_numpy()
-        self.findings.add_rows("model_changed", _marked(rows, flawed), "{serial} as {model!r}")
-        if "capacity" in rows.columns:
-            resized = capacities_bytes(rows).ne_missing(disks["capacity_bytes"]).to_numpy()
-            self.findings.add_rows("capacity", _marked(rows, resized), "{serial} as {capacity!r}")
-            flawed = flawed | resized
-        self._roster.sound_rows.add(hashes[~flawed], numbers[~flawed])
-
-
-def _dated(rows: pl.DataFrame, date: datetime.date) -> pl.DataFrame:
-    return with_series(rows, date=constant(date, rows.height, pl.Date))
-
-
-def _marked(rows: pl.DataFrame, mask: Mask) -> pl.DataFrame:
-    if not mask.any():
-        return rows.clear()
-    return rows if mask.all() else rows[np.flatnonzero(mask)]

@@ -22,6 +22,8 @@ _UNIT_BYTES = {
     **{prefix + "ib": 1024**power for power, prefix in enumerate("kmgt", 1)},
 }
 _QUANTITY = re.compile(r"\+?([0-9][0-9.,]{0,30})(e[+-]?[0-9]{1,2})?([a-z]*)")
+_SIZE_AMONG_WORDS = re.compile(r"(?<![\w.,-])\d[\d.,]{0,30} ?(?:[GT]i?B|bytes)\b(?![/p])")
+"""As in `SATA 6Gb/s 8TB`."""
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,])(?:\d{2,3}\1)*\d{3}")
 
 _TRUE = "true t yes y x ja oui si sí wahr vrai verdadero"
@@ -46,7 +48,8 @@ def read_capacity(text: str, unit: str) -> tuple[int | None, bool]:
     """
     size_bytes = parse_capacity_bytes(text, unit.rstrip("?"))
     if not (number := bare_number(text)):
-        return size_bytes, False
+        among_words = None if size_bytes else _SIZE_AMONG_WORDS.search(text)
+        return parse_capacity_bytes(among_words[0]) if among_words else size_bytes, False
     is_inferred = unit.endswith("?")
     least_bytes = _LEAST_UNLABELLED_BYTES if is_inferred else _POSSIBLE_BYTES[0]
     if size_bytes and least_bytes <= size_bytes <= _POSSIBLE_BYTES[1]:

@@ -100,6 +100,12 @@ def test_a_number_that_no_disk_could_be_is_read_in_the_unit_that_fits(
     assert "capacity_unit" in findings(history)
 
 
+def test_a_capacity_among_other_words_is_stated(tmp_path):
+    cells = ["SATA 6GB/s 8TB 7.2k", '"8,000,000,000,000 bytes [8.00 TB]"']
+    history = read(inventory(tmp_path / "log.csv", "Size", cells))
+    assert (sizes(history), findings(history)) == ([8 * TB] * 2, {})
+
+
 def test_blocks_are_asked_about(tmp_path):
     log = inventory(tmp_path / "log.csv", "Size", [3907018584])
     (remedy,) = remedies(refusal(log, match="line 2: no disk has a capacity of 3907018584 bytes"))

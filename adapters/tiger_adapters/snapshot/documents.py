@@ -68,8 +68,5 @@ def _read_text(path: Path) -> str:
         raise InputError(f"{path}: {error.strerror}; check the path") from None
     if too_big or len(raw) > MAX_BYTES:
         raise InputError(f"{path}: over the limit of {MAX_BYTES // 10**6} MB; split it")
-    try:
-        return raw.decode(json.detect_encoding(raw))
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not Unicode text; save it as UTF-8") from None
+    # Firmware's strings are passed on as they are, so a stray byte must spoil only itself.
+    return raw.decode(json.detect_encoding(raw), "replace")

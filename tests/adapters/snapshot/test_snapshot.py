@@ -248,6 +248,12 @@ def test_a_dead_disk_is_named_by_the_operator_and_fails_once(snapshot, cli, tmp_
     assert "check the serial" in cli("snapshot", path, "-o", tmp_path, "--failed", "S9").err
 
 
+def test_a_stray_byte_spoils_only_itself(snapshot, tmp_path):
+    path = save(tmp_path / "a.json", report("S1", firmware_version="FW01"))
+    path.write_bytes(path.read_bytes().replace(b"FW01", b"FW\xff1"))
+    assert list(snapshot(path)[0]) == ["S1"]
+
+
 def test_a_serial_is_never_a_formula(snapshot, tmp_path):
     rows, _ = snapshot(save(tmp_path / "a.json", report('=A1,"b"\n')))
     assert list(rows) == ['\'=A1,"b"']
