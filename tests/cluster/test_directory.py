@@ -2,17 +2,19 @@ import shutil
 import sqlite3
 from contextlib import closing
 
+import alembic.command
+import alembic.config
 import pytest
+import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from tests.cluster.scenes import cluster_of, disks
-from tiger import Cluster, Config, DirectoryError
-from tiger.control.plane import ControlPlane
+from tiger import Cluster, DirectoryError
 from tiger.directory import schema
 from tiger.directory.audit import check
 from tiger.directory.cluster_rules import CLUSTER_RULES
-from tiger.directory.directory import Directory, Run
+from tiger.directory.directory import Directory
 
 ONTO = "(SELECT target_disk_id FROM planned_moves)"
 INTO = "(SELECT target_volume_id FROM planned_moves)"
@@ -59,12 +61,13 @@ def test_the_migrations_build_the_schema(database):
 
 def test_a_replay_of_the_first_format_is_upgraded_but_not_taken_for_a_cluster(tmp_path):
     path = tmp_path / "run.db"
-    with Directory(path, create=True) as directory, directory.writing() as connection:
-        directory.start(connection, Run("replay", Config()), ControlPlane(Config()))
-        tables = list(schema.metadata.tables)
-        for table in tables[tables.index("cluster") :]:
-            connection.exec_driver_sql(f"DROP TABLE {table}")
-        connection.exec_driver_sql("UPDATE alembic_version SET version_num = '0001'")
+    with sa.create_engine(f"sqlite:///{path}", poolclass=sa.NullPool).begin() as connection:
+        migrations = alembic.config.Config(attributes={"connection": connection})
+        migrations.set_main_option("script_location", "tiger.directory:migrations")
+        alembic.command.upgrade(migrations, "0001")
+        row = (1, "replay", "tiger", "{}", "[]", "[]", "{}", 0, 0, 0, 0, 0)
+        connection.execute(schema.run.insert().values(row))
+        assert not sa.inspect(connection).has_table("stripes")
     with pytest.raises(DirectoryError, match="holds a replay"):
         Cluster.open(path)
     with closing(sqlite3.connect(path)) as db:

@@ -1,7 +1,10 @@
+import dataclasses
 import re
 from pathlib import Path
+from typing import get_args
 
 import tiger
+from tiger.cluster.values import MoveKind, MoveReason, VolumeHealth
 
 GUIDE = Path(__file__).parents[2] / "docs" / "embedding.md"
 
@@ -18,5 +21,8 @@ def test_the_code_in_the_guide_runs_and_prints_nothing(tmp_path, monkeypatch, ca
 
 def test_the_guide_names_all_that_is_public():
     public = [*tiger.__all__, *(name for name in vars(tiger.Cluster) if name[0] != "_")]
+    for value in (tiger.Stripe, tiger.Move, tiger.Status, tiger.Volume, tiger.DiskUsage):
+        public += [field.name for field in dataclasses.fields(value)]
+    public += [*get_args(MoveKind), *get_args(MoveReason), *get_args(VolumeHealth)]
     words = set(re.findall(r"\w+", GUIDE.read_text(encoding="utf-8")))
     assert set(public) - words == set()
