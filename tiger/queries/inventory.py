@@ -152,7 +152,8 @@ def _sums(
 def _by_volumes(reader: Reader, span: Span, placed: Placements, rows: Ints, by: str) -> list[Row]:
     if by == "scheme":
         labels = list(dict.fromkeys(own.code for own in reader.schemes))
-        groups = np.array([labels.index(own.code) for own in reader.schemes])[placed.scheme[rows]]
+        groups = np.array([labels.index(own.code) for own in reader.schemes], np.int64)
+        groups = groups[placed.scheme[rows]]
     elif by == "margin":
         labels, groups = _MARGIN_BANDS, np.digitize(placed.margin[rows], _MARGIN_EDGES)
     else:

@@ -197,8 +197,8 @@ class PgStats(BaseModel):
 
 class OsdStats(BaseModel):
     osd: int
-    kb: Count = 0
-    kb_used: Count = 0
+    kb: int = Field(default=0, ge=0, le=2**50)
+    kb_used: int = Field(default=0, ge=0, le=2**50)
 
 
 class PgDump(BaseModel):
