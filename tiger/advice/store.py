@@ -72,7 +72,7 @@ def _write_disks(connection: sa.Connection, picture: Picture) -> None:
                 "birth_day": day,
                 "deployed_day": day,
                 "ended_day": day if disk.is_gone else None,
-                "missing_since": None if disk.is_up or disk.is_gone else day,
+                "down_day": None if disk.is_up or disk.is_gone else day,
                 "host": disk.places.get(HOST),
                 "rack": disk.places.get("rack"),
                 "datacenter": disk.places.get(picture.datacenter_level),

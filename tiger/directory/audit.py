@@ -16,6 +16,7 @@ from tiger.directory.bulk import select_integers
 from tiger.directory.cluster_rules import CLUSTER_RULES
 from tiger.directory.directory import Directory, Run
 from tiger.directory.exposure import NOT_EXPOSED, Topology, non_mds_code
+from tiger.directory.import_rules import IMPORT_RULES
 from tiger.directory.move_costs import mispriced_moves
 from tiger.reliability.codes import parse_code
 
@@ -118,7 +119,7 @@ _REPLAY_RULES = {
 _RULES_BY_KIND = {
     "replay": _PLACEMENT_RULES | _REPLAY_RULES,
     "cluster": _PLACEMENT_RULES | CLUSTER_RULES,
-    "import": {},
+    "import": IMPORT_RULES,
 }
 
 
@@ -220,7 +221,8 @@ def _live_volumes(
     connection: sa.Connection, disks: int
 ) -> Iterator[tuple[sa.Row[Any], Ints, Ints]]:
     """Each scheme in use, its volumes' disks by position (-1 for none), and their user bytes."""
-    own, placed = schema.volumes.c, schema.fragments.c
+    own = schema.volumes.c
+    placed = sa.union_all(schema.fragments.select(), schema.offline_fragments.select()).subquery().c
     live = sa.select(own.id, own.scheme_id, own.user_bytes).where(own.destroyed_day.is_(None))
     ids, scheme_ids, user_bytes = select_integers(connection, live.order_by(own.id))
     known = sa.select(placed.volume_id, placed.position, placed.disk_id).where(
