@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainc
 
-from tiger.arrays import Floats
-from tiger.compiling.inner_kernels import inner_kernel
+from tiger.arrays import Floats, kernel
 from tiger.errors import InputError
 
 
@@ -61,24 +60,24 @@ def parameter_rows(model: Weibull | None, count: int) -> Floats:
     return np.tile(parameters_of(model), (count, 1))
 
 
-@inner_kernel
+@kernel
 def draw(scale: float, shape: float, location: float, rng: np.random.Generator) -> float:
     return age_at_hazard(scale, shape, location, rng.standard_exponential())
 
 
-@inner_kernel
+@kernel
 def age_at_hazard(scale: float, shape: float, location: float, cumulative: float) -> float:
     """The inverse of `cumulative_hazard`."""
     return location + scale * (cumulative if shape == 1 else math.pow(cumulative, 1 / shape))
 
 
-@inner_kernel
+@kernel
 def cumulative_hazard(scale: float, shape: float, location: float, age_hours: float) -> float:
     scaled = max(age_hours - location, 0.0) / scale
     return scaled if shape == 1 else math.pow(scaled, shape)
 
 
-@inner_kernel
+@kernel
 def hazard(scale: float, shape: float, location: float, age_hours: float) -> float:
     """Failures an hour at this age."""
     if age_hours <= location:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from tiger.arrays import Floats, kernel
-from tiger.compiling.inner_kernels import inner_kernel
 from tiger.durability.simulation.events import OUTAGE, Downtimes, Events
 from tiger.durability.simulation.mission import MissionResult
 from tiger.durability.simulation.state import MissionSetup
@@ -55,7 +54,7 @@ def _union_byte_hours(
     return total
 
 
-@inner_kernel
+@kernel
 def _row(downtimes: Downtimes, row: int) -> tuple[float, float, int, int]:
     start_hours, end_hours, first_disk, end_disk = downtimes
     return start_hours[row], end_hours[row], first_disk[row], end_disk[row]

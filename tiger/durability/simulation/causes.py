@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from tiger.arrays import Floats, Ids, Ints, kernel
-from tiger.compiling.inner_kernels import inner_kernel
 from tiger.durability.simulation.events import NODE_FAILURE, OUTAGE
 from tiger.durability.simulation.state import MissionSetup, State, back_hours
 from tiger.montecarlo.weibull import cumulative_hazard, hazard
@@ -33,7 +32,7 @@ class Causes(NamedTuple):
     born_hours: Floats
 
 
-@inner_kernel
+@kernel
 def list_causes(setup: MissionSetup, stripe: int, born_hours: Floats) -> Causes:
     """`born_hours` holds the time of the last failure of each disk, and then of each node."""
     stripes, node, rack = setup.layout.stripes, setup.topology.disk_node, setup.topology.disk_rack
@@ -65,7 +64,7 @@ def list_causes(setup: MissionSetup, stripe: int, born_hours: Floats) -> Causes:
     return Causes(stripe, tolerance, disks, leader, followers, next_follower, weibulls, born)
 
 
-@inner_kernel
+@kernel
 def exposures(causes: Causes, start_hours: float, end_hours: float) -> Floats:
     """The integral of each cause's hazard between two times."""
     weibulls, result = causes.weibulls, np.zeros(len(causes.weibulls))
@@ -77,13 +76,13 @@ def exposures(causes: Causes, start_hours: float, end_hours: float) -> Floats:
     return result
 
 
-@inner_kernel
+@kernel
 def hazard_of(causes: Causes, cause: int, now: float) -> float:
     weibull = causes.weibulls[cause]
     return hazard(weibull[0], weibull[1], weibull[2], now - causes.born_hours[cause])
 
 
-@inner_kernel
+@kernel
 def count_losses(
     setup: MissionSetup, state: State, causes: Causes, now: float
 ) -> tuple[Ints, int, float]:
@@ -103,7 +102,7 @@ def count_losses(
     return newly_lost, lost, soonest_hours
 
 
-@inner_kernel
+@kernel
 def threats(causes: Causes, chances: Floats, newly_lost: Ints, needed: int, crash: float) -> Floats:
     """A guess at the chance that each cause strikes in one repair time, and the stripe is lost.
 
@@ -128,7 +127,7 @@ def threats(causes: Causes, chances: Floats, newly_lost: Ints, needed: int, cras
     return result
 
 
-@inner_kernel
+@kernel
 def choose_cause(chances: Floats, threat: Floats, rng: np.random.Generator) -> tuple[int, float]:
     """Draw a cause, half by its chance and half by its threat. Returns it and its probability."""
     chance_sum, threat_sum = chances.sum(), threat.sum()

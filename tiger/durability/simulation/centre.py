@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tiger.arrays import Floats, Ids, Ints, kernel
-from tiger.compiling.inner_kernels import inlined_kernel
+from tiger.compiling.kernels import inlined_kernel
 from tiger.durability.simulation.layout import NO_GROUP, Stripes, Topology, topology_of, ungrouped
 from tiger.errors import InputError
 from tiger.reliability.codes import Code, Drc, Lrc, Scheme

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiger.compiling.inner_kernels import inlined_kernel, inner_kernel
+from tiger.arrays import kernel
+from tiger.compiling.kernels import inlined_kernel
 from tiger.durability.simulation.events import DISK_FAILURE, NODE_FAILURE, OUTAGE
 from tiger.durability.simulation.layout import NO_GROUP, Stripes
 from tiger.durability.simulation.overlaps import (
@@ -45,7 +46,7 @@ class Harm(NamedTuple):
     """Those of them in the stripe that a probe follows."""
 
 
-@inner_kernel
+@kernel
 def draw_crashes(setup: MissionSetup, state: State, rack: int, rng: np.random.Generator) -> None:
     """Decide which nodes will not come back from this rack's outage."""
     topology = setup.topology
@@ -54,7 +55,7 @@ def draw_crashes(setup: MissionSetup, state: State, rack: int, rng: np.random.Ge
         state.node_crashes[node] = rng.random() < setup.crash_share
 
 
-@inner_kernel
+@kernel
 def apply_failure(
     setup: MissionSetup,
     state: State,
@@ -141,7 +142,7 @@ def _repair(
     return Harm(dead, dead_bytes, bad_sectors, probed_bad_sectors)
 
 
-@inner_kernel
+@kernel
 def _count_dead(stripes: Stripes, state: State, suspects: int, now: float) -> tuple[int, float]:
     """The suspects that are lost, and the bytes of their unrecoverable fragments."""
     dead, dead_bytes = 0, 0.0
@@ -161,7 +162,7 @@ def _count_dead(stripes: Stripes, state: State, suspects: int, now: float) -> tu
     return dead, dead_bytes
 
 
-@inner_kernel
+@kernel
 def _locally_repairable(stripes: Stripes, state: State, stripe: int, now: float) -> int:
     """The lost fragments that are alone in their LRC group, and so outlive their stripe."""
     first = stripes.first_fragment[stripe]
@@ -178,7 +179,7 @@ def _locally_repairable(stripes: Stripes, state: State, stripe: int, now: float)
     return alone
 
 
-@inner_kernel
+@kernel
 def _delay_unreadable(
     stripes: Stripes,
     state: State,

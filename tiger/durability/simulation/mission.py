@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tiger.arrays import Floats, kernel
-from tiger.compiling.inner_kernels import borrow, inner_kernel
+from tiger.compiling.borrowing import borrow
 from tiger.durability.simulation.causes import list_causes
 from tiger.durability.simulation.events import DISK_FAILURE, NODE_FAILURE, OUTAGE
 from tiger.durability.simulation.failures import apply_failure, draw_crashes
@@ -116,7 +116,7 @@ def run_mission(
     )
 
 
-@inner_kernel
+@kernel
 def _repairs(log: list[Repair]) -> Floats:
     rows = np.zeros((len(log), 3))
     for row, repair in enumerate(log):
@@ -125,7 +125,7 @@ def _repairs(log: list[Repair]) -> Floats:
     return rows
 
 
-@inner_kernel
+@kernel
 def _send_probes(
     setup: MissionSetup,
     state: State,

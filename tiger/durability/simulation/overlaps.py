@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tiger.compiling.inner_kernels import inlined_kernel, inner_kernel
+from tiger.arrays import kernel
+from tiger.compiling.kernels import inlined_kernel
 from tiger.durability.simulation.layout import RACK_BITS, Layout
 from tiger.durability.simulation.state import ANY_RACK_DOWN, MissionSetup, Repair, State
 
@@ -24,7 +25,7 @@ class DownDisks(NamedTuple):
     """The most fragments that a stripe can have in the racks that are down."""
 
 
-@inner_kernel
+@kernel
 def add_damaged_disks(log: list[Repair], affected: list[int], now: float) -> None:
     """Add the disks that still lack a fragment."""
     for index in range(len(log) - 1, -1, -1):
@@ -101,7 +102,7 @@ def find_suspects(
     return count
 
 
-@inner_kernel
+@kernel
 def count_shared(layout: Layout, state: State, disk: int, affected: list[int], now: float) -> int:
     """The disk's stripes that lie on another lost disk too."""
     others = [other for other in affected if other != disk and state.hours[other] > now]
@@ -114,7 +115,7 @@ def count_shared(layout: Layout, state: State, disk: int, affected: list[int], n
     return count
 
 
-@inner_kernel
+@kernel
 def _mark(layout: Layout, marks: NDArray[np.uint8], disk: int, affected: list[int]) -> None:
     """Give each of the disk's stripes one mark, and one more for each other disk in trouble."""
     for stripe in _stripes_on(layout, disk):
@@ -126,12 +127,12 @@ def _mark(layout: Layout, marks: NDArray[np.uint8], disk: int, affected: list[in
                     marks[stripe] += 1
 
 
-@inner_kernel
+@kernel
 def _unmark(layout: Layout, marks: NDArray[np.uint8], disk: int) -> None:
     for stripe in _stripes_on(layout, disk):
         marks[stripe] = 0
 
 
-@inner_kernel
+@kernel
 def _stripes_on(layout: Layout, disk: int) -> NDArray[np.uint32]:
     return layout.entry_stripe[layout.disk_first_entry[disk] : layout.disk_first_entry[disk + 1]]

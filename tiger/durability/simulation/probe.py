@@ -10,8 +10,7 @@ import math
 
 import numpy as np
 
-from tiger.arrays import Floats
-from tiger.compiling.inner_kernels import inner_kernel
+from tiger.arrays import Floats, kernel
 from tiger.durability.simulation.causes import (
     Causes,
     choose_cause,
@@ -32,7 +31,7 @@ MAX_STEPS = 100_000
 MAX_FORCED_CRASH_SHARE = 0.7
 
 
-@inner_kernel
+@kernel
 def probe(
     setup: MissionSetup,
     state: State,
@@ -89,7 +88,7 @@ def probe(
     return loss, loss_bytes
 
 
-@inner_kernel
+@kernel
 def _hazards(causes: Causes, now: float) -> Floats:
     result = np.zeros(len(causes.weibulls))
     for cause in range(len(result)):
@@ -97,7 +96,7 @@ def _hazards(causes: Causes, now: float) -> Floats:
     return result
 
 
-@inner_kernel
+@kernel
 def _force(
     setup: MissionSetup,
     state: State,
@@ -129,7 +128,7 @@ def _force(
     return (now, kind, unit, draw(scale, shape, location, rng)), ratio
 
 
-@inner_kernel
+@kernel
 def _survival_elsewhere(
     setup: MissionSetup,
     state: State,

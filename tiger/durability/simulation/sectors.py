@@ -5,14 +5,14 @@ They are counted as an expected number and not drawn, so a probe gains from even
 
 import math
 
-from tiger.compiling.inner_kernels import inner_kernel
+from tiger.arrays import kernel
 from tiger.durability.simulation.layout import NO_GROUP, Stripes
 from tiger.durability.simulation.state import MissionSetup, State, back_hours
 
 SECTOR_BYTES = 4096
 
 
-@inner_kernel
+@kernel
 def unprotected_bytes(stripes: Stripes, state: State, stripe: int, now: float) -> float:
     """The bytes that the repair of a newly struck stripe reads with no parity to spare.
 
@@ -37,7 +37,7 @@ def unprotected_bytes(stripes: Stripes, state: State, stripe: int, now: float) -
     return float(share * stripes.k[stripe] * stripes.fragment_bytes[stripe])
 
 
-@inner_kernel
+@kernel
 def bytes_lost_to(setup: MissionSetup, bad_sectors: float) -> float:
     """Each is lost with the same sector of every missing fragment."""
     return bad_sectors * SECTOR_BYTES * (setup.layout.tolerance + 1)

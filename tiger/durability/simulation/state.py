@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tiger.arrays import Flags, Floats, Ints
-from tiger.compiling.inner_kernels import inlined_kernel, inner_kernel
+from tiger.arrays import Flags, Floats, Ints, kernel
+from tiger.compiling.kernels import inlined_kernel
 from tiger.durability.simulation.events import Timeline
 from tiger.durability.simulation.layout import NO_GROUP, Layout, Stripes, Topology
 
@@ -92,7 +92,7 @@ def write(hours: Floats, journal: Journal, entry: int, value: float) -> None:
     hours[entry] = value
 
 
-@inner_kernel
+@kernel
 def undo(hours: Floats, journal: Journal, length: int | np.int64) -> None:
     for _ in range(len(journal) - length):
         entry, value = journal.pop()
@@ -138,6 +138,6 @@ def readable_hours(stripes: Stripes, state: State, stripe: int, now: float, hour
     return math.inf
 
 
-@inner_kernel
+@kernel
 def is_lost(stripes: Stripes, state: State, stripe: int, now: float) -> bool:
     return readable_hours(stripes, state, stripe, now, _ALL_UP_HOURS) == math.inf

@@ -1,25 +1,12 @@
-"""Makes kernels that pass some thirty arrays around quick to compile, and quick to call."""
+"""Makes kernels that pass some thirty arrays around quick to call."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic
 
 _Value = TypeVar("_Value")
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def inner_kernel(function: _Function) -> _Function:
-    """A kernel that only kernels call. It needs no way in from Python, which is slow to compile."""
-    return cast(_Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
-
-
-def inlined_kernel(function: _Function) -> _Function:
-    """An inner kernel that is copied into its callers, since a call costs more than its work."""
-    register = register_jitable(error_model="numpy", no_cfunc_wrapper=True, forceinline=True)
-    return cast(_Function, register(function))
 
 
 def _without_owners(context: Any, builder: Any, kind: Any, value: Any) -> Any:
