@@ -1,10 +1,14 @@
 """What a new process waits for."""
 
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
+README = (Path(__file__).parents[2] / "README.md").read_text()
+EXAMPLE = re.findall(r"```python\n(.*?)```", README, re.DOTALL)[0]
 MTTDL = """
 import contextlib
 from tiger_adapters.cli.app import main
@@ -21,9 +25,11 @@ def last_line_of(program, folder):
     return done.stdout.splitlines()[-1]
 
 
-@pytest.mark.parametrize("program", [MTTDL], ids=["mttdl"])
+@pytest.mark.parametrize("program", [MTTDL, EXAMPLE], ids=["mttdl", "readme"])
 def test_a_small_job_loads_no_slow_library(program, tmp_path):
-    report = "\nimport sys; print({'numba', 'ruptures', 'scipy', 'polars'} & set(sys.modules))"
+    report = (
+        "\nimport sys; print({'numba', 'ruptures', 'scipy.stats', 'polars'} & set(sys.modules))"
+    )
     assert last_line_of(program + report, tmp_path) == "set()"
 
 

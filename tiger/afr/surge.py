@@ -33,7 +33,9 @@ def _alarms(recent: Floats, dispersions: Floats, day: int) -> tuple[Floats, Floa
             disk_days += recent[model, slot, DISK_DAYS]
             expected += recent[model, slot, EXPECTED]
             if back + 1 == WINDOW_DAYS[window]:
-                sums[model, window] = failures, disk_days, expected
+                sums[model, window, FAILURES] = failures
+                sums[model, window, DISK_DAYS] = disk_days
+                sums[model, window, EXPECTED] = expected
                 if failures > expected:
                     excess = failures * np.log(failures / expected) - (failures - expected)
                     deviance[model, window] = 2 * excess / dispersion

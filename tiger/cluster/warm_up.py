@@ -42,6 +42,9 @@ def _rehearse(config: Config) -> None:
         stripes = [cluster.allocate(2**30), *cluster.allocate_many([2**40] * 8)]
         cluster.free(stripes.pop().id)
         failed, retired = stripes[0].disks[:2]
+        cluster.mark_down(failed)
+        cluster.preview()
+        cluster.mark_up(failed)
         cluster.fail(failed)
         cluster.retire(retired)
         for move in cluster.plan():
@@ -63,6 +66,8 @@ def _rehearse(config: Config) -> None:
         _carry_out_moves(cluster)
         cluster.stripes(disk=live[0])
         cluster.status()
+        cluster.volumes()
+        cluster.usage()
 
 
 def _carry_out_moves(cluster: Cluster) -> None:

@@ -59,8 +59,16 @@ class DomainPlacement(RandomPlacement):
 
 
 @kernel
+def _count_of(labels: Ids) -> int:
+    count = 0
+    for label in labels:
+        count = max(count, label + 1)
+    return count
+
+
+@kernel
 def _number_domains(rack: Ids, host: Ids) -> Ids:
-    first_host = rack.max() + 1 if len(rack) else 0
+    first_host = _count_of(rack)
     domains = rack.copy()
     for disk in range(len(rack)):
         if rack[disk] < 0 and host[disk] >= 0:
@@ -96,7 +104,7 @@ def _draw(
     rows = np.full((len(kept), width), NO_DISK, np.int32)
     spread, taken = len(domains) > 0, np.zeros(len(free_bytes), np.bool_)
     # Index -1, a disk without a domain, reaches a spare slot that is never counted up.
-    load = np.zeros(domains.max() + 2 if spread else 1, np.int64)
+    load = np.zeros(_count_of(domains) + 1, np.int64)
     room = np.zeros(len(load), np.int64)
     for disk in range(len(domains)):
         room[domains[disk]] = max(room[domains[disk]], free_bytes[disk])
@@ -127,7 +135,7 @@ def _draw(
                     break
             if chosen == NO_DISK:
                 if not len(pool):
-                    pool = np.flatnonzero(free_bytes >= sizes.min())
+                    pool = _with_room(free_bytes, sizes)
                     targets = np.uint64(len(pool))
                 counter += np.uint64(1)
                 share = (_mix(counter) >> np.uint64(11)) / 2.0**53
@@ -153,6 +161,19 @@ def _on_host(host: Ids, disk: int, kept: Ids, chosen: Ids) -> int:
     for other in chosen:
         count += host[other] == host[disk]
     return count if host[disk] >= 0 else 0
+
+
+@kernel
+def _with_room(free_bytes: Ints, sizes: Ints) -> Ints:
+    """The disks that could take the smallest of these fragments."""
+    smallest = sizes[0]
+    for size in sizes:
+        smallest = min(smallest, size)
+    disks, count = np.zeros(len(free_bytes), np.int64), 0
+    for disk in range(len(free_bytes)):
+        disks[count] = disk
+        count += free_bytes[disk] >= smallest
+    return disks[:count]
 
 
 @kernel

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tiger.compiling.kernels import use_machine_code
 from tiger.config import Config
 from tiger.control.metrics import DayMetrics
 from tiger.control.plane import ControlPlane
@@ -19,6 +20,8 @@ from tiger.replay.stored import stored_config, summarize
 if TYPE_CHECKING:
     from fleetlogs import History
 
+_LONG_LOG = datetime.timedelta(days=100)
+"""Over more days than this, even a small fleet outgrows kernels that run as Python."""
 _PAUSE_SECONDS = (1.0, 20.0)
 """The work between saves. The last repeats: most of what a save writes is soon replaced."""
 _WORK_PER_SAVE = 20
@@ -62,6 +65,8 @@ def replay(
         raise InputError(
             f"the log starts on {history.first_date}, after {until}: give a later date"
         )
+    if (until or history.last_date) - history.first_date > _LONG_LOG:
+        use_machine_code()
     if not (resume and db and stored_config(db)):
         # Before the database is touched, so that a mistake leaves nothing behind.
         require_enough_disks(history, build_plane(policy or "tiger", config or Config()).catalog)
