@@ -18,7 +18,11 @@ def print_cluster(answer: Row) -> None:
     say([phrases.cluster(answer), " ".join(phrases.totals(pools)), *phrases.caveats(answer)])
     print()
     if pools:
-        print_table(*tables.pools_table(pools), text_columns=5)
+        cells = tables.pools_table(pools)
+        if _fits(cells):
+            print_table(*cells, text_columns=5)
+        else:
+            print_table(*_without(cells, "Heals", "Data", "Loss in a year"), text_columns=4)
     for pool in pools:
         say([phrases.pool_heading(pool)])
         say(pool["findings"], "  - ")
@@ -31,11 +35,30 @@ def print_cluster(answer: Row) -> None:
 
 
 def print_hosts(result: Row) -> None:
-    cells = tables.schemes_table(hosts.shown(result), result["survive"])
-    print_table(*cells, title=hosts.title(result), text_columns=4)
+    rows, level, title = hosts.shown(result), result["survive"], hosts.title(result)
+    cells = tables.schemes_table(rows, level)
+    if _fits(cells):
+        print_table(*cells, title=title, text_columns=4)
+    else:
+        print_table(*_without(cells, "Rank", "But", "Host rebuild"), title=title, text_columns=2)
+        flawed = (row for row in rows if row["flaws"])
+        say(f"{phrases.short_scheme(row['scheme'])}: {tables.flaws(row, level)}." for row in flawed)
+        print()
     say(hosts.verdicts(result))
     print()
     say(hosts.legend(result))
+
+
+def _fits(cells: tables.Cells) -> bool:
+    """Whether no cell must be folded. A pipe takes any width."""
+    width = sum(max(map(len, column)) + 3 for column in zip(cells[0], *cells[1], strict=True))
+    return not sys.stdout.isatty() or width <= shutil.get_terminal_size().columns
+
+
+def _without(cells: tables.Cells, *titles: str) -> tables.Cells:
+    kept = [number for number, title in enumerate(cells[0]) if title not in titles]
+    header, *rows = ([row[number] for number in kept] for row in (cells[0], *cells[1]))
+    return header, rows
 
 
 def say(paragraphs: Iterable[str], bullet: str = "") -> None:
