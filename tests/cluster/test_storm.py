@@ -28,12 +28,15 @@ CLASSES = {
 }
 SCHEMES = ["6-of-9", "8-of-11", "12-of-15"]
 AFRS = (0.01, 0.01, 0.06, 0.15, 0.3, None)
+HOSTS_AND_RACKS = ((24, 1), (16, 8), (6, 2), (3, 1))
 WEIGHTS = {
     "add": 2,
     "allocate": 5,
     "free": 3,
     "fail": 1,
     "retire": 1,
+    "mark_down": 1,
+    "mark_up": 1,
     "change_afrs": 2,
     "plan": 5,
     "commit": 6,
@@ -46,12 +49,17 @@ class Storm:
     def __init__(self, db, seed):
         self.db, self.rng = db, random.Random(seed)
         placement = self.rng.choice(["random", "domains"])
-        config = Config(schemes=SCHEMES, classes=CLASSES, placement=placement)
+        block_bytes = self.rng.choice([1, 512])
+        config = Config(
+            schemes=SCHEMES, classes=CLASSES, placement=placement, block_bytes=block_bytes
+        )
         self.cluster = Cluster.open(db, config=config, seed=seed)
-        self.hosts, self.racks = self.rng.choice([(3, 1), (6, 2), (12, 4), (24, 1)])
+        self.hosts, self.racks = HOSTS_AND_RACKS[seed % len(HOSTS_AND_RACKS)]
         self.disks, self.failed, self.places, self.moves = {}, set(), {}, {}
         self.committed, self.io_bytes = Counter(), 0
-        self.add(self.rng.randint(24, 40), 0.01)
+        self.add(self.rng.randint(32, 48), 0.01)
+        for _ in range(4):
+            self.allocate()
 
     def step(self):
         [name] = self.rng.choices(list(WEIGHTS), list(WEIGHTS.values()))
@@ -92,9 +100,15 @@ class Storm:
     def retire(self):
         self.cluster.retire(*self.some(self.live(), 2))
 
+    def mark_down(self):
+        self.cluster.mark_down(*self.some(self.live(), 2))
+
+    def mark_up(self):
+        self.cluster.mark_up(*self.live())
+
     def change_afrs(self):
-        afr = self.rng.choice(AFRS)
-        self.cluster.set_afrs(dict.fromkeys(self.some(self.live(), 60), afr))
+        serials = self.rng.choice([self.live(), self.some(self.live(), 12)])
+        self.cluster.set_afrs(dict.fromkeys(serials, self.rng.choice(AFRS)))
 
     def plan(self):
         unfinished = self.cluster.unfinished_moves()
@@ -111,10 +125,14 @@ class Storm:
                     self.cluster.commit(planned)
                 continue
             assert set(move.stripe_ids) <= set(planned.stripe_ids)
-            self.cluster.commit(move)
+            part = self.some(move.stripe_ids, 3) if self.rng.random() < 0.3 else None
+            self.cluster.commit(move, stripe_ids=part)
             self.committed[move.kind] += 1
             self.io_bytes += move.io_bytes
-            for stripe_id in move.stripe_ids:
+            for rest in self.cluster.unfinished_moves():
+                if rest.id == number:
+                    self.moves[number], self.io_bytes = rest, self.io_bytes - rest.io_bytes
+            for stripe_id in part or move.stripe_ids:
                 assert self.places[stripe_id] == (move.old_scheme, move.old_disks)
                 self.places[stripe_id] = move.new_scheme, move.new_disks
 
@@ -152,7 +170,7 @@ class Storm:
         units = {getattr(disk, level) for disk in self.disks.values()}
         volumes = {stripe.volume_id: stripe for stripe in stripes if stripe.id not in lost}.values()
         exposed = [own for own in volumes if not all(self.survives(own, level, u) for u in units)]
-        assert found.exposed_volumes == len(exposed)
+        assert found.exposed_volumes == status.exposed_volumes == len(exposed)
 
 
 def weather(db, seed, steps):

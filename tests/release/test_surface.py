@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from fleetlogs import LogOptions
+from tests.adapters.test_fetch import server  # noqa: F401
 from tests.release import surface
 from tiger import Config, DataClass
 from tiger.replay import check
@@ -90,6 +91,14 @@ def test_json_has_its_keys(files, line):
     if "--metrics-file" in line:
         metrics = re.findall(r"# TYPE (\w+)", Path("metrics.prom").read_text())
         assert set(metrics) >= set(RELEASED["metrics"])
+
+
+def test_fetch_has_its_keys(cli, server, tmp_path):  # noqa: F811
+    url = f"http://127.0.0.1:{server.server_port}"
+    answer = cli("fetch", "2015", "2015", "--base-url", url, "-o", tmp_path, "--json").json
+    released = {"files": [{"path": "", "bytes": 0, "downloaded": True}], "credit": ""}
+    assert answer["files"]
+    assert broken_keys(surface.key_paths(answer), surface.key_paths(released)) == []
 
 
 def test_python_results_have_their_fields(files):
