@@ -16,6 +16,7 @@ from tiger.errors import (
 )
 
 if TYPE_CHECKING:
+    from tiger.afr.custom import AfrLearner, ModelDay
     from tiger.cluster.choice import choose_scheme
     from tiger.cluster.cluster import Cluster
     from tiger.cluster.values import Disk, DiskUsage, Move, Status, Stripe, Volume
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from tiger.reliability.mttdl import mttdl
 
 __all__ = [
+    "AfrLearner",
     "Candidate",
     "Cluster",
     "ClusterFullError",
@@ -36,6 +38,7 @@ __all__ = [
     "Disk",
     "DiskUsage",
     "InputError",
+    "ModelDay",
     "Move",
     "NoSafeSchemeError",
     "Placement",
@@ -55,6 +58,7 @@ __all__ = [
 
 # Loaded on first use, so that importing Tiger waits for neither the compiler nor SQLAlchemy.
 _LAZY = {
+    "afr.custom": ("AfrLearner", "ModelDay"),
     "cluster.choice": ("choose_scheme",),
     "cluster.cluster": ("Cluster",),
     "cluster.values": ("Disk", "DiskUsage", "Move", "Status", "Stripe", "Volume"),

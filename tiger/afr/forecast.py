@@ -21,12 +21,12 @@ HORIZON_DAYS = 90
 SCORED_DISKS = 1000
 """A bound is for the AFR that a model's disks, or at least this many, show over the horizon."""
 
-HALF_LIFE_DAYS = 60
+HALF_LIFE_DAYS = 45
 """How long the level remembers. Chosen by back-test."""
 FADING = 0.5 ** (1 / HALF_LIFE_DAYS)
-_DRIFT = 0.1
+_DRIFT = 0.05
 """How far the level moves over the horizon, as a share of itself. Chosen by back-test."""
-_OLDER_CLUMPS = 4.0
+_OLDER_CLUMPS = 6.0
 """The most that evidence from before the level's memory counts for. Chosen by back-test."""
 _CONVINCING_CLUMPS = 10
 """So many put a rate within about a third, which is enough to plan above the baseline's AFR."""
@@ -46,6 +46,8 @@ class AgeCurves(NamedTuple):
     """The shape, or its mean over the horizon where that is higher."""
     ceiling: Floats
     """The baseline's AFR, where a bound could pass it only for want of evidence."""
+    lasting: Floats
+    """The AFR that the phase has surely had, taken as a whole: its lower bound."""
     starts: Floats
     """1 where a phase starts."""
 
@@ -74,7 +76,8 @@ def age_curve(curve: Curve, config: Config) -> AgeCurves:
     surely = lower_bound(failures, disk_days, config.confidence, curve.dispersion)
     convinced = (failures >= _CONVINCING_CLUMPS * curve.dispersion) | (surely > config.baseline_afr)
     ceiling = np.where(convinced, MAX_AFR, config.baseline_afr).repeat(bins)
-    return AgeCurves(shape, ahead, ceiling, np.bincount(edges[:-1], minlength=BINS).astype(float))
+    starts = np.bincount(edges[:-1], minlength=BINS).astype(float)
+    return AgeCurves(shape, ahead, ceiling, surely.repeat(bins), starts)
 
 
 def forecast_levels(

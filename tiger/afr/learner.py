@@ -1,15 +1,10 @@
-"""The AFR learner: takes in each day's evidence, and publishes a curve when its forecast moves.
-
-Every change of a curve has volumes rechecked and may have data moved. So a published AFR follows
-the forecast up in small steps, and down only from a distance.
-"""
+"""The AFR learner: takes in each day's evidence, and publishes a curve when its forecast moves."""
 
 import dataclasses
-from typing import NamedTuple
 
 import numpy as np
 
-from tiger.afr import forecast
+from tiger.afr import forecast, publishing
 from tiger.afr.bounds import PRIOR_DISPERSION, estimate_dispersion
 from tiger.afr.change_points import find_change_points
 from tiger.afr.curve import RUNG, Curve, describe_phases, round_up
@@ -21,22 +16,18 @@ from tiger.afr.evidence import (
     count_evidence,
     count_recent_evidence,
 )
-from tiger.afr.evidence import age_bin as age_bin
 from tiger.afr.prior import lent_evidence, with_prior
+from tiger.afr.sightings import Sightings, past_days
 from tiger.afr.surge import DISK_DAYS, EXPECTED, FAILURES, MEMORY_DAYS, surge_floors
-from tiger.arrays import Flags, Floats, Ids, Ints
+from tiger.arrays import Flags, Floats, Ints
 from tiger.config import Config
+from tiger.errors import InputError
 from tiger.units import DAYS_PER_YEAR
 
 PLANNING = 3
 DAY_COLUMNS = 4
 """A model's day holds its failures, disk-days, expected failures and mean planning AFR."""
 
-_SLACK = RUNG**5
-"""An AFR falls only as far as this above its forecast: about the noise in a large model's level."""
-_LEAD = RUNG**5
-_STEP = RUNG
-_OUTLOOK_SLACK = RUNG**3
 _REVIEW_GROWTH = 1.15
 _TELLING_DISK_DAYS = 5000
 """A curve is reviewed with each bin of age, and whenever its exposure has grown by that factor
@@ -44,16 +35,6 @@ from this, which is about the least that can show an AFR near 16%."""
 _REFIT_GROWTH = 1.04
 """Change points are looked for again once a model's failures have grown by this factor."""
 _BLANK = Curve(0, "", (), PRIOR_DISPERSION, 0.0, np.zeros(BINS))
-
-
-class Sightings(NamedTuple):
-    """One day in the log, by cohort: the disks of one model that were born on one day."""
-
-    model: Ids
-    birth_day: Ids
-    disks: Ints
-    failed_cohorts: Ids
-    """The cohort of each disk that failed."""
 
 
 class Learner:
@@ -65,6 +46,10 @@ class Learner:
 
     def __init__(self, config: Config) -> None:
         self._config = config
+        self.name: str | None = None
+        """The name of the caller's learner that this one stands for, if any."""
+        self._stored_name: str | None = None
+        self._names: list[str] = []
         self._excluded = [(a.toordinal(), b.toordinal()) for a, b in config.exclude_dates]
         self.curves: list[Curve] = []
         self.unsaved: list[tuple[int, Curve]] = []
@@ -72,7 +57,7 @@ class Learner:
         self._recent = Evidence(*np.zeros((2, 0, BINS)))
         """The evidence as the level remembers it, fading by the day."""
         self.planning, self.outlook, self._by_age = np.zeros((3, 0, BINS))
-        self._ages = forecast.AgeCurves(*np.zeros((4, 0, BINS)))
+        self._ages = forecast.AgeCurves(*np.zeros((5, 0, BINS)))
         self._review_at = np.zeros((0, 2))
         """The failures and the disk-days past which a curve is reviewed at once."""
         self._lent: dict[int, Curve] = {}
@@ -80,7 +65,7 @@ class Learner:
 
     def add_models(self, names: list[str], day: int) -> None:
         """Start a curve for each of `names` that is new. Models are numbered by that list."""
-        first = len(self.curves)
+        first, self._names = len(self.curves), names
         if len(names) == first:
             return
 
@@ -101,7 +86,12 @@ class Learner:
 
     def observe(self, day: int, sightings: Sightings) -> Floats:
         """Learn from one day. Returns a row of `DAY_COLUMNS` for each model."""
-        today = _by_age(sightings, day, len(self.curves))
+        if self._stored_name and not self.name:
+            raise InputError(
+                f"these AFRs come from the learner {self._stored_name}, so more days need it too: "
+                f"pass learner={self._stored_name} to `replay` or `Cluster.open`"
+            )
+        today, in_service = sightings.by_age(day, len(self.curves))
         self._recent.fade(forecast.FADING)
         if not self._is_excluded(day):
             self.evidence.add(today)
@@ -109,13 +99,23 @@ class Learner:
         by_model = np.zeros((len(self.curves), DAY_COLUMNS))
         by_model[:, FAILURES] = today.failures.sum(1)
         by_model[:, DISK_DAYS] = today.disk_days.sum(1)
-        self._reconsider(day, today, by_model)
+        self._reconsider(day, today, in_service, by_model)
         by_model[:, PLANNING] = self._mean_planning(today)
         return by_model
 
     def remember(self, day: int, by_model: Floats) -> None:
         """Keep a day that `observe` returned for the watch on sudden rises."""
         self._last_days[:, day % MEMORY_DAYS] = 0 if self._is_excluded(day) else by_model[:, :3]
+
+    def take_over_from(self, stored_name: str | None) -> None:
+        """Go on from the learner of this `name`. Tiger's own may read another's curves."""
+        if self.name and self.name != stored_name:
+            was = f"the learner {stored_name}" if stored_name else "Tiger's own learner"
+            raise InputError(
+                f"these AFRs come from {was}, not {self.name}: go on with that, or start another "
+                "database"
+            )
+        self._stored_name = stored_name
 
     def recount(self, spans: Spans, day: int) -> None:
         """Take the evidence from the disks' lives up to `day`, in place of what was observed."""
@@ -126,11 +126,7 @@ class Learner:
     def revise(self, spans: Spans, day: int, by_model: Floats) -> None:
         """Count the last day again, as more was reported of it. `by_model` is brought in step."""
         self.recount(spans, day)
-        on_day = (spans.first_day <= day) & (spans.last_day == day)
-        disks = spans.weight * on_day
-        failed = np.flatnonzero(spans.failed * on_day).astype(np.int32)
-        cohorts = (spans.model.astype(np.int32), spans.birth_day.astype(np.int32))
-        today = _by_age(Sightings(*cohorts, disks, failed), day, len(self.curves))
+        [(_, today)] = past_days(spans, day, len(self.curves), first_day=day)
         by_model[:, FAILURES] = today.failures.sum(1)
         by_model[:, DISK_DAYS] = today.disk_days.sum(1)
         by_model[:, PLANNING] = self._mean_planning(today)
@@ -160,16 +156,20 @@ class Learner:
             np.vecdot(self.planning, today.disk_days) / today.disk_days.sum(1).clip(1)
         )
 
+    def _outgrown(self, watched: Flags) -> Flags:
+        """The models whose evidence has grown so much that their phases are to be fitted again."""
+        totals = np.stack([self.evidence.failures.sum(1), self.evidence.disk_days.sum(1)], 1)
+        return np.asarray(watched & (totals > self._review_at).any(1))
+
     def _set_ages(self, model: int, curve: Curve) -> None:
         for table, row in zip(self._ages, forecast.age_curve(curve, self._config), strict=True):
             table[model] = row
 
-    def _reconsider(self, day: int, today: Evidence, by_model: Floats) -> None:
+    def _reconsider(self, day: int, today: Evidence, in_service: Floats, by_model: Floats) -> None:
         """Publish the curves that the day changes, and fill in the expected failures."""
-        ever, config, in_service = self.evidence, self._config, today.disk_days
+        ever, config = self.evidence, self._config
         watched = by_model[:, DISK_DAYS] > 0
-        totals = np.stack([ever.failures.sum(1), ever.disk_days.sum(1)], 1)
-        outgrown = watched & (totals > self._review_at).any(1)
+        outgrown = self._outgrown(watched)
         due = outgrown | (watched & (day % BIN_DAYS == 0))
         curves = list(self.curves)
         for model in np.flatnonzero(outgrown).tolist():
@@ -187,11 +187,10 @@ class Learner:
         if len(models := np.flatnonzero(due | (outrun > by_model[:, DISK_DAYS] / 2))):
             self._follow(curves, models, levels, in_service[models], due[models])
         for model in sorted({*models.tolist(), *floors}):
-            new = _with_floors(curves[model], floors.get(model), due[model], config)
-            if reason := _reason(self.curves[model], new):
-                if due[model] and not outgrown[model]:
-                    new = self._fit(ever.failures[model], ever.disk_days[model], new)
-                self._publish(model, dataclasses.replace(new, day=day, reason=reason))
+            new = publishing.with_floors(
+                curves[model], floors.get(model), due[model], config.baseline_afr
+            )
+            self._publish_if_changed(model, new, day, refit=due[model] and not outgrown[model])
 
     def _compare(self, disks: Floats, levels: forecast.Levels) -> tuple[Floats, Floats]:
         """Each model's expected failures today, and its disks whose bound is above their curve."""
@@ -202,6 +201,8 @@ class Learner:
         afrs = np.minimum(self._ages.shape.take(cells) * level[model], planned)
         bounds = self._ages.ahead.take(cells) * (levels.level * levels.margin)[model]
         outrun = np.minimum(bounds, self._ages.ceiling.take(cells)) > planned
+        # A return to the usual rate after a lucky stretch is no sudden rise.
+        afrs = np.maximum(afrs, self._ages.lasting.take(cells))
         expected = np.bincount(model, count * afrs / DAYS_PER_YEAR, len(disks))
         return expected.astype(float), np.bincount(model, count * outrun, len(disks)).astype(float)
 
@@ -216,7 +217,7 @@ class Learner:
         """Move these models' entries in `curves` towards the forecast."""
         config, ever = self._config, self.evidence.of(models)
         estimates, bounds = forecast.forecast_afrs(
-            forecast.AgeCurves(*(table[models] for table in self._ages)),
+            ages := forecast.AgeCurves(*(table[models] for table in self._ages)),
             forecast.Levels(*(column[models] for column in levels)),
             ever,
             self._recent.of(models),
@@ -228,18 +229,13 @@ class Learner:
                 seen = ever.failures[row], ever.disk_days[row]
                 bounds[row] = with_prior(bounds[row], *seen, lent, config)
         old = self._by_age[models]
-        held = np.minimum(old, bounds * np.where(may_fall, _SLACK, np.inf)[:, None])
-        # The margin rises by a step a day, which gives the moves time. The estimate never waits.
-        risen = np.minimum(bounds, np.maximum(old * _STEP, estimates))
-        by_age = round_up(np.maximum(held, risen), config.baseline_afr)
-
-        wanted = np.vecdot(in_service, bounds) * _LEAD
-        outlook = np.vecdot(in_service, old) * [curves[model].outlook_factor for model in models]
-        outlook = outlook.clip(wanted, wanted * np.where(may_fall, _OUTLOOK_SLACK, np.inf))
-        rungs = np.round(np.log(outlook / np.vecdot(in_service, by_age)) / np.log(RUNG))
-        for model, afrs, factor in zip(
-            models, by_age, (RUNG ** rungs.clip(0)).tolist(), strict=True
-        ):
+        by_age = publishing.follow(old, estimates, bounds, may_fall, config.baseline_afr)
+        old_sums, *sums = (
+            np.vecdot(in_service, afrs) for afrs in (old, by_age, bounds, ages.lasting)
+        )
+        old_sums *= [curves[model].outlook_factor for model in models]
+        factors = publishing.outlook_factors(old_sums, sums[0], sums[1], sums[2], may_fall)
+        for model, afrs, factor in zip(models, by_age, factors, strict=True):
             curves[model] = dataclasses.replace(
                 curves[model], by_age=afrs.copy(), outlook_factor=factor
             )
@@ -270,42 +266,12 @@ class Learner:
             old, phases=phases, dispersion=dispersion, fitted_failures=fitted
         )
 
+    def _publish_if_changed(self, model: int, new: Curve, day: int, refit: bool = False) -> None:
+        if reason := publishing.reason_to_publish(self.curves[model], new):
+            if refit:
+                new = self._fit(self.evidence.failures[model], self.evidence.disk_days[model], new)
+            self._publish(model, dataclasses.replace(new, day=day, reason=reason))
+
     def _publish(self, model: int, curve: Curve) -> None:
         self.adopt(model, curve)
         self.unsaved.append((model, curve))
-
-
-def _with_floors(
-    curve: Curve, floors: tuple[float, float] | None, may_fall: bool, config: Config
-) -> Curve:
-    """A floor rises on the day of its alarm, and falls only at a review."""
-    afr, outlook = (
-        round_up(np.array(floors), config.baseline_afr).tolist() if floors else (0.0, 0.0)
-    )
-    if not may_fall:
-        afr, outlook = max(afr, curve.floor_afr), max(outlook, curve.floor_outlook)
-    if (afr, outlook) == (curve.floor_afr, curve.floor_outlook):
-        return curve
-    return dataclasses.replace(curve, floor_afr=afr, floor_outlook=outlook)
-
-
-def _reason(old: Curve, new: Curve) -> str | None:
-    """Why the new curve is worth publishing, if it is."""
-    if new.floor_afr > old.floor_afr or new.floor_outlook > old.floor_outlook:
-        return "sudden rise"
-    if new.phases is not old.phases:
-        return "more evidence" if new.change_points == old.change_points else "change points"
-    same = (
-        (new.floor_afr, new.floor_outlook) == (old.floor_afr, old.floor_outlook)
-        and new.outlook_factor == old.outlook_factor
-        and np.array_equal(new.by_age, old.by_age)
-    )
-    return None if same else "more evidence"
-
-
-def _by_age(sightings: Sightings, day: int, models: int) -> Evidence:
-    ages = np.minimum((day - sightings.birth_day) // BIN_DAYS, BINS - 1)
-    cells = sightings.model * BINS + ages
-    failures = np.bincount(cells[sightings.failed_cohorts], minlength=models * BINS)
-    disk_days = np.bincount(cells, sightings.disks, models * BINS)
-    return Evidence(*np.array([failures, disk_days], float).reshape(2, models, BINS))

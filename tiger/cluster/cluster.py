@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Self
 
 from fleetlogs.days import FleetDay
+from tiger.afr.custom import MakeLearner
 from tiger.cluster import availability, days, fleet, rows, settings, status
 from tiger.cluster.ledger import Ledger
 from tiger.cluster.planned import ABORTED, COMMITTED
@@ -46,17 +47,19 @@ class Cluster:
         *,
         config: Config | str | Path | None = None,
         placement: Placement | None = None,
+        learner: MakeLearner | None = None,
         seed: int | None = None,
     ) -> Self:
         """Open or create the cluster in a file or at a URL. With no `db` it lives in memory.
 
         `config` and `seed` are stored when it is created. `placement` is needed at every opening.
+        So is `learner`, the class of an `AfrLearner`, by a process that calls `observe`.
         """
         if placement is not None:
             wants_kept(placement)
         config = None if config is None else settings.as_config(config)
         seed = None if seed is None else whole_number("seed", seed, 0, _MAX_ID)
-        return cls(Ledger(db, config, placement, seed))
+        return cls(Ledger(db, config, placement, learner, seed))
 
     def close(self) -> None:
         self._ledger.close()

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 
+from tiger.afr.custom import MakeLearner
 from tiger.cluster import days, rows
 from tiger.cluster.settings import require_same_settings
 from tiger.cluster.state import ClusterState, Counters
@@ -33,9 +34,11 @@ class Ledger:
         db: str | Path | None,
         config: Config | None,
         placement: Placement | None,
+        learner: MakeLearner | None,
         seed: int | None,
     ) -> None:
-        self.directory, self._placement = Directory(db, create=True), placement
+        self._placement, self._learner = placement, learner
+        self.directory = Directory(db, create=True)
         self._lock, self._is_closed, self._is_inside = threading.RLock(), False, False
         self._state: ClusterState | None = None
         self._lags = False
@@ -77,7 +80,7 @@ class Ledger:
     def reload(self, connection: sa.Connection) -> ClusterState:
         """Make the state anew from the directory's rows."""
         run = self.directory.run(connection)
-        state = ClusterState(connection, run.config, run.seed, self._placement)
+        state = ClusterState(connection, run.config, run.seed, self._placement, self._learner)
         self.directory.restore(connection, state.plane)
         state.counters = rows.read_counters(connection)
         state.planned.restore(rows.read_planned(connection))
@@ -96,7 +99,9 @@ class Ledger:
             if self._is_closed:
                 raise DirectoryError("the cluster is closed: open it again")
             if self._is_inside:
-                raise InputError("a placement function must not call the cluster that asks it")
+                raise InputError(
+                    "a placement function or a learner must not call the cluster that asks it"
+                )
             self._is_inside = True
             try:
                 if is_quick and self._direct:
@@ -140,7 +145,9 @@ class Ledger:
         directory = self.directory
         if (run := directory.find_run(connection)) is None:
             run = Run("cluster", config or Config(), seed=seed or 0)
-            state = self._state = ClusterState(connection, run.config, run.seed, self._placement)
+            state = self._state = ClusterState(
+                connection, run.config, run.seed, self._placement, self._learner
+            )
             state.plane.manager.day = days.calendar_day()
             directory.start(connection, run, state.plane)
             connection.execute(schema.run.update(), {"day": state.plane.day})

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import sqlalchemy as sa
 
+from tiger.afr.custom import MakeLearner, build_learner
 from tiger.arrays import Ints
 from tiger.cluster import availability
 from tiger.cluster.open_volumes import OpenVolumes
@@ -46,10 +47,20 @@ class Counters:
 
 class ClusterState:
     def __init__(
-        self, connection: sa.Connection, config: Config, seed: int, placement: Placement | None
+        self,
+        connection: sa.Connection,
+        config: Config,
+        seed: int,
+        placement: Placement | None,
+        learner: MakeLearner | None,
     ) -> None:
         self.stripes = StripeTable(connection)
-        self.plane = plane = ControlPlane(config, placement=placement, stripes=self.stripes)
+        self.plane = plane = ControlPlane(
+            config,
+            learner=build_learner(config, learner),
+            placement=placement,
+            stripes=self.stripes,
+        )
         self.planned = PlannedMoves(
             plane.catalog, plane.disks, plane.volumes, plane.manager, self.stripes
         )

@@ -57,6 +57,7 @@ class Cohorts(Columns):
 
     model: Ids
     birth_day: Ids
+    in_service: Ints
     present: Ints
     """Live disks that are not missing from the log."""
     live_megabytes: Ints
@@ -66,7 +67,9 @@ class Cohorts(Columns):
 
     def __init__(self) -> None:
         super().__init__(
-            model="i4", birth_day="i4", present="i8", live_megabytes="i8", afr="f8", outlook="f8"
+            **dict.fromkeys(("model", "birth_day"), "i4"),
+            **dict.fromkeys(("in_service", "present", "live_megabytes"), "i8"),
+            **dict.fromkeys(("afr", "outlook"), "f8"),
         )
         self._numbers: dict[tuple[int, int], int] = {}
 
@@ -188,6 +191,7 @@ class Disks(Columns):
         self.afr[new] = self.cohorts.afr[self.cohort[new]]
         self.outlook[new] = self.cohorts.outlook[self.cohort[new]]
         self.stated_afr[new], self.unsaved[new] = np.nan, True
+        np.add.at(self.cohorts.in_service, self.cohort[new], 1)
         np.add.at(self.cohorts.present, self.cohort[new], 1)
         np.add.at(self.cohorts.live_megabytes, self.cohort[new], self._megabytes(ids))
         self.serials += serials
@@ -210,6 +214,7 @@ class Disks(Columns):
     def end(self, ids: Ids, state: DiskState, day: int | Ints) -> None:
         """Fail or retire live disks. Their fragments stay on record until they are moved."""
         np.subtract.at(self.cohorts.present, self.cohort[ids], self.missing_since[ids] == 0)
+        np.subtract.at(self.cohorts.in_service, self.cohort[ids], 1)
         np.subtract.at(self.cohorts.live_megabytes, self.cohort[ids], self._megabytes(ids))
         self.free_bytes[ids] -= self.live_bytes[ids]
         self.live_bytes[ids] = 0

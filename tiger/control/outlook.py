@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from tiger.afr.learner import Learner, age_bin
+from tiger.afr.evidence import age_bin
+from tiger.afr.learner import Learner
 from tiger.arrays import Floats, Ids, kernel
 from tiger.control.disks import Cohorts
 

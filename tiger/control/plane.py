@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from fleetlogs.days import Deployment, FleetDay
-from tiger.afr.learner import Learner, Sightings
+from tiger.afr.learner import Learner
+from tiger.afr.sightings import Sightings
 from tiger.afr.surge import DISK_DAYS
 from tiger.arrays import Floats, Ids
 from tiger.config import Config
@@ -103,7 +104,11 @@ class ControlPlane:
             disks.lose_sight(disks.find(today.missing), day)
         failed, cohorts = disks.find(today.failed), disks.cohorts
         sightings = Sightings(
-            cohorts.model, cohorts.birth_day, cohorts.present, disks.cohort[failed]
+            cohorts.model,
+            cohorts.birth_day,
+            cohorts.present,
+            cohorts.in_service,
+            disks.cohort[failed],
         )
         self._by_model = self.learner.observe(day, sightings)
         self.renew_budget()

@@ -82,6 +82,7 @@ class Directory(Database):
     def start(self, connection: sa.Connection, run: Run, plane: ControlPlane) -> None:
         """Begin a run with an empty plane, in place of whatever the directory held."""
         self.replace_run(connection, run)
+        connection.execute(schema.run.update(), {"learner": plane.learner.name})
         writer.write_schemes(connection, plane.catalog)
 
     def replace_run(self, connection: sa.Connection, run: Run) -> None:
@@ -111,6 +112,7 @@ class Directory(Database):
         row = connection.execute(schema.run.select()).one()
         if row.kind == "import":
             raise DirectoryError(imported_refusal(self.name))
+        plane.learner.take_over_from(row.learner)
         plane.policy_state.update(json.loads(row.policy_state))
         try:
             loader.restore(connection, plane, row.day)

@@ -42,6 +42,7 @@ run = Table(
     *_required(Text, "kind policy config sources warnings policy_state"),  # the last four are JSON
     *_required(BigInteger, "seed revision"),  # every write raises the revision by one
     *_required(Integer, "synthetic day scored_day"),
+    *_optional(Text, "learner"),  # null for Tiger's own
 )
 
 models = Table("models", metadata, _key(), *_required(Text, "name"))

@@ -6,8 +6,9 @@ import alone would take longer than any of them.
 
 from tiger.queries.explanations import explain
 from tiger.queries.failure_rates import afr
+from tiger.queries.forecasts import backtest
 from tiger.queries.inventory import volumes
 from tiger.queries.space import savings
 from tiger.queries.traffic import io
 
-__all__ = ["afr", "explain", "io", "savings", "volumes"]
+__all__ = ["afr", "backtest", "explain", "io", "savings", "volumes"]

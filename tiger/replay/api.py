@@ -4,6 +4,7 @@ import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tiger.afr.custom import MakeLearner
 from tiger.config import Config
 from tiger.replay import day_loop
 
@@ -21,10 +22,12 @@ def replay(
     until: datetime.date | None = None,
     resume: bool = False,
     overwrite: bool = False,
+    learner: MakeLearner | None = None,
 ) -> dict[str, Any]:
     """Run a fleet's history through the control plane, and return the run's summary.
 
-    With `resume`, settings that are left out are the stored run's.
+    With `resume`, settings that are left out are the stored run's. `learner` is the class of a
+    `tiger.AfrLearner` to use in place of Tiger's own, and is needed to resume as well.
     """
     return day_loop.replay(
         history,
@@ -35,4 +38,5 @@ def replay(
         until=until,
         resume=resume,
         overwrite=overwrite,
+        learner=learner,
     )

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tiger.afr.custom import MakeLearner
 from tiger.compiling.kernels import use_machine_code
 from tiger.config import Config
 from tiger.control.metrics import DayMetrics
@@ -51,6 +52,7 @@ def replay(
     until: datetime.date | None = None,
     resume: bool = False,
     overwrite: bool = False,
+    learner: MakeLearner | None = None,
     sources: Sequence[str] = (),
     on_day: Callable[[DayMetrics], object] | None = None,
     on_plane: Callable[[ControlPlane], object] | None = None,
@@ -69,7 +71,8 @@ def replay(
         use_machine_code()
     if not (resume and db and stored_config(db)):
         # Before the database is touched, so that a mistake leaves nothing behind.
-        require_enough_disks(history, build_plane(policy or "tiger", config or Config()).catalog)
+        plane = build_plane(policy or "tiger", config or Config(), learner)
+        require_enough_disks(history, plane.catalog)
     with Directory(db, create=True) as directory:
         session = Session(
             directory,
@@ -78,6 +81,7 @@ def replay(
             seed,
             resume=resume,
             overwrite=overwrite,
+            learner=learner,
             sources=sources,
             synthetic=history.synthetic,
         )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
+from tiger.afr.custom import MakeLearner, build_learner
 from tiger.afr.learner import Learner
 from tiger.config import Config
 from tiger.control.plane import ControlPlane
@@ -17,12 +18,12 @@ from tiger.replay.rivals.static import static_plane
 if TYPE_CHECKING:
     from fleetlogs import History
 
-_BUILDERS: dict[str, Callable[[Config], ControlPlane]] = {
-    "tiger": ControlPlane,
+_BUILDERS: dict[str, Callable[[Config, Learner], ControlPlane]] = {
+    "tiger": lambda config, learner: ControlPlane(config, learner=learner),
     "static": static_plane,
     "heart": heart_plane,
     "pacemaker": pacemaker_plane,
-    "oracle": oracle_plane,
+    "oracle": lambda config, _: oracle_plane(config),
 }
 POLICIES = tuple(_BUILDERS)
 
@@ -46,10 +47,15 @@ def policy_names(texts: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(map(policy_name, parts)))
 
 
-def build_plane(policy: str, config: Config) -> ControlPlane:
+def build_plane(
+    policy: str, config: Config, make_learner: MakeLearner | None = None
+) -> ControlPlane:
     """An empty control plane under the named policy."""
     name, _, scheme = policy_name(policy).partition(":")
-    return static_plane(config, scheme) if scheme else _BUILDERS[name](config)
+    if name == "oracle" and make_learner is not None:
+        raise InputError("the oracle knows the AFRs by hindsight: leave the learner out")
+    learner = build_learner(config, make_learner)
+    return static_plane(config, learner, scheme) if scheme else _BUILDERS[name](config, learner)
 
 
 def show_future(learner: Learner, history: "History") -> None:

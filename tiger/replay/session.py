@@ -10,6 +10,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from fleetlogs.days import FleetDay
+from tiger.afr.custom import MakeLearner
 from tiger.arrays import Floats
 from tiger.config import Config, keep_former_defaults
 from tiger.control.metrics import DayMetrics
@@ -37,6 +38,7 @@ class Session:
         overwrite: bool = False,
         sources: Sequence[str] = (),
         synthetic: bool = False,
+        learner: MakeLearner | None = None,
     ) -> None:
         self.directory = directory
         policy = policy_name(policy) if policy else None
@@ -51,7 +53,7 @@ class Session:
                 )
             if stored and resume:
                 _refuse_changes(stored, config, policy, seed, directory.name)
-                self.run, self.plane = stored, build_plane(stored.policy, stored.config)
+                self.run, self.plane = stored, build_plane(stored.policy, stored.config, learner)
                 directory.restore(connection, self.plane)
                 self._saved_moves.append(read_moves(connection))
             elif stored and not overwrite:
@@ -68,7 +70,7 @@ class Session:
                     tuple(sources),
                     synthetic,
                 )
-                self.plane = build_plane(self.run.policy, self.run.config)
+                self.plane = build_plane(self.run.policy, self.run.config, learner)
                 directory.start(connection, self.run, self.plane)
             self._first_day = connection.scalar(sa.select(sa.func.min(schema.days.c.day)))
 

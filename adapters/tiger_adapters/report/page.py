@@ -2,12 +2,14 @@
 
 from pathlib import Path
 
+from tiger import queries
 from tiger.advice.risk import Assumptions
 from tiger.advice.store import find_picture
 from tiger_adapters.advice.answer import cluster_answer
 from tiger_adapters.advice.page import write_cluster_page
 from tiger_adapters.files import refuse_database
 from tiger_adapters.presentation.charts import write_template
+from tiger_adapters.report.backtest import backtest_section
 from tiger_adapters.report.comparison import comparison_section, rank_policies
 from tiger_adapters.report.curves import curves_section
 from tiger_adapters.report.facts import gather
@@ -37,6 +39,7 @@ def write_report(
     if facts.timeline:
         sections += [savings_section(facts, facts.timeline), io_section(facts.timeline)]
     sections += [safety_section(facts), curves_section(facts)]
+    sections.append(backtest_section(queries.backtest(db, until=facts.afr["to"])))
     sections += [fleet_section(facts), quality_section(facts)]
     write_template(
         Path(path),

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tiger.afr.learner import Learner
 from tiger.arrays import Ids
 from tiger.config import Config
 from tiger.control.moves import Moves
@@ -27,5 +28,5 @@ class Heart(GroupedPolicy):
         yield self.reencode(ids, destinations, rng)
 
 
-def heart_plane(config: Config) -> ControlPlane:
-    return ControlPlane(with_a_class_for_each_group(config), Heart)
+def heart_plane(config: Config, learner: Learner) -> ControlPlane:
+    return ControlPlane(with_a_class_for_each_group(config), Heart, learner=learner)

@@ -10,7 +10,8 @@ import numpy as np
 from tiger.afr.curve import Curve
 from tiger.afr.evidence import BIN_DAYS, BINS, count_evidence
 from tiger.afr.hindsight import hindsight_afrs
-from tiger.afr.learner import Learner, Sightings
+from tiger.afr.learner import Learner
+from tiger.afr.sightings import Sightings
 from tiger.arrays import Floats
 from tiger.config import Config
 from tiger.control.disks import Disks, DiskState

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tiger.afr.evidence import BIN_DAYS, BINS
+from tiger.afr.learner import Learner
 from tiger.arrays import Flags, Floats, Ids, Ints
 from tiger.config import Config
 from tiger.control.inspector import Health
@@ -173,5 +174,5 @@ class Pacemaker(GroupedPolicy):
         return self.parts.mover.withdraw(moves, moves["volume"][over])
 
 
-def pacemaker_plane(config: Config) -> ControlPlane:
-    return ControlPlane(with_a_class_for_each_group(config), Pacemaker)
+def pacemaker_plane(config: Config, learner: Learner) -> ControlPlane:
+    return ControlPlane(with_a_class_for_each_group(config), Pacemaker, learner=learner)

@@ -1,11 +1,14 @@
 """One scheme for everything, whatever the AFRs: conventional cluster storage."""
 
+from tiger.afr.learner import Learner
 from tiger.config import DEFAULT_CLASS, Config, DataClass
 from tiger.control.plane import ControlPlane
 
 
-def static_plane(config: Config, scheme: str | None = None) -> ControlPlane:
+def static_plane(config: Config, learner: Learner, scheme: str | None = None) -> ControlPlane:
     """The baseline, or else `scheme`, held to the target that Tiger would have."""
     target_years = config.classes.get(DEFAULT_CLASS, DataClass()).target_years
     only = DataClass(target_years=target_years, fixed_scheme=scheme or config.baseline)
-    return ControlPlane(config.model_copy(update={"classes": {DEFAULT_CLASS: only}}))
+    return ControlPlane(
+        config.model_copy(update={"classes": {DEFAULT_CLASS: only}}), learner=learner
+    )

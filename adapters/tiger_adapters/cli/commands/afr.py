@@ -1,5 +1,6 @@
 """`tiger afr`: what is known of each model's failure rate."""
 
+import textwrap
 from pathlib import Path
 from typing import Annotated
 
@@ -11,12 +12,30 @@ from tiger_adapters.cli.answers import Form, Row, dates, print_rows
 from tiger_adapters.cli.options import Db, Json
 from tiger_adapters.cli.query_options import By, Csv, Since, Table
 from tiger_adapters.files import refuse_database, replace_text
-from tiger_adapters.presentation.columns import MODELS, Column, ages, whole
+from tiger_adapters.presentation.backtest import verdict
+from tiger_adapters.presentation.columns import MODELS, Column, ages, whole, yes
 
 _EVIDENCE: tuple[Column, ...] = (
     ("Disk-days", "disk_days", whole),
     ("Failures", "failures", whole),
     ("AFR", "afr", percent),
+)
+_SCORES: tuple[Column, ...] = (
+    ("Model", "model", str),
+    ("Forecasts", "forecasts", whole),
+    ("Coverage", "coverage", percent),
+    ("Reference's", "reference_coverage", percent),
+    ("Pinball loss", "pinball_loss", percent),
+    ("Reference's", "reference_pinball_loss", percent),
+    ("Ratio", "loss_ratio", "{:.2f}".format),
+)
+_FORECASTS: tuple[Column, ...] = (
+    ("Date", "date", str),
+    ("Disks", "disks", whole),
+    ("Planning AFR", "planning_afr", percent),
+    ("Reference", "reference_afr", percent),
+    ("Next 90 days", "followed_afr", percent),
+    ("Fell short", "covered", lambda covered: yes(not covered)),
 )
 
 
@@ -33,17 +52,26 @@ def afr(
         Path | None,
         typer.Option(metavar="FILE", help="Write the evidence for another fleet's `prior`."),
     ] = None,
+    backtest: Annotated[
+        bool, typer.Option("--backtest", help="Score the planning AFRs by the AFRs that followed.")
+    ] = False,
     as_json: Json = False,
     as_csv: Csv = False,
     table: Table = None,
 ) -> None:
-    """Print each model's AFR curve, bounds, evidence and change points.
+    """Print each model's AFR curve, bounds, evidence and change points, or a back-test.
 
     Example: tiger afr --db run.db --model ST4000DM000 --as-of 2016-06-30
     """
     from tiger import queries
 
     form = Form(as_json, as_csv, table)
+    if backtest:
+        if export or by:
+            raise InputError("--backtest goes with neither --export nor --by: leave that out")
+        scores = queries.backtest(db, since=since, until=until, model=model)
+        form.print(scores, "models", lambda own: _print_backtest(own, in_full=model is not None))
+        return
     if export and since:
         raise InputError("--export writes all the evidence up to --as-of: leave --from out")
     answer = queries.afr(db, since=since, until=until, by=by, model=model)
@@ -68,6 +96,14 @@ def _export(db: str, path: Path, until: str | None, model: str | None) -> None:
         raise InputError("there is no evidence to export: no such disk had been watched for a day")
     replace_text(path, dump_prior(names, evidence))
     note(f'Wrote {path}. To start another fleet from it, set prior = "{path.name}" in its config.')
+
+
+def _print_backtest(answer: Row, in_full: bool) -> None:
+    total = [{"model": "All"} | answer["total"]] if len(answer["models"]) > 1 else []
+    print_rows(f"Planning AFRs as forecasts{dates(answer)}", _SCORES, answer["models"] + total)
+    if in_full:
+        print_rows("Each forecast", _FORECASTS, answer["forecasts"])
+    print(textwrap.fill(verdict(answer), 100))
 
 
 def _print(answer: Row, in_full: bool, over_time: bool) -> None:

@@ -1,0 +1,80 @@
+"""Whether the planning AFRs of a stored run held, as forecasts of the AFRs that followed."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import sqlalchemy as sa
+
+from tiger.directory import schema
+from tiger.queries.periods import When, find_span, iso
+from tiger.queries.reader import Reader, reading
+from tiger.queries.rows import Row, to_rows
+
+if TYPE_CHECKING:
+    from tiger.afr.backtest import Forecasts
+
+_SCORES = ("coverage", "pinball_loss", "reference_coverage", "reference_pinball_loss", "loss_ratio")
+
+
+def backtest(
+    db: str | Path, *, since: When = None, until: When = None, model: str | None = None
+) -> Row:
+    """Score the planning AFRs from `since` on, by what had followed them at the end of `until`.
+
+    `total` and each of `models` hold the coverage and the pinball loss, beside those of a moving
+    average. `forecasts` has a row for each day scored. docs/learning.md defines them all.
+    """
+    # SciPy is slow to import, and no other query needs it.
+    from tiger.afr.backtest import Forecasts
+
+    with reading(db) as reader:
+        span, confidence = find_span(reader, since, until, None), reader.config["confidence"]
+        wanted = None if model is None else reader.find_model(model)
+        scored = {
+            reader.models[number]: Forecasts(*(column[kept] for column in own))
+            for number, own in _forecasts(reader, span.last_day, wanted).items()
+            if (kept := own.day >= span.first_day).any()
+        }
+    total = Forecasts(*map(np.concatenate, zip(*scored.values(), strict=True))) if scored else None
+    names = sorted(scored, key=lambda name: (-scored[name].disks.sum(), name))
+    return {
+        "from": iso(span.first_day),
+        "to": iso(span.last_day),
+        "confidence": confidence,
+        "total": _scores(total, confidence) if total else {"forecasts": 0} | dict.fromkeys(_SCORES),
+        "models": [{"model": name} | _scores(scored[name], confidence) for name in names],
+        "forecasts": [row for name in names for row in _rows(name, scored[name])],
+    }
+
+
+def _forecasts(reader: Reader, last_day: int, model: int | None) -> dict[int, "Forecasts"]:
+    from tiger.afr.backtest import SCORED_DISKS, model_forecasts
+
+    own, confidence, found = schema.model_days.c, reader.config["confidence"], {}
+    large = sa.select(own.model_id).where(own.disk_days >= SCORED_DISKS).distinct()
+    days = sa.select(own.model_id, own.day, own.disk_days, own.failures, own.planning_afr)
+    days = days.where(own.day <= last_day, own.model_id.in_(large if model is None else [model]))
+    rows = reader.connection.execute(days.order_by(own.day))
+    table = np.array(list(map(tuple, rows)), float).reshape(-1, 5)
+    for number in np.unique(table[:, 0]).astype(int).tolist():
+        _, *counts, planning_afr = table[table[:, 0] == number].T
+        day, disks, failures = np.array(counts, np.int64)
+        found[number] = model_forecasts(day, disks, failures, planning_afr, confidence)
+    return found
+
+
+def _scores(forecasts: "Forecasts", confidence: float) -> Row:
+    from tiger.afr.backtest import score
+
+    own = score(forecasts.planning_afr, forecasts.followed_afr, confidence)
+    reference = score(forecasts.reference_afr, forecasts.followed_afr, confidence)
+    values = (*own, *reference, own.pinball_loss / reference.pinball_loss)
+    return {"forecasts": len(forecasts.day)} | dict(zip(_SCORES, values, strict=True))
+
+
+def _rows(model: str, forecasts: "Forecasts") -> list[Row]:
+    columns = forecasts._asdict()
+    dates = list(map(iso, columns.pop("day").tolist()))
+    covered = forecasts.planning_afr >= forecasts.followed_afr
+    return to_rows({"model": [model] * len(dates), "date": dates, **columns, "covered": covered})
