@@ -17,7 +17,7 @@ from tiger.cluster.settings import require_same_settings
 from tiger.cluster.state import ClusterState, Counters
 from tiger.config import Config
 from tiger.directory import schema
-from tiger.directory.directory import Directory, Run
+from tiger.directory.directory import Directory, Run, imported_refusal
 from tiger.errors import DirectoryError, InputError, TigerError
 from tiger.placement.function import Placement
 
@@ -152,6 +152,8 @@ class Ledger:
             directory.start(connection, run, state.plane)
             connection.execute(schema.run.update(), {"day": state.plane.day})
             connection.execute(schema.cluster.insert(), Counters().row())
+        elif run.kind == "import":
+            raise DirectoryError(imported_refusal(directory.name))
         elif run.kind != "cluster":
             raise DirectoryError(f"{directory.name} holds a replay: name another database")
         else:
