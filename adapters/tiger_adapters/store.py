@@ -9,6 +9,7 @@ import functools
 import hashlib
 import os
 import sqlite3
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Self
@@ -16,13 +17,29 @@ from urllib.parse import quote
 
 from pyeclib.ec_iface import ECDriver
 
-from tiger import Cluster, Code, Config, Disk, InputError, Move, Scheme, Stripe, TigerError
+from tiger import (
+    Cluster,
+    Code,
+    Config,
+    Disk,
+    InputError,
+    Move,
+    Scheme,
+    StaleMoveError,
+    Stripe,
+    TigerError,
+    load_config,
+)
 
 __all__ = ["NoSuchObjectError", "ObjectStore", "StoreError"]
 
 _FORMAT = 1
 _MAX_OBJECT_BYTES = 2**30
 _MAX_ROUNDS = 1000
+_BLOCK_BYTES = 4096
+"""The default of ext4 and XFS."""
+_BATCH_STRIPES, _BATCH_BYTES = 100, 2**30
+"""A move is committed after so much of it, which is the most work that a crash can undo."""
 _DIGEST_BYTES = 32
 _HEADER_BYTES = 80  # pyeclib puts this before each chunk.
 
@@ -42,7 +59,8 @@ class ObjectStore:
         self._root = Path(root)
         self._index = _open_index(self._root)
         try:
-            self.cluster = Cluster.open(self._root / "cluster.db", config=config)
+            db = self._root / "cluster.db"
+            self.cluster = Cluster.open(db, config=config if db.exists() else _in_blocks(config))
         except BaseException:
             self._index.close()
             raise
@@ -77,7 +95,7 @@ class ObjectStore:
         if len(data) > _MAX_OBJECT_BYTES:
             raise InputError(f"{name!r} is over the limit of {_MAX_OBJECT_BYTES:,} bytes: split it")
         key, old, payload = _key(name), self._entry(name), bytes(data) or b"\0"
-        self._fail_missing_disks()
+        self._follow_folders()
         stripe = self.cluster.allocate(len(payload), data_class=data_class)
         try:
             for position, chunk in enumerate(_coder(stripe.scheme).encode(payload)):
@@ -121,8 +139,8 @@ class ObjectStore:
         return unreadable
 
     def repair(self) -> int:
-        """Carry out Tiger's moves until it has no more that can be made. Returns how many."""
-        self._fail_missing_disks()
+        """Carry out Tiger's moves until no more can be made. Returns how many moved a stripe."""
+        self._follow_folders()
         total = 0
         for _ in range(_MAX_ROUNDS):
             if not (done := sum(map(self._carry_out, self.cluster.plan()))):
@@ -131,19 +149,37 @@ class ObjectStore:
         return total
 
     def _carry_out(self, move: Move) -> bool:
-        """It starts from the old chunks each time, so a move that was cut short is just redone."""
-        stripes = [self.cluster.locate(stripe_id) for stripe_id in move.stripe_ids]
-        litter = set()
-        for old in stripes:
-            new = dataclasses.replace(old, scheme=move.new_scheme, disks=move.new_disks)
-            left = [i for i in move.positions if move.kind != "copy" or not self._copy(old, new, i)]
-            if not self._encode(old, new, left):
-                self.cluster.abort(move)
-                return False
-            litter |= self._paths(old) - self._paths(new)
-        self.cluster.commit(move)
-        for path in litter:
-            path.unlink(missing_ok=True)
+        """Whether any stripe moved. One that cannot be read stays behind, for a later plan."""
+        batch: list[Stripe] = []
+        moved = 0
+        for stripe_id in move.stripe_ids:
+            if self._write_ahead(old := self.cluster.locate(stripe_id), move):
+                batch.append(old)
+            is_full = (
+                len(batch) >= _BATCH_STRIPES or sum(s.size_bytes for s in batch) >= _BATCH_BYTES
+            )
+            if batch and (is_full or stripe_id == move.stripe_ids[-1]):
+                if not self._commit(move, batch):
+                    break
+                moved, batch = moved + len(batch), []
+        if moved < len(move.stripe_ids):
+            self.cluster.abort(move)
+        return moved > 0
+
+    def _write_ahead(self, old: Stripe, move: Move) -> bool:
+        """It starts from the old chunks each time, so a batch that was cut short is just redone."""
+        new = _after(move, old)
+        left = [i for i in move.positions if move.kind != "copy" or not self._copy(old, new, i)]
+        return self._encode(old, new, left)
+
+    def _commit(self, move: Move, batch: list[Stripe]) -> bool:
+        try:
+            self.cluster.commit(move, stripe_ids=[stripe.id for stripe in batch])
+        except StaleMoveError:  # The date changed, and with it the AFRs.
+            return False
+        for old in batch:
+            for path in self._paths(old) - self._paths(_after(move, old)):
+                path.unlink(missing_ok=True)
         return True
 
     def _copy(self, old: Stripe, new: Stripe, position: int) -> bool:
@@ -211,10 +247,35 @@ class ObjectStore:
             path.unlink(missing_ok=True)
         self.cluster.free(stripe_id)
 
-    def _fail_missing_disks(self) -> None:
-        serials = [disk.serial for disk in self.cluster.disks()]
-        if missing := [serial for serial in serials if not self.folder(serial).is_dir()]:
-            self.cluster.fail(*missing)
+    def _follow_folders(self) -> None:
+        """A host that has lost all its folders is down. A folder that goes alone is a failed disk.
+
+        The table `away` tells the disks that the store marked down from those that its user did.
+        """
+        disks, index = self.cluster.usage(), self._index
+        missing = {disk.serial: disk for disk in disks if not self.folder(disk.serial).is_dir()}
+        away = [serial for (serial,) in index.execute("SELECT serial FROM away")]
+        if back := [serial for serial in away if self.folder(serial).is_dir()]:
+            self.cluster.mark_up(*back)
+            index.executemany("DELETE FROM away WHERE serial = ?", zip(back))
+        sizes, gone = (Counter(disk.host for disk in own) for own in (disks, missing.values()))
+        silent = {host for host in gone if host and gone[host] == sizes[host] > 1}
+        new = [disk for disk in missing.values() if not disk.down]
+        if down := [disk.serial for disk in new if disk.host in silent]:
+            index.executemany("REPLACE INTO away VALUES (?)", zip(down))
+            self.cluster.mark_down(*down)
+        if failed := [disk.serial for disk in new if disk.host not in silent]:
+            self.cluster.fail(*failed)
+
+
+def _in_blocks(config: Config | str | Path | None) -> Config:
+    config = config if isinstance(config, Config) else load_config(config)
+    is_named = "block_bytes" in config.model_fields_set
+    return config if is_named else config.model_copy(update={"block_bytes": _BLOCK_BYTES})
+
+
+def _after(move: Move, stripe: Stripe) -> Stripe:
+    return dataclasses.replace(stripe, scheme=move.new_scheme, disks=move.new_disks)
 
 
 def _open_index(root: Path) -> sqlite3.Connection:
@@ -229,7 +290,8 @@ def _open_index(root: Path) -> sqlite3.Connection:
             raise sqlite3.DatabaseError("it was written by a newer Tiger")
         index.executescript(
             f"PRAGMA locking_mode = EXCLUSIVE; PRAGMA user_version = {_FORMAT};"
-            "CREATE TABLE IF NOT EXISTS objects (name BLOB PRIMARY KEY, stripe_id, size_bytes)"
+            "CREATE TABLE IF NOT EXISTS objects (name BLOB PRIMARY KEY, stripe_id, size_bytes);"
+            "CREATE TABLE IF NOT EXISTS away (serial TEXT PRIMARY KEY)"
         )
     except (OSError, sqlite3.Error) as error:
         if index:

@@ -4,6 +4,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -27,6 +28,24 @@ def replace_or_die(*paths):
     written.append(replace(*paths))
 
 os.replace = replace_or_die
+ObjectStore(sys.argv[1]).repair()
+"""
+
+KILLED_AT_THE_SECOND_COMMIT = """
+import os, signal, sys
+from tiger import Cluster
+from tiger_adapters.store import ObjectStore
+
+commit, batches = Cluster.commit, []
+
+def commit_or_die(*arguments, **options):
+    batches.append(options)
+    if len(batches) == 1 or sys.argv[2] == "after":
+        commit(*arguments, **options)
+    if len(batches) == 2:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+Cluster.commit, os.fsync = commit_or_die, lambda descriptor: None
 ObjectStore(sys.argv[1]).repair()
 """
 
@@ -65,7 +84,7 @@ def flip_a_bit(path):
 
 
 def test_every_byte_survives_lost_disks_corruption_a_rise_in_afr_and_a_kill(tmp_path):
-    with new_store(tmp_path) as store:
+    with new_store(tmp_path, config=Config(block_bytes=1)) as store:
         objects = fill(store, 25)
         first = store.cluster.stripes()[0]
         assert str(first.scheme) == "30-of-33"
@@ -98,6 +117,98 @@ def test_every_byte_survives_lost_disks_corruption_a_rise_in_afr_and_a_kill(tmp_
     assert audit.ok and not audit.under_protected_volumes
 
 
+def store_on_hosts(root, **settings):
+    store = ObjectStore(root, Config(**settings))
+    store.add_disks(Disk(f"d{i}", "A", 50_000_000, afr=0.01, host=f"h{i // 3}") for i in range(24))
+    return store
+
+
+HOST = ["d0", "d1", "d2"]
+
+
+def unplug(store, serials, shelf):
+    """Returns a function that plugs them in again."""
+    shelf.mkdir()
+    for serial in serials:
+        store.folder(serial).rename(shelf / serial)
+    return lambda: [(shelf / serial).rename(store.folder(serial)) for serial in serials]
+
+
+def assert_sound(store, objects, root):
+    assert store.scrub() == []
+    assert contents(store) == objects
+    assert len(chunk_files(root)) == sum(stripe.scheme.n for stripe in store.cluster.stripes())
+    audit = check(root / "cluster.db")
+    assert audit.ok and not audit.under_protected_volumes and not audit.exposed_volumes
+
+
+def test_a_host_that_goes_away_and_comes_back_costs_no_rebuild(tmp_path):
+    with store_on_hosts(root := tmp_path / "store", spare_parities=1) as store:
+        objects = fill(store, 10)
+        assert (held := store.cluster.stripes(disk="d0"))
+        plug_in = unplug(store, HOST, tmp_path / "shelf")
+        store.put("meanwhile", objects.setdefault("meanwhile", b"x" * 50_000))
+        store.delete("object 0")
+        del objects["object 0"]
+        assert (store.repair(), store.cluster.status().down_disks) == (0, 3)
+        assert contents(store) == objects
+        assert set(store.cluster.stripes(disk="d0")) <= set(held)
+        store.cluster.mark_down("d23")
+    plug_in()
+    with ObjectStore(root) as store:
+        store.repair()
+        assert [disk.serial for disk in store.cluster.usage() if disk.down] == ["d23"]
+        store.cluster.mark_up("d23")
+        assert store.cluster.status().reconstruction_bytes == 0
+        assert_sound(store, objects, root)
+
+
+@pytest.mark.parametrize("spare_parities", [0, 1])
+def test_a_host_that_is_lost_is_rebuilt_and_the_next_can_go_too(
+    tmp_path, monkeypatch, spare_parities
+):
+    with store_on_hosts(root := tmp_path / "store", spare_parities=spare_parities) as store:
+        objects = fill(store, 10)
+        assert store.cluster.stripes(disk="d0")
+        unplug(store, HOST, tmp_path / "shelf")
+        store.repair()
+        later = time.time() + 25 * 3600
+        monkeypatch.setattr(time, "time", lambda: later)
+        store.repair()
+        assert not any(store.cluster.stripes(disk=serial) for serial in HOST)
+        store.cluster.fail(*HOST)
+        assert_sound(store, objects, root)
+        unplug(store, ["d3", "d4", "d5"], tmp_path / "another shelf")
+        assert contents(store) == objects
+
+
+@pytest.mark.parametrize(("moment", "left"), [("before", 130), ("after", 30)])
+def test_a_kill_between_the_batches_of_a_move_keeps_those_committed(tmp_path, moment, left):
+    objects = {str(number): random.Random(number).randbytes(500) for number in range(230)}
+    with ObjectStore(tmp_path, Config(schemes=["6-of-9"])) as store:
+        store.add_disks(Disk(f"d{i}", "A", 10**9, afr=0.01) for i in range(10))
+        for name, data in objects.items():
+            store.put(name, data)
+        store.cluster.retire(retired := store.cluster.locate(1).disks[0])
+    command = [sys.executable, "-c", KILLED_AT_THE_SECOND_COMMIT, tmp_path, moment]
+    assert subprocess.run(command, timeout=600).returncode == -signal.SIGKILL
+    assert check(tmp_path / "cluster.db").ok
+    with ObjectStore(tmp_path) as store:
+        assert [len(move.stripe_ids) for move in store.cluster.unfinished_moves()] == [left]
+        assert store.repair() == 1
+        assert store.io_bytes == left * 2 * 84  # 500 bytes over 6 chunks, each read and written
+        assert_sound(store, objects, tmp_path)
+        assert list(store.folder(retired).iterdir()) == []
+
+
+def test_a_new_store_counts_the_blocks_that_a_small_object_takes(tmp_path):
+    with new_store(tmp_path, config=Config(fullness=0.8)) as store:
+        store.put("small", b"x" * 4096)
+        blocks = [-(-path.stat().st_size // 4096) for path in chunk_files(tmp_path)]
+        assert store.cluster.status().raw_bytes == 4096 * sum(blocks) == 4096 * 9
+    ObjectStore(tmp_path, Config(fullness=0.8)).close()
+
+
 def lose_two_and_retire_one(store):
     disks = store.cluster.stripes()[0].disks
     for serial in (disks[0], disks[-1]):
@@ -125,7 +236,8 @@ def test_the_bytes_moved_are_those_that_tiger_counts(tmp_path, monkeypatch, kind
     def spy(real):
         return lambda path, *rest: (moved.append(path.stat().st_size), real(path, *rest))[1]
 
-    with new_store(tmp_path, config=Config(schemes=schemes) if schemes else None) as store:
+    config = Config(block_bytes=1, **({"schemes": schemes} if schemes else {}))
+    with new_store(tmp_path, config=config) as store:
         objects = fill(store, 6)
         upset(store)
         assert kind in {move.kind for move in store.cluster.plan()}
@@ -204,11 +316,12 @@ def test_an_object_beyond_repair_is_reported_and_never_guessed_at(tmp_path):
         for serial in doomed.disks[:3]:
             flip_a_bit(next(store.folder(serial).glob(f"{doomed.id}-*")))
         shutil.rmtree(store.folder(doomed.disks[3]))
-        assert (store.scrub(), store.repair()) == (["doomed"], 0)
+        assert (store.scrub(), store.repair()) == (["doomed"], 1)
+        assert store.cluster.stripes(disk=doomed.disks[3]) == [doomed]
+        assert (store.repair(), store.cluster.unfinished_moves()) == (0, [])
         with pytest.raises(StoreError, match="too few sound chunks"):
             store.get("doomed")
         store.delete("doomed")
-        assert store.repair() == 1
         assert contents(store) == {"sound": b"y" * 100}
 
 

@@ -73,6 +73,16 @@ def test_a_stripe_with_no_parity_left_is_rebuilt_at_once_and_an_unreadable_one_w
     assert (move.positions, move.io_bytes) == ((0, 1, 2), 33 * stripe.chunk_bytes)
 
 
+def test_a_rebuild_goes_on_when_a_disk_that_it_leaves_in_place_comes_back():
+    cluster = cluster_of(disks(48), config=Config(survive="disk"))
+    failed, down = cluster.allocate(MB).disks[:2]
+    cluster.fail(failed)
+    cluster.mark_down(down)
+    (move,) = cluster.plan()
+    cluster.mark_up(down)
+    assert cluster.unfinished_moves() == [move]
+
+
 def test_disks_missing_from_a_day_are_down_until_they_return():
     cluster = filled(hosts(*[6] * 8), 0.1, spare_parities=1)
     gone, dates = serials(cluster, "h0"), [datetime.date(2024, 1, day) for day in range(1, 6)]
@@ -187,7 +197,9 @@ def test_small_stripes_get_the_scheme_that_is_cheapest_in_whole_blocks():
     assert str(cluster.locate(1).scheme) == "6-of-9"
     assert_safe(cluster)
     with pytest.raises(InputError, match="keep block_bytes = 4096"):
-        cluster.reconfigure(Config())
+        cluster.reconfigure(Config(block_bytes=512))
+    cluster.reconfigure(Config(fullness=0.8))
+    assert cluster.allocate(1).chunk_bytes == 4096
 
 
 @pytest.mark.parametrize("stored", [False, True])

@@ -179,12 +179,13 @@ class PlannedMoves:
         }
         yield
         for number, move in list(self.by_id.items()):
-            involved = np.concatenate([self._source(move)[1], self._destination(move)[1]])
+            new = self._destination(move)[1]
+            involved = np.concatenate([self._source(move)[1], new])
             is_down, was_down = disks.down_day[involved] > 0, were_down[involved]
             changes = {
                 "left service": disks.state[involved] != states[involved],
                 "went down": is_down & ~was_down,
-                "came back": was_down & ~is_down & (move["cause"][0] == Cause.FAILURE),
+                "came back": was_down & ~is_down & ~np.isin(involved, new),
             }
             if change := next((change for change, rows in changes.items() if rows.any()), None):
                 serial = disks.serials[involved[changes[change]][0]]

@@ -23,8 +23,15 @@ def as_config(config: Config | str | Path) -> Config:
     return config
 
 
+def _completed(asked: Config, stored: Config) -> Config:
+    """The block size is a fact about the disks, so it stays unless it is named."""
+    if "block_bytes" not in asked.model_fields_set:
+        asked = asked.model_copy(update={"block_bytes": stored.block_bytes})
+    return keep_former_defaults(asked, stored)
+
+
 def require_same_settings(run: Run, config: Config | None, seed: int | None, name: str) -> None:
-    config = config and keep_former_defaults(config, run.config)
+    config = config and _completed(config, run.config)
     was = run.config.model_dump() | {"seed": run.seed}
     asked = (config.model_dump() if config else {}) | ({} if seed is None else {"seed": seed})
     if changed := [setting for setting in asked if asked[setting] != was[setting]]:
@@ -36,7 +43,7 @@ def require_same_settings(run: Run, config: Config | None, seed: int | None, nam
 
 def store_settings(state: ClusterState, config: Config) -> None:
     """Rewrite the settings and renumber the schemes, in SQL alone."""
-    config = keep_former_defaults(config, state.plane.config)
+    config = _completed(config, state.plane.config)
     connection, catalog, table = state.connection, Catalog(config), schema.schemes
     if state.planned.by_id:
         raise InputError("moves are unfinished: commit or abort them, then change the settings")
