@@ -24,6 +24,12 @@ _DECISIVE_ODDS = 1000
 _FEW_FAILURES = 3
 
 
+def has_gaps(events: pl.DataFrame) -> bool:
+    """Whether any disk is listed again after an absence."""
+    starts = events["serial"].filter(events["kind"].is_in(["deployed", "returned"]))
+    return starts.n_unique() < len(starts)
+
+
 class Sightings:
     """When each disk was listed, as the events of a tracker tell it."""
 
@@ -41,8 +47,8 @@ class Sightings:
         )
 
     def are_an_extract(self, log: str) -> bool:
-        """Raises where rows are plainly left out, but failures may have gone with them."""
-        if not len(self._gaps) or (self._dates[-1] - self._dates[0]).days < _SHORTEST_LOG_DAYS:
+        """For a log that `has_gaps`. Raises where failures may be left out like other rows."""
+        if (self._dates[-1] - self._dates[0]).days < _SHORTEST_LOG_DAYS:
             return False
         listed, in_service = self._disks_by_day(self._stays), self._disks_by_day(self._lives)
         if self._failures_ignore_absence(listed, in_service):

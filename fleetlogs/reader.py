@@ -11,7 +11,7 @@ from fleetlogs.columns import Form, form_of
 from fleetlogs.errors import LogError
 from fleetlogs.eventlog import read_events
 from fleetlogs.events import in_order
-from fleetlogs.extracts import Sightings
+from fleetlogs.extracts import Sightings, has_gaps
 from fleetlogs.findings import Findings
 from fleetlogs.history import History
 from fleetlogs.lifetimes import read_lifetimes
@@ -144,9 +144,10 @@ def _read_daily(
     partial_dates = tracker.partial_dates
     dates = sorted({first_date, *tracker.schedule.dates})
     dates = [date for date in dates if date < tracker.last_date] + [tracker.last_date]
-    if options.extract is not False and events.height:
+    is_extract = options.extract or "extract" in findings
+    if options.extract is not False and events.height and (is_extract or has_gaps(events)):
         sightings = Sightings(events, dates)
-        if options.extract or "extract" in findings or sightings.are_an_extract(sources[0].name):
+        if is_extract or sightings.are_an_extract(sources[0].name):
             events, partial_dates = sightings.filled_in(), set()
             for code in ("extract", "interval", "redeployed"):
                 findings.forget(code)

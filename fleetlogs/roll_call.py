@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fleetlogs.admission import Admission
-from fleetlogs.cells import capacities_bytes, parsed, with_date, with_details
+from fleetlogs.cells import capacities_bytes, parsed, with_date, with_details, with_series
 from fleetlogs.days import Deployment
 from fleetlogs.findings import Findings
 from fleetlogs.options import LogOptions
@@ -69,6 +69,7 @@ class RollCall:
                 self._revise(_marked(rows, is_guessed), date)
         self._findings.add_rows("after_failure", _marked(rows, states == FAILED))
         if new.height:
+            new = with_series(new, row_hash=pl.Series(hashes[states < 0]))
             new = with_details(self._one_each(new, date), self._options)
             new = self._admission.admit(new, partial(self._sizes_listed, rows))
         again = self._redeployed(again, date) if again.height else again

@@ -55,16 +55,22 @@ class Roster:
 
     def numbers(self, serials: pl.Series) -> NDArray[np.int64]:
         """Each serial's number, or -1 for a stranger."""
+        if not self._numbers:
+            return np.full(len(serials), -1)
         return np.array([self._numbers.get(serial, -1) for serial in serials.to_list()], np.int64)
 
     def add(self, deployed: pl.DataFrame, guesses: Guesses) -> None:
-        """Enter strangers, as present or as failed on their first day."""
+        """Enter a roll call's new disks, as present or as failed on their first day."""
         serials = deployed["serial"].to_list()
         self._numbers.update(zip(serials, count(len(self.states)), strict=False))
+        guessed = np.array(guesses.are_open(serials))
+        as_stated = deployed["capacity_bytes"].eq_missing(deployed["stated_bytes"]).to_numpy()
+        sound = np.flatnonzero(as_stated & ~guessed)
+        self.sound_rows.add(deployed["row_hash"].to_numpy()[sound], len(self.states) + sound)
         self.disks = self.disks.extend(_identities(deployed))
         states = np.where(deployed["failed"].to_numpy(), FAILED, PRESENT).astype(np.int8)
         self.states = np.concatenate([self.states, states])
-        self.guessed = np.append(self.guessed, guesses.are_open(serials))
+        self.guessed = np.append(self.guessed, guessed)
         self.missing_since_day = np.append(self.missing_since_day, np.zeros_like(states))
 
     def revise(self, stated: pl.DataFrame, guesses: Guesses) -> None:
