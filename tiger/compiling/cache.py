@@ -15,10 +15,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import llvmlite
+import llvmlite  # type: ignore[import-untyped]
 import numba
 import numpy as np
-from numba.core import compiler, config, serialize, types
+from numba.core import compiler, config, serialize
+from numba.core.types.containers import BaseTuple
 
 from tiger.compiling.sources import fingerprint
 
@@ -96,7 +97,7 @@ class KernelCache:
 
 def _describe(kind: Any) -> object:
     """An argument's type. numba's name for a named tuple leaves out the order of its fields."""
-    if isinstance(kind, types.BaseTuple):
+    if isinstance(kind, BaseTuple):
         return str(kind), getattr(kind, "fields", ()), [_describe(member) for member in kind]
     return str(kind)
 

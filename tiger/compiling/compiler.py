@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from numba.core import types
 from numba.core.registry import CPUDispatcher
+from numba.core.types.functions import Dispatcher
+from numba.core.types.misc import unliteral
 
 from tiger.compiling.cache import KernelCache
 
@@ -23,7 +24,7 @@ def for_kernels(function: Callable[..., Any], *, inline: bool) -> Any:
     """The kernel as other kernels call it. A way in from Python would be slow to compile."""
     options = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": inline}
     dispatcher = _InnerDispatcher(function, targetoptions=options)
-    kind = types.Dispatcher(dispatcher)
+    kind: Any = Dispatcher(dispatcher)
     kind.keep_alive = dispatcher  # The type itself holds it only weakly.
     return kind
 
@@ -31,4 +32,4 @@ def for_kernels(function: Callable[..., Any], *, inline: bool) -> Any:
 class _InnerDispatcher(CPUDispatcher):  # type: ignore[misc]
     def get_call_template(self, arguments: Any, named: Any) -> Any:
         """Left alone, numba compiles `f(x, 1)`, `f(x, -1)` and `f(x, n)` one by one."""
-        return super().get_call_template(tuple(map(types.unliteral, arguments)), named)
+        return super().get_call_template(tuple(map(unliteral, arguments)), named)

@@ -125,6 +125,8 @@ class _Array(np.ndarray[Any, Any]):
 class _Record:
     """A row of a structured array, with its fields as attributes."""
 
+    _row: np.void
+
     def __init__(self, row: np.void) -> None:
         object.__setattr__(self, "_row", row)
 

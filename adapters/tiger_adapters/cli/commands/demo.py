@@ -41,7 +41,6 @@ def demo(
     history, config = synthetic_history("demo", seed), Config(placement="domains")
     page = _report_path(output)
     name = _require_replaceable(db, history.last_date)
-    note("The first run compiles Tiger's inner loops, which can take half a minute.")
     summary = replay_with_progress(
         history, db, config=config, seed=seed, sources=[_SOURCE], overwrite=True
     )
