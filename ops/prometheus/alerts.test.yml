@@ -14,8 +14,46 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical }
             exp_annotations:
-              summary: "More disks failed on one day than a volume's code can bear."
+              summary: "More disks were lost on one day than a volume's code can bear."
       - { eval_time: 60h, alertname: TigerDataLost, exp_alerts: [] }
+
+  - name: a missing host fires at once and by name, until it is back
+    interval: 1m
+    input_series:
+      - { series: 'tiger_missing_host_disks{host="store-07"}', values: _x30 12x30 stale }
+      - { series: tiger_unreadable_bytes, values: 0x29 3e12x30 0x30 }
+    alert_rule_test:
+      - { eval_time: 25m, alertname: TigerHostMissing, exp_alerts: [] }
+      - { eval_time: 25m, alertname: TigerDataUnreadable, exp_alerts: [] }
+      - eval_time: 30m
+        alertname: TigerHostMissing
+        exp_alerts:
+          - exp_labels: { severity: critical, host: store-07 }
+            exp_annotations:
+              summary: Host store-07 is missing from the snapshots, with 12 disks.
+              description: Bring it back or, if it was drained, list it in --removals.
+      - eval_time: 30m
+        alertname: TigerDataUnreadable
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              summary: 3TB of data cannot be read until missing disks come back.
+      - { eval_time: 65m, alertname: TigerHostMissing, exp_alerts: [] }
+      - { eval_time: 65m, alertname: TigerDataUnreadable, exp_alerts: [] }
+
+  - name: disks that were given up fire for a day
+    interval: 1h
+    input_series:
+      - { series: tiger_vanished_disks_total, values: 2x30 14x40 }
+    alert_rule_test:
+      - { eval_time: 30h, alertname: TigerDisksVanished, exp_alerts: [] }
+      - eval_time: 32h
+        alertname: TigerDisksVanished
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: Missing disks were given up as lost. The log names them.
+      - { eval_time: 60h, alertname: TigerDisksVanished, exp_alerts: [] }
 
   - name: data below its target
     interval: 1m

@@ -6,7 +6,26 @@ groups:
         expr: increase(tiger_lost_bytes_total[1d]) > 0
         labels: { severity: critical }
         annotations:
-          summary: More disks failed on one day than a volume's code can bear.
+          summary: More disks were lost on one day than a volume's code can bear.
+
+      - alert: TigerDataUnreadable
+        expr: tiger_unreadable_bytes > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $value | humanize }}B of data cannot be read until missing disks come back."
+
+      - alert: TigerHostMissing
+        expr: tiger_missing_host_disks > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "Host {{ $labels.host }} is missing from the snapshots, with {{ $value }} disks."
+          description: Bring it back or, if it was drained, list it in --removals.
+
+      - alert: TigerDisksVanished
+        expr: increase(tiger_vanished_disks_total[1d]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Missing disks were given up as lost. The log names them.
 
       - alert: TigerDataUnderProtected
         expr: tiger_under_protected_bytes > 0

@@ -32,6 +32,7 @@ class Access(IntEnum):
     GIVEN_UP = 4
     """Down for longer than the grace time."""
     FAILED = 5
+    """Unreadable for good: it failed, or vanished."""
 
 
 class Names:
@@ -97,6 +98,8 @@ class Disks(Columns):
     down_day: Ids
     down_time: Floats
     """When a disk that is down went down: the cluster's day, and seconds since 1970."""
+    vanished: Flags
+    """It left with no notice: retired to the learner, but its fragments are lost."""
     capacity_bytes: Ints
     live_bytes: Ints
     """The capacity while the disk lives, then zero."""
@@ -116,6 +119,7 @@ class Disks(Columns):
             **dict.fromkeys(ids.split(), "i4"),
             **dict.fromkeys(("capacity_bytes", "live_bytes", "free_bytes"), "i8"),
             **dict.fromkeys(("stated_afr", "afr", "outlook", "down_time"), "f8"),
+            vanished="?",
             unsaved="?",
         )
         self.serials: list[str] = []
@@ -232,6 +236,10 @@ class Disks(Columns):
             self.access[ids], self.afr[ids], self.down_day[ids] = Access.FAILED, np.inf, 0
         else:
             self.access[ids] = np.maximum(self.access[ids], Access.DRAINING)
+
+    def mark_vanished(self, ids: Ids) -> None:
+        """These retired disks cannot be drained."""
+        self.vanished[ids], self.access[ids], self.unsaved[ids] = True, Access.FAILED, True
 
     def mark_down(self, ids: Ids, day: int | Ints, time: float | Floats) -> None:
         self.down_day[ids], self.down_time[ids], self.unsaved[ids] = day, time, True

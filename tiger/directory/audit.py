@@ -34,7 +34,7 @@ _AFRS = """
         WHERE p.model_id = d.model_id AND p.from_age_days <= :day - d.birth_day
         ORDER BY p.from_age_days DESC LIMIT 1
     )) FROM disks d
-    WHERE d.down_day IS NULL
+    WHERE d.down_day IS NULL AND d.vanished IS NULL
         AND (d.state = 'live' OR (d.state = 'retired' AND d.ended_day > :gone))"""
 
 # Each query returns what breaks its rule.
@@ -55,6 +55,9 @@ _RULES = {
     "a disk's state and its last day disagree": """
         SELECT serial FROM disks WHERE (state = 'live') <> (ended_day IS NULL)
             OR state NOT IN ('live', 'failed', 'retired')""",
+    "a disk that vanished is not retired, or was drained": """
+        SELECT serial FROM disks WHERE vanished = 1 AND (state <> 'retired'
+            OR id IN (SELECT source_disk_id FROM moves WHERE io_class = 2))""",
     "a live disk has no planning AFR": "SELECT serial FROM v_disks WHERE afr IS NULL OR afr < 0",
 }
 

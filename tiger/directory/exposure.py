@@ -34,7 +34,8 @@ class Topology:
         own = schema.disks.c
         count = next_id(connection, schema.disks)
         self._failed = np.arange(count + 1) == count
-        failed = sa.select(_joined(own.id)).where(own.state == "failed", own.ended_day <= day)
+        is_lost = (own.state == "failed") | (own.vanished == 1)
+        failed = sa.select(_joined(own.id)).where(is_lost, own.ended_day <= day)
         self._failed[_integers(connection.scalar(failed))] = True
         self.units = np.full((len(Level), count + 1), NO_UNIT, np.int32)
         """By level and disk: the index of its label in `names`."""

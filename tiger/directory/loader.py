@@ -69,6 +69,7 @@ def read_disks(connection: sa.Connection, disks: Disks) -> None:
     query = sa.select(own.id, own.down_day, own.down_time).where(own.down_day.is_not(None))
     if down := connection.execute(query).all():
         disks.mark_down(*map(np.array, zip(*down, strict=True)))
+    disks.mark_vanished(ids[connection.scalars(sa.select(own.id).where(own.vanished == 1)).all()])
     absences = schema.absences.c
     query = sa.select(absences.disk_id, absences.first_day, absences.last_day).order_by(absences.id)
     disks.absences = list(zip(*select_integers(connection, query).tolist(), strict=True))

@@ -70,6 +70,7 @@ disks = Table(
     *_optional(Double, "stated_afr"),
     *_optional(Integer, "down_day"),
     *_optional(Double, "down_time"),  # seconds since 1970
+    *_optional(Integer, "vanished"),  # 1 for a retired disk that left with no notice, else null
 )
 
 absences = Table(

@@ -95,8 +95,10 @@ def _write_disks(connection: sa.Connection, disks: Disks) -> None:
         "stated_afr": np.where(np.isnan(stated), -1.0, stated),
         "down_day": disks.down_day[ids],
         "down_time": disks.down_time[ids] * (disks.down_day[ids] > 0),
+        "vanished": disks.vanished[ids].astype(np.int64),
     }
-    nulls = {"ended_day": 0, "missing_since": 0, "stated_afr": -1, "down_day": 0, "down_time": 0}
+    nulls = dict.fromkeys(("ended_day", "missing_since", "down_day", "down_time", "vanished"), 0)
+    nulls["stated_afr"] = -1
     insert(connection, schema.disks, columns, null_as=nulls, replace=True)
     first = next_id(connection, schema.absences)
     disk, first_day, last_day = np.array(disks.absences[first:], np.int64).reshape(-1, 3).T

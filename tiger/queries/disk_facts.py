@@ -71,6 +71,7 @@ def _life(reader: Reader, fleet: Fleet, life: sa.Row[Any], day: int) -> Row:
         "age_days": life.deployed_day - life.birth_day,
         "state": state,
         "ended": None if state == "live" else iso(life.ended_day),
+        "vanished": state != "live" and bool(life.vanished),
         "missing_since": iso(life.missing_since) if is_missing else None,
     }
 

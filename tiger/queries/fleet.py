@@ -35,6 +35,9 @@ class Fleet:
         ]
         self.model, self.failed = packed_values // 2, packed_values % 2 > 0
         self.ended_day = np.where(ended, ended, _NEVER)
+        self.lost = self.failed.copy()
+        """Whether its fragments ended with it: it failed, or vanished."""
+        self.lost[reader.integers([own.id], own.vanished == 1)[0]] = True
 
     def live(self, day: int) -> Flags:
         """The disks in service as the day ended."""

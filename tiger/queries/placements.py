@@ -197,7 +197,7 @@ class Placements:
             self.mttdl_years[rows] = _mttdl_years(scheme, afrs[rows, : scheme.n], *sectors)
             margin[rows] = self.mttdl_years[rows] / scheme.target_years
         margin = margin.round(_MARGIN_DIGITS)
-        gone = np.where(fleet.ended_day <= self._day, 2 + fleet.failed, 0)
+        gone = np.where(fleet.ended_day <= self._day, 2 + fleet.lost, 0)
         if self._reader.is_import:
             imported = schema.imported_disks.c
             gone[self._reader.integers([imported.disk_id], imported.is_up == 0)[0]] = 3

@@ -1,6 +1,8 @@
 """Stands in for the storage system: it keeps the fleet as full as the baseline would, and carries
 out every move on the day it is planned."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fleetlogs.days import FleetDay
@@ -20,8 +22,15 @@ def day_rng(seed: int, day: int) -> np.random.Generator:
     return np.random.default_rng([seed, day])
 
 
-def step(plane: ControlPlane, today: FleetDay, rng: np.random.Generator) -> DayMetrics:
+def step(
+    plane: ControlPlane, today: FleetDay, rng: np.random.Generator, vanished: Sequence[str] = ()
+) -> DayMetrics:
+    """`vanished` are those of the day's retired disks that left with no notice."""
+    lost = plane.disks.find(vanished)
     plane.observe(today)
+    if len(lost):
+        plane.disks.mark_vanished(lost)
+        plane.inspector.suspect_access(lost)
     _give_up(plane, Health.LOST, Cause.LOSS)
     capacity_bytes = plane.disks.total_capacity_bytes
     if capacity_bytes > MAX_FRAGMENTS * plane.config.fragment_bytes:

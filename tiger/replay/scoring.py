@@ -40,6 +40,8 @@ def score_days(
     """Each of SCORES for each day of a run, given all of its moves in order."""
     spans = disks.spans(days[-1])
     unreadable_day = disks.ended_day + config.drain_days * (disks.state == DiskState.RETIRED)
+    unlisted_day = np.where(disks.missing_since, disks.missing_since, disks.ended_day)
+    unreadable_day = np.where(disks.vanished, unlisted_day, unreadable_day)
     unreadable_day = np.where(disks.ended_day, unreadable_day, _NEVER).astype(np.int32)
     bits_per_byte = bad_bits(config.sector_error_rate, 1)
 

@@ -78,10 +78,10 @@ class Session:
     def last_date(self) -> datetime.date | None:
         return datetime.date.fromordinal(self.plane.day) if self.plane.day else None
 
-    def advance(self, today: FleetDay) -> DayMetrics:
+    def advance(self, today: FleetDay, vanished: Sequence[str] = ()) -> DayMetrics:
         day = today.date.toordinal()
         self._first_day = self._first_day or day
-        return step(self.plane, today, day_rng(self.run.seed, day))
+        return step(self.plane, today, day_rng(self.run.seed, day), vanished)
 
     def save(self, *, score: bool = False, warnings: Sequence[str] | None = None) -> None:
         """Make the days so far durable. `score` also stores their hindsight figures."""

@@ -41,6 +41,8 @@ def _tell_life(serial: str, life: Row) -> str:
         f"Disk {serial} ({life['model']}, {size(life['capacity_bytes'])}) was "
         f"deployed on {life['deployed']}{aged}"
     )
+    if life["vanished"]:
+        return f"{sentence}. It vanished with no notice, and was given up on {life['ended']}."
     if life["ended"]:
         ending = "failed" if life["state"] == "failed" else "was retired"
         return f"{sentence}. It {ending} on {life['ended']}."

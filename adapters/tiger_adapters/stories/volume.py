@@ -65,7 +65,7 @@ def _tell_end(volume: Row, successors: list[int]) -> str:
 def _tell_safety(volume: Row, date: str) -> str:
     start = f"It held {size(volume['user_bytes'])} of data on {date}"
     if volume["state"] in ("degraded", "draining"):
-        gone = "failed" if volume["state"] == "degraded" else "retired"
+        gone = "failed or vanished" if volume["state"] == "degraded" else "retired"
         return f"{start}, with a fragment still on a {gone} disk, so it is under-protected."
     if volume["margin"] is None:
         return f"{start}, on disks whose stated AFRs leave no way to lose it."

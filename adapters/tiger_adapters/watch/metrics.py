@@ -15,6 +15,7 @@ from tiger.directory import schema
 from tiger.reliability.savings import space_savings
 from tiger.replay.session import Session
 from tiger.units import DAYS_PER_YEAR
+from tiger_adapters.watch.absence import Absence
 
 _OBSERVED_DAYS = 90
 _SILENT_SECONDS = 3600
@@ -52,11 +53,15 @@ class Monitor(Collector):
         """Start from an earlier process's timestamps, which a failure here must not erase."""
         self._timestamps = {name: samples.get(f"tiger_{name}") for name in _TIMESTAMPS}
 
-    def measure(self, session: Session) -> None:
+    def measure(self, session: Session, absence: Absence) -> None:
         """Take the figures of a session whose days are all saved."""
         if session.last_date:
             with session.directory.reading() as db:
-                self._run_metrics = [*_day_metrics(session, db), *_model_metrics(session, db)]
+                self._run_metrics = [
+                    *_day_metrics(session, db),
+                    *_model_metrics(session, db),
+                    *_absence_metrics(absence),
+                ]
         else:
             self._run_metrics = []
         date = self._last_date = session.last_date
@@ -116,8 +121,21 @@ def _day_metrics(session: Session, db: sa.Connection) -> Iterator[Metric]:
     yield _gauge("snapshot_partial", "1 if the last day lacked much of the fleet.", day.partial)
     missing = (plane.disks.state == DiskState.LIVE) & (plane.disks.missing_since > 0)
     yield _gauge("missing_disks", "Live disks absent from the last snapshot.", int(missing.sum()))
+    vanished = int(plane.disks.vanished.sum())
+    yield CounterMetricFamily("tiger_vanished_disks", "Missing disks given up as lost.", vanished)
     lost_bytes = db.scalar(sa.select(sa.func.sum(days.c.lost_bytes)))
     yield CounterMetricFamily("tiger_lost_bytes", "User data lost in the whole run.", lost_bytes)
+
+
+def _absence_metrics(absence: Absence) -> Iterator[Metric]:
+    harm = absence.harm
+    yield _gauge("degraded_bytes", "Readable user data on missing disks.", harm.degraded_bytes)
+    yield _gauge("unreadable_bytes", "User data on too many missing disks.", harm.unreadable_bytes)
+    meaning = "The disks of a host that lists none of them."
+    hosts = GaugeMetricFamily("tiger_missing_host_disks", meaning, labels=["host"])
+    for host in absence.hosts:
+        hosts.add_metric([host.name], host.disks)
+    yield hosts
 
 
 def _model_metrics(session: Session, db: sa.Connection) -> list[Metric]:

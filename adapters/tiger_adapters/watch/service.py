@@ -26,6 +26,7 @@ from tiger_adapters.watch.intake import Intake, Patience
 from tiger_adapters.watch.locks import DatabaseLock, locked_folder
 from tiger_adapters.watch.metrics import Monitor
 from tiger_adapters.watch.metrics_file import MetricsFile
+from tiger_adapters.watch.removals import Removals, refuse_among_snapshots
 from tiger_adapters.watch.watcher import RunSettings, Watcher, refuse_foresight
 
 _SETTLING_ROUNDS = 12
@@ -117,6 +118,9 @@ def open_service(
     log, stop = stderr_logger(as_json=True), _Stop()
     # Before the database is touched, so that a mistake leaves nothing behind.
     refuse_foresight(build_plane(settings.policy or "tiger", settings.config or Config()))
+    if settings.removals:
+        refuse_among_snapshots(settings.removals, folder)
+        Removals.read(settings.removals)
     with ExitStack() as stack:
         for number in (signal.SIGTERM, signal.SIGINT):
             stack.callback(signal.signal, number, signal.signal(number, stop.ask))

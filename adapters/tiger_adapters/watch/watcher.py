@@ -8,30 +8,29 @@ import datetime
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import compress
+from pathlib import Path
 from typing import Any
 
+from fleetlogs.days import FleetDay
 from fleetlogs.errors import LogError
 from fleetlogs.options import LogOptions
 from fleetlogs.tracker import Tracker
 from tiger.config import Config
-from tiger.control.metrics import DayMetrics
 from tiger.control.plane import ControlPlane
 from tiger.directory.directory import Directory
 from tiger.errors import InputError
 from tiger.replay.rivals.oracle import HindsightLearner
 from tiger.replay.session import Session
+from tiger_adapters.watch.absence import find_absence
+from tiger_adapters.watch.day_log import DayNews, log_day
 from tiger_adapters.watch.flaws import add_findings
 from tiger_adapters.watch.inbox import Arrival, last_date_of
 from tiger_adapters.watch.intake import Intake, Wait
 from tiger_adapters.watch.locks import DatabaseLock
 from tiger_adapters.watch.metrics import Monitor
+from tiger_adapters.watch.removals import Removals
 from tiger_adapters.watch.stored_fleet import observed_dates, resume_tracker, stored_warnings
-
-_TROUBLES = {
-    "lost_bytes": ("error", "data lost"),
-    "under_protected_bytes": ("warning", "data below its target"),
-    "unplaced_bytes": ("warning", "data unplaced"),
-}
 
 
 @dataclass(frozen=True)
@@ -43,6 +42,8 @@ class RunSettings:
     seed: int | None = None
     log_options: Callable[[LogOptions], LogOptions] = field(default=lambda options: options)
     """Lays the command line's flags over the config's `[logs]`."""
+    removals: Path | None = None
+    """The list of planned removals, which is read again at each look."""
 
 
 def refuse_foresight(plane: ControlPlane) -> None:
@@ -63,6 +64,8 @@ class Watcher:
         self._directory, self._lock, self._intake = directory, lock, intake
         self._monitor, self._settings, self._log = monitor, settings, log
         self._session: Session | None = None
+        self._removals = Removals.read(settings.removals) if settings.removals else Removals()
+        self._removals_checked = False
         self._scored = False
         self._logged_wait: Wait | None = None
 
@@ -87,7 +90,7 @@ class Watcher:
             sources=sources,
         )
         refuse_foresight(session.plane)
-        self._monitor.measure(session)
+        self._measure(session)
         self._session, self._scored = session, session.run.scored_day == session.run.day
         self._log.info("run loaded", db=directory.name, last_date=session.last_date)
         return session
@@ -96,9 +99,11 @@ class Watcher:
         """Read what is ready, and tell what the next file waits for, if one does."""
         try:
             session = self.load()
+            self._follow_removals(session)
             options = self._settings.log_options((self._settings.config or session.run.config).logs)
             wait = self._read_ready(session, options, is_stopping)
             self._flag_late(session, options)
+            self._flag_unknown_removals(session)
             if not self._scored and not is_stopping():
                 session.save(score=True)
                 self._scored = True
@@ -111,6 +116,30 @@ class Watcher:
         self._logged_wait = wait
         self._monitor.succeed(self._intake.counts())
         return wait
+
+    def _measure(self, session: Session) -> None:
+        self._monitor.measure(session, find_absence(session.plane, self._removals))
+
+    def _follow_removals(self, session: Session) -> None:
+        """A list that cannot be read stops the look, lest planned removals count as lost."""
+        if (path := self._settings.removals) and (now := Removals.read(path)) != self._removals:
+            self._removals, self._removals_checked = now, False
+            self._measure(session)
+
+    def _flag_unknown_removals(self, session: Session) -> None:
+        if self._removals.names and session.last_date and not self._removals_checked:
+            self._removals_checked = True
+            if names := self._removals.unknown(session.plane.disks):
+                self._log.warning("unknown names in removals", count=len(names), first=names[:10])
+
+    def _advance(self, session: Session, today: FleetDay) -> DayNews:
+        disks = session.plane.disks
+        is_planned = self._removals.cover(disks, disks.find(today.retired))
+        vanished = list(compress(today.retired, ~is_planned))
+        hosts = set(disks.hosts.spell(disks.host[disks.find(vanished)]))
+        measured = session.advance(today, vanished)
+        absence = find_absence(session.plane, self._removals)
+        return DayNews(measured, absence, vanished, sorted(filter(None, hosts)))
 
     def _read_ready(
         self, session: Session, options: LogOptions, is_stopping: Callable[[], bool]
@@ -154,19 +183,19 @@ class Watcher:
             return False
         if any(map(self._intake.inbox.has_changed, files)):
             return False
-        measured = []
+        news = []
         for today in days:
             # Files of many days can be left part-way, for as long as they still count as unread.
             if is_stopping() and today.date <= last_date_of(files):
                 break
-            measured.append(session.advance(today))
+            news.append(self._advance(session, today))
         session.save(warnings=add_findings(earlier_warnings, tracker.findings))
         self._scored = False
         for arrival in files:
             arrival.taken = True
-        for day in measured:
-            self._log_day(day)
-        self._monitor.measure(session)
+        for day in news:
+            log_day(self._log, day)
+        self._measure(session)
         self._monitor.beat(self._intake.counts())
         return True
 
@@ -189,16 +218,6 @@ class Watcher:
                     file=str(arrival.path),
                     reason=f"the run is already at {cursor}; to count it, start a new database",
                 )
-
-    def _log_day(self, day: DayMetrics) -> None:
-        log = self._log.bind(date=datetime.date.fromordinal(day.day))
-        shown = ("disks", "deployed", "failures", "retired", "transition_bytes", "backlog_bytes")
-        log.info("day saved", **{name: getattr(day, name) for name in shown})
-        if day.partial:
-            log.warning("partial or missing snapshot", disks_listed=day.disk_days)
-        for name, (level, event) in _TROUBLES.items():
-            if amount := getattr(day, name):
-                getattr(log, level)(event, bytes=amount)
 
     def _log_findings(self, tracker: Tracker) -> None:
         for finding in tracker.findings:

@@ -2,7 +2,9 @@
 
 import datetime
 import random
+from pathlib import Path
 
+ALL_PLANNED = Path(__file__).with_name("all_planned.txt")
 START = datetime.date(2024, 1, 1)
 HEADER = "date,serial_number,model,capacity_bytes,failure,smart_9_raw\n"
 

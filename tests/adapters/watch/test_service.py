@@ -12,7 +12,7 @@ import zipfile
 
 import pytest
 
-from tests.adapters.watch.fleet import date, drop
+from tests.adapters.watch.fleet import ALL_PLANNED, date, drop
 from tiger.directory.directory import Directory
 from tiger.errors import InputError
 from tiger_adapters.watch.endpoint import parse_address
@@ -20,6 +20,7 @@ from tiger_adapters.watch.watcher import Watcher
 
 PASSWORD = "hunter2-s3cret"
 QUICK = ("--settle-seconds", "0", "--poll-seconds", "0.05", "--listen", "0")
+QUICK += ("--removals", str(ALL_PLANNED))
 TIMEOUT_SECONDS = 240  # The first run compiles.
 
 

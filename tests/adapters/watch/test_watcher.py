@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 
 from fleetlogs import read_history
 from fleetlogs.tracker import Tracker
-from tests.adapters.watch.fleet import HEADER, TEXTS, date, drop
+from tests.adapters.watch.fleet import ALL_PLANNED, HEADER, TEXTS, date, drop
 from tiger.directory import writer
 from tiger.directory.directory import Directory
 from tiger.errors import ConflictError, DirectoryError
@@ -35,7 +35,7 @@ SETTLE_SECONDS, GAP_SECONDS = 5, 600
 
 
 class Rig:
-    def __init__(self, folder, directory, lock):
+    def __init__(self, folder, directory, lock, settings):
         self.now, self.directory, self.captured = (
             time.time(),
             directory,
@@ -46,7 +46,7 @@ class Rig:
             Inbox(folder, log, self.clock), Patience(SETTLE_SECONDS, GAP_SECONDS, 20)
         )
         self.monitor, self.lock = Monitor(self.clock), lock
-        self.watcher = Watcher(directory, lock, self.intake, self.monitor, RunSettings(), log)
+        self.watcher = Watcher(directory, lock, self.intake, self.monitor, settings, log)
 
     def clock(self):
         return self.now
@@ -66,11 +66,11 @@ class Rig:
 
 
 @contextmanager
-def watching(folder, db):
+def watching(folder, db, removals=ALL_PLANNED, **settings):
     with Directory(db, create=True) as directory, ExitStack() as stack:
         lock = DatabaseLock(directory)
         stack.callback(lock.release)
-        yield Rig(folder, directory, lock)
+        yield Rig(folder, directory, lock, RunSettings(removals=removals, **settings))
 
 
 @pytest.fixture

@@ -23,6 +23,15 @@ _Db = Annotated[
 ]
 _Once = Annotated[bool, typer.Option("--once", help="Catch up, print the summary and exit.")]
 _Policy = Annotated[str | None, typer.Option(help="The redundancy policy.", show_default="tiger")]
+_Removals = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        envvar="TIGER_REMOVALS",
+        help="The serials and hosts that are drained before they leave, one on each line. "
+        "Other disks that leave count as lost.",
+    ),
+]
 _Listen = Annotated[
     str,
     typer.Option(
@@ -70,6 +79,7 @@ def watch(
     config: ConfigFile = None,
     policy: _Policy = None,
     seed: OptionalSeed = None,
+    removals: _Removals = None,
     listen: _Listen = "127.0.0.1:9478",
     metrics_file: _MetricsFile = None,
     poll_seconds: _PollSeconds = 5,
@@ -102,7 +112,7 @@ def watch(
         given = load_config(config, preset) if config or preset else None
         gap_seconds = (0 if once else _GAP_SECONDS) if gap_seconds is None else gap_seconds
         patience = Patience(settle_seconds, gap_seconds, max_gap_days)
-        settings = RunSettings(given, policy, seed, flags)
+        settings = RunSettings(given, policy, seed, flags, removals)
         with open_service(folder.absolute(), db, settings, patience, metrics) as service:
             if not once:
                 service.run_until_stopped(address, poll_seconds)
