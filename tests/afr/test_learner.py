@@ -10,9 +10,11 @@ from tests.fleets import eventful, learn, model
 from tiger import Config, InputError, load_config
 from tiger.afr.bounds import estimate_dispersion, upper_bound
 from tiger.afr.change_points import find_change_points
-from tiger.afr.evidence import BIN_DAYS, Evidence, count_evidence
+from tiger.afr.evidence import BIN_DAYS, Evidence, count_evidence, count_recent_evidence
+from tiger.afr.forecast import FADING
 from tiger.afr.hindsight import hindsight_afrs
 from tiger.afr.prior import dump_prior
+from tiger.afr.sightings import past_days
 from tiger.control.plane import ControlPlane
 
 BATHTUB = Curve([(0, 0.08), (60, 0.015), (600, 0.015), (1000, 0.06)])
@@ -114,6 +116,67 @@ def test_evidence_counted_from_lives_equals_evidence_gathered_day_by_day():
     assert plane.disks.absences
     assert np.array_equal(counted.binned().disk_days, plane.learner.evidence.disk_days)
     assert np.array_equal(counted.binned().failures, plane.learner.evidence.failures)
+
+
+def test_recent_evidence_is_each_past_day_weighed_by_how_long_ago_it_was():
+    ancient = model("ancient", 0.5, Batch(50, age_days=7250))
+    history = generate([model("m", 0.5, 50, Batch(80, day=9, over_days=70)), ancient], 100)
+    plane = learn(history, until=on_day(29))
+    away = list(plane.disks.live)[:20]
+    for today in history.days(after=on_day(29)):
+        away = [serial for serial in away if serial in plane.disks.live]
+        gap = {on_day(30): {"missing": away}, on_day(55): {"returned": away}}
+        plane.observe(replace(today, **gap.get(today.date, {})))
+    spans, expected = plane.disks.spans(plane.day), np.zeros((2, 2, 730))
+    for day, today in past_days(spans, plane.day, 2):
+        if not on_day(40).toordinal() <= day <= on_day(45).toordinal():
+            expected += FADING ** (plane.day - day) * np.array([today.failures, today.disk_days])
+    found = count_recent_evidence(spans, 2, plane.day, [(on_day(40), on_day(45))], FADING)
+    assert np.array([found.failures, found.disk_days]) == pytest.approx(expected)
+
+
+def mean_afrs(days):
+    """Each day's mean planning AFR and outlook."""
+    plane, means = ControlPlane(Config()), []
+    for today in days:
+        plane.observe(today)
+        own = plane.disks.cohorts
+        means.append(np.average([own.afr, own.outlook], 1, own.in_service))
+    return np.array(means).T
+
+
+def test_planning_afr_follows_the_calendar_down():
+    days = list(generate([model("m", 0.04, Batch(6000, over_days=300))], 1000).days())
+    # From day 500 on, three in four of the disks that would fail are retired instead.
+    calmer = days[:500] + [
+        replace(day, failed=[], retired=day.failed) if number % 4 else day
+        for number, day in enumerate(days[500:])
+    ]
+    planning, outlook = mean_afrs(calmer)
+    assert 0.04 < planning[499] < 0.07
+    assert 0.01 < planning[-1] < 0.025
+    assert (outlook >= planning).all()
+
+
+def test_a_bulk_retirement_widens_the_bound_by_steps_and_an_outage_does_not():
+    days = list(generate([model("m", 0.03, 8000)], 260).days())
+    failing = {serial for day in days for serial in day.failed}
+    most = [disk.serial for disk in days[0].deployed if disk.serial not in failing][:5000]
+    calm = [replace(day, failed=day.failed if i % 3 == 0 else []) for i, day in enumerate(days)]
+    retired, missing = (
+        mean_afrs([*days[:200], replace(days[200], **{event: most}), *calm[201:]])
+        for event in ("retired", "missing")
+    )
+    assert retired[0, 225] > 1.2 * missing[0, 225]
+    assert (retired[0, 200:] <= 1.021 * retired[0, 199:-1]).all()
+    assert (retired[0, 200:] <= retired[1, 199:-1]).all()
+
+
+@pytest.mark.parametrize(("disks", "afr"), [(30, 0.02), (300, 0.005), (300, 0.05)])
+def test_bound_covers_the_truth_for_rare_models(disks, afr):
+    plane = learn(generate([model(f"m{i}", afr, disks) for i in range(40)], 500, seed=1))
+    assert np.mean(plane.disks.cohorts.afr >= afr) >= 0.95
+    assert plane.disks.cohorts.afr.min() < 0.16
 
 
 def test_hindsight_window_widens_until_it_holds_enough():
