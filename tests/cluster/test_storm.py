@@ -1,15 +1,19 @@
 """Seeded storms of calls and faults on a cluster with hosts, audited after every step.
 
 The storm plays the storage system: it keeps its own record of where each stripe is and of the IO
-that it was asked for, from what the public interface returns. A failure names its seed and step.
+that it was asked for, from what the public interface returns. Two writers take turns at random. A
+failure names its seed and step.
 """
 
 import random
+import time
 from collections import Counter
 from contextlib import suppress
+from unittest import mock
 
 import pytest
 
+from tests.cluster.exposure import needless_exposure
 from tests.cluster.scenes import assert_nothing_overfull, snapshot
 from tiger import (
     Cluster,
@@ -35,8 +39,9 @@ WEIGHTS = {
     "free": 3,
     "fail": 1,
     "retire": 1,
-    "mark_down": 1,
-    "mark_up": 1,
+    "mark_down": 2,
+    "mark_up": 2,
+    "wait": 1,
     "change_afrs": 2,
     "plan": 5,
     "commit": 6,
@@ -50,10 +55,16 @@ class Storm:
         self.db, self.rng = db, random.Random(seed)
         placement = self.rng.choice(["random", "domains"])
         block_bytes = self.rng.choice([1, 512])
+        spare_parities = self.rng.choice([0, 0, 1])
         config = Config(
-            schemes=SCHEMES, classes=CLASSES, placement=placement, block_bytes=block_bytes
+            schemes=SCHEMES,
+            classes=CLASSES,
+            placement=placement,
+            block_bytes=block_bytes,
+            spare_parities=spare_parities,
         )
         self.cluster = Cluster.open(db, config=config, seed=seed)
+        self.other, self.now, self.down = Cluster.open(db), time.time(), set()
         self.hosts, self.racks = HOSTS_AND_RACKS[seed % len(HOSTS_AND_RACKS)]
         self.disks, self.failed, self.places, self.moves = {}, set(), {}, {}
         self.committed, self.io_bytes = Counter(), 0
@@ -63,6 +74,8 @@ class Storm:
 
     def step(self):
         [name] = self.rng.choices(list(WEIGHTS), list(WEIGHTS.values()))
+        if self.rng.random() < 0.4:
+            self.cluster, self.other = self.other, self.cluster
         getattr(self, name)()
         return name
 
@@ -87,6 +100,7 @@ class Storm:
         with suppress(ClusterFullError, NoSafeSchemeError):
             for stripe in self.cluster.allocate_many(sizes, data_class=data_class):
                 assert stripe.id not in self.places and set(stripe.disks) <= set(self.live())
+                assert self.down.isdisjoint(stripe.disks)
                 self.places[stripe.id] = stripe.scheme, stripe.disks
 
     def free(self):
@@ -96,15 +110,26 @@ class Storm:
     def fail(self):
         self.cluster.fail(*(serials := self.some(self.live(), 2)))
         self.failed.update(serials)
+        self.down -= self.failed
 
     def retire(self):
         self.cluster.retire(*self.some(self.live(), 2))
 
     def mark_down(self):
-        self.cluster.mark_down(*self.some(self.live(), 2))
+        serials = self.some(self.live(), 2)
+        if serials and self.rng.random() < 0.5:
+            host = self.disks[serials[0]].host
+            serials = [own for own in self.live() if self.disks[own].host == host]
+        self.cluster.mark_down(*serials)
+        self.down.update(serials)
 
     def mark_up(self):
-        self.cluster.mark_up(*self.live())
+        serials = self.rng.choice([sorted(self.down), self.some(self.disks, 20)])
+        self.cluster.mark_up(*serials)
+        self.down -= set(serials)
+
+    def wait(self):
+        self.now += 15 * 3600
 
     def change_afrs(self):
         serials = self.rng.choice([self.live(), self.some(self.live(), 12)])
@@ -112,8 +137,18 @@ class Storm:
 
     def plan(self):
         unfinished = self.cluster.unfinished_moves()
-        moves = self.cluster.plan(budget_bytes=self.rng.choice([None, None, 0, 300_000]))
-        assert set(unfinished) <= set(moves)
+        budget_bytes = self.rng.choice([None, None, 0, 30_000, 300_000])
+        preview = self.other.preview(budget_bytes=budget_bytes) if self.rng.random() < 0.3 else None
+        moves = self.cluster.plan(budget_bytes=budget_bytes)
+        assert set(unfinished) <= set(moves) and preview in (None, moves)
+        new = [move for move in moves if move not in unfinished]
+        if budget_bytes is not None:
+            assert sum(move.io_bytes for move in new if not move.urgent) <= budget_bytes
+        for move in new:
+            written = {move.new_disks[position] for position in move.positions}
+            assert written <= set(self.live()) - self.down
+            assert self.can_read(move.old_scheme, move.old_disks)
+            assert needless_exposure(self.cluster, self.disks, move) is None
         self.moves |= {move.id: move for move in moves}
 
     def commit(self):
@@ -155,11 +190,38 @@ class Storm:
         )
         return stripe.scheme.survives(sum(gone << i for i, gone in enumerate(lost)))
 
+    def can_read(self, scheme, serials):
+        gone = self.failed | self.down
+        return scheme.survives(sum((serial in gone) << i for i, serial in enumerate(serials)))
+
+    def audit_space(self, status, stripes):
+        used, raw = Counter(), Counter()
+        for stripe in stripes:
+            used.update(dict.fromkeys(stripe.disks, stripe.chunk_bytes))
+            raw[stripe.volume_id] += stripe.chunk_bytes * stripe.scheme.n
+        usage, volumes = self.cluster.usage(), self.cluster.volumes()
+        assert {own.id: own.raw_bytes for own in volumes if own.raw_bytes} == raw
+        assert status.down_disks == len(self.down.intersection(self.live()))
+        for disk in usage:
+            assert (disk.used_bytes, disk.down) == (used[disk.serial], disk.serial in self.down)
+            assert min(disk.reserved_bytes, disk.free_bytes) >= 0
+        if not status.unfinished_moves:
+            held = Counter()
+            for own in volumes:
+                held.update(dict.fromkeys(own.disks, own.reserved_bytes // own.scheme.n))
+            assert all(disk.reserved_bytes == held[disk.serial] for disk in usage)
+        # A writer that is asked nothing for a while has several steps to catch up on.
+        if self.rng.random() < 0.4:
+            other = self.other
+            assert (other.status(), other.usage(), other.volumes()) == (status, usage, volumes)
+            assert other.unfinished_moves() == self.cluster.unfinished_moves()
+
     def audit(self):
         found, status, stripes = check(self.db), self.cluster.status(), self.cluster.stripes()
         assert found.violations == ()
         assert {stripe.id: (stripe.scheme, stripe.disks) for stripe in stripes} == self.places
         assert_nothing_overfull(self.cluster)
+        self.audit_space(status, stripes)
         spent = status.reconstruction_bytes + status.drain_bytes + status.transition_bytes
         assert spent == self.io_bytes
         if not status.unfinished_moves:
@@ -171,11 +233,15 @@ class Storm:
         volumes = {stripe.volume_id: stripe for stripe in stripes if stripe.id not in lost}.values()
         exposed = [own for own in volumes if not all(self.survives(own, level, u) for u in units)]
         assert found.exposed_volumes == status.exposed_volumes == len(exposed)
+        unreadable = [own for own in volumes if not self.can_read(own.scheme, own.disks)]
+        assert status.unreadable_volumes == len(unreadable)
 
 
 def weather(db, seed, steps):
     """The kinds of move that were committed."""
     storm = Storm(db, seed)
+    clock = mock.patch("tiger.cluster.availability.time", mock.Mock(time=lambda: storm.now))
+    clock.start()
     try:
         for number in range(steps):
             name = "its call"
@@ -186,7 +252,9 @@ def weather(db, seed, steps):
                 error.add_note(f"Seed {seed}, step {number}: in {name}.")
                 raise
     finally:
+        clock.stop()
         storm.cluster.close()
+        storm.other.close()
     return storm.committed
 
 
