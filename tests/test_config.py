@@ -23,6 +23,10 @@ def test_file_as_windows_saves_it(tmp_path, encoding):
     ("text", "message"),
     [
         ("baseline_afr = 16", "baseline_afr: 16 is ambiguous"),
+        ("fullness = 1.0", "fullness: 1.0 is too much: it must be below 100%, such as 0.95"),
+        ('fullness = "100%"', "below 100%"),
+        ("confidence = 100", "below 100%"),
+        ("fullness = 90", "write 90% or 0.9"),
         ("fulness = 0.8", "did you mean fullness"),
         ("fullness = 80%", "line 1.*need quotes"),
         ('schemes = ["9-of-6"]', "schemes.0: 9-of-6 is not a code"),

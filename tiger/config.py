@@ -22,7 +22,21 @@ from tiger.inputs.toml_file import describe, read_toml, validate
 from tiger.reliability.codes import MAX_WIDTH, Code, parse_code
 from tiger.units import TB, parse_fraction, parse_size
 
+
+def _parse_share(value: str | float) -> float:
+    """For a share that is usually large, where 1 means all of it and not 1%."""
+    text = str(value).strip()
+    try:
+        number = float(text.removesuffix("%"))
+    except ValueError:
+        return parse_fraction(value)
+    if number >= 100 or (not text.endswith("%") and 1 <= number < 2):
+        raise InputError(f"{text} is too much: it must be below 100%, such as 0.95 or 95%")
+    return parse_fraction(value)
+
+
 Fraction = Annotated[float, BeforeValidator(parse_fraction), Field(ge=0, lt=1)]
+Share = Annotated[float, BeforeValidator(_parse_share), Field(ge=0, lt=1)]
 Size = Annotated[int, BeforeValidator(lambda size: parse_size(size, unit_required=False))]
 CodeName = Annotated[str, BeforeValidator(lambda code: str(parse_code(str(code))))]
 CodeNames = Annotated[tuple[CodeName, ...], Field(min_length=1, max_length=256)]
@@ -163,9 +177,7 @@ class Config(_Settings):
         default=0.05,
         description="Share of each day's bandwidth for transitions that are not urgent.",
     )
-    fullness: Fraction = Field(
-        default=0.9, gt=0, description="How full the baseline keeps the disks."
-    )
+    fullness: Share = Field(default=0.9, gt=0, description="How full the baseline keeps the disks.")
     block_bytes: Size = Field(
         default=1, ge=1, le=2**30, description="A chunk takes a whole number of these on disk."
     )
@@ -182,7 +194,7 @@ class Config(_Settings):
         description="A disk's partners under `copyset` placement. Unset, it is in two copysets.",
     )
 
-    confidence: Fraction = Field(
+    confidence: Share = Field(
         default=0.95,
         ge=0.5,
         description="One-sided confidence of the bound that is the planning AFR.",

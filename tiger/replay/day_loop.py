@@ -16,6 +16,7 @@ from tiger.errors import InputError
 from tiger.replay.policies import build_plane, show_future
 from tiger.replay.preconditions import require_enough_disks, require_same_past
 from tiger.replay.session import Session
+from tiger.replay.size import check_size
 from tiger.replay.stored import stored_config, summarize
 
 if TYPE_CHECKING:
@@ -73,6 +74,7 @@ def replay(
         # Before the database is touched, so that a mistake leaves nothing behind.
         plane = build_plane(policy or "tiger", config or Config(), learner)
         require_enough_disks(history, plane.catalog)
+        check_size(history, (config or Config()).fragment_bytes, until)
     with Directory(db, create=True) as directory:
         session = Session(
             directory,

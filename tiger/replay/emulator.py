@@ -12,9 +12,7 @@ from tiger.control.moves import Cause
 from tiger.control.plane import ControlPlane
 from tiger.control.volume_manager import VolumeManager
 from tiger.control.volumes import Volumes
-from tiger.errors import InputError
-
-MAX_FRAGMENTS = 40_000_000
+from tiger.replay.size import refuse_too_many_fragments
 
 
 def day_rng(seed: int, day: int) -> np.random.Generator:
@@ -33,11 +31,7 @@ def step(
         plane.inspector.suspect_access(lost)
     _give_up(plane, Health.LOST, Cause.LOSS)
     capacity_bytes = plane.disks.total_capacity_bytes
-    if capacity_bytes > MAX_FRAGMENTS * plane.config.fragment_bytes:
-        raise InputError(
-            f"on {today.date} the fleet would hold over {MAX_FRAGMENTS:,} fragments: set "
-            f"fragment_bytes to {2 * capacity_bytes // MAX_FRAGMENTS:,} or more"
-        )
+    refuse_too_many_fragments(plane.config.fragment_bytes, capacity_bytes, today.date)
     wanted_bytes = round(plane.config.fullness * capacity_bytes / plane.catalog.baseline.overhead)
     if plane.manager.user_bytes > wanted_bytes:
         _shed(plane.volumes, plane.manager, plane.manager.user_bytes - wanted_bytes, rng)

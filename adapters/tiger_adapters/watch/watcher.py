@@ -22,6 +22,7 @@ from tiger.directory.directory import Directory
 from tiger.errors import InputError
 from tiger.replay.rivals.oracle import HindsightLearner
 from tiger.replay.session import Session
+from tiger.replay.size import slowness
 from tiger_adapters.watch.absence import find_absence
 from tiger_adapters.watch.day_log import DayNews, log_day
 from tiger_adapters.watch.flaws import add_findings
@@ -133,7 +134,11 @@ class Watcher:
                 self._log.warning("unknown names in removals", count=len(names), first=names[:10])
 
     def _advance(self, session: Session, today: FleetDay) -> DayNews:
-        disks = session.plane.disks
+        disks, fragment_bytes = session.plane.disks, session.run.config.fragment_bytes
+        if not session.last_date:
+            capacity_bytes = sum(disk.capacity_bytes for disk in today.deployed)
+            if warning := slowness(fragment_bytes, capacity_bytes, len(today.deployed)):
+                self._log.warning("many fragments", reason=warning)
         is_planned = self._removals.cover(disks, disks.find(today.retired))
         vanished = list(compress(today.retired, ~is_planned))
         hosts = set(disks.hosts.spell(disks.host[disks.find(vanished)]))
