@@ -1,6 +1,7 @@
 """The planning AFR as a forecast: the scores, what shows them, and the real logs."""
 
 import datetime
+import shutil
 
 import numpy as np
 import pytest
@@ -105,3 +106,11 @@ def test_command_says_why_nothing_is_scored(cli, db):
     assert "at least 1,000 disks" in cli("afr", "--db", db, "--backtest", "--model", "rare").out
     assert queries.backtest(db, until=START_DATE)["total"]["coverage"] is None
     assert "neither --export nor --by" in cli("afr", "--db", db, "--backtest", "--by", "day").err
+
+
+def test_days_without_a_planning_afr_are_not_scored_but_count_for_the_reference(db, tmp_path):
+    shutil.copy(db, older := tmp_path / "older.db")
+    first_known = (START_DATE + datetime.timedelta(100)).toordinal()
+    query(older, f"UPDATE model_days SET planning_afr = NULL WHERE day < {first_known}")
+    expected = queries.backtest(db)["forecasts"][1:]
+    assert queries.backtest(older)["forecasts"] == list(map(pytest.approx, expected))

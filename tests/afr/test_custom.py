@@ -10,7 +10,7 @@ import pytest
 
 from fleetlogs.synthetic import START_DATE, Batch, generate
 from tests.fleets import dump, model, query
-from tiger import Cluster, Config, InputError
+from tiger import Cluster, Config, InputError, queries
 from tiger.replay import check, replay
 
 MIDWAY = START_DATE + datetime.timedelta(20)
@@ -62,6 +62,8 @@ def test_its_answers_are_the_planning_afrs_rounded_up(tmp_path, history, policy)
         wanted = {"young": 0.05, "old": 0.01}[name]
         assert wanted <= least <= most <= 1.02 * wanted
     assert check(db).violations == ()
+    [(serial,)] = query(db, "SELECT serial FROM v_disks LIMIT 1")
+    assert "from knowledge other than" in " ".join(queries.explain(db, disk=serial)["story"])
 
 
 def test_none_stands_for_the_baselines_afr(history):

@@ -88,7 +88,9 @@ def _afr_basis(reader: Reader, life: sa.Row[Any], day: int, afr: float) -> Row:
         source = "baseline"
     else:
         phase = [own for own in phases(curve) if own["from_age_days"] <= day - life.birth_day][-1]
-        source = "evidence" if phase["disk_days"] and afr >= phase["afr"] else "borrowed"
+        is_lent = reader.config["prior"] is not None and afr < (phase["afr"] or 0)
+        is_learned = reader.is_own_learner and phase["disk_days"] and not is_lent
+        source = "evidence" if is_learned else "borrowed"
         if source == "evidence":
             evidence = {key: phase[key] for key in evidence}
     return {"date": iso(day), "source": source, **evidence}

@@ -31,6 +31,8 @@ class Reader:
         self.config: dict[str, Any] = json.loads(run.config)
         self.baseline_overhead = parse_code(self.config["baseline"]).overhead
         self.day: int = run.day
+        self.is_own_learner: bool = run.learner is None and run.policy != "oracle"
+        """Whether the planning AFRs come from Tiger's learner."""
         self.is_import: bool = run.kind == "import"
         self.is_cluster: bool = run.kind != "replay"
         self.first_fed_day = self._least(schema.days.c.day)

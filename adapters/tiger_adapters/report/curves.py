@@ -24,7 +24,8 @@ def curves_section(facts: Facts) -> Section | None:
         "The annual failure rate (AFR) of each model by age, as known at the end. Dots are what "
         "was observed in 30 days of age, larger where there was more evidence. The line is the "
         f"estimate, in a band between its one-sided {percent(confidence)} bounds; it steps at the "
-        "change points, which are dotted. Tiger plans by the dashed line, which is at the "
+        "change points, which are dotted. Tiger plans by the dashed line, which also follows the "
+        "failures of recent months, and is at the "
         f"baseline's {percent(facts.run.config.baseline_afr)} where too little is known."
     )
     if len(models) > len(shown):
