@@ -69,6 +69,36 @@ tests:
               summary: "2TB of data is below its MTTDL target."
               description: No allowed scheme is safe on its disks. See `tiger afr` and `tiger volumes`.
 
+  - name: exposed data
+    interval: 1m
+    input_series:
+      - { series: tiger_exposed_bytes, values: 0x30 3e12x30 }
+    alert_rule_test:
+      - { eval_time: 30m, alertname: TigerDataExposed, exp_alerts: [] }
+      - eval_time: 50m
+        alertname: TigerDataExposed
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              summary: "The loss of one host or rack would destroy some of 3TB of data."
+              description: See `tiger volumes --by host` and `tiger whatif --fail-host`.
+
+  - name: more risk than the baseline's is news only where the settings forbid it
+    interval: 1m
+    input_series:
+      - { series: 'tiger_relative_risk_ratio{instance="paper"}', values: 140x120 }
+      - { series: 'tiger_match_baseline_risk{instance="paper"}', values: 0x120 }
+      - { series: 'tiger_relative_risk_ratio{instance="field"}', values: 1x30 2.5x90 }
+      - { series: 'tiger_match_baseline_risk{instance="field"}', values: 1x120 }
+    alert_rule_test:
+      - { eval_time: 70m, alertname: TigerRiskAboveBaseline, exp_alerts: [] }
+      - eval_time: 110m
+        alertname: TigerRiskAboveBaseline
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: field }
+            exp_annotations:
+              summary: "Data loss is 2.5 times as likely as under the baseline."
+
   - name: a sliver of unplaced data is normal
     interval: 1m
     input_series:

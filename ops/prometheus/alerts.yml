@@ -35,6 +35,22 @@ groups:
           summary: "{{ $value | humanize }}B of data is below its MTTDL target."
           description: No allowed scheme is safe on its disks. See `tiger afr` and `tiger volumes`.
 
+      - alert: TigerDataExposed
+        expr: tiger_exposed_bytes > 0
+        for: 15m
+        labels: { severity: critical }
+        annotations:
+          summary: "The loss of one host or rack would destroy some of {{ $value | humanize }}B of data."
+          description: See `tiger volumes --by host` and `tiger whatif --fail-host`.
+
+      # The other presets are riskier than the baseline by design, so there it is no news.
+      - alert: TigerRiskAboveBaseline
+        expr: tiger_relative_risk_ratio > 1 and tiger_match_baseline_risk == 1
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: "Data loss is {{ $value | humanize }} times as likely as under the baseline."
+
       - alert: TigerDataUnplaced
         expr: tiger_unplaced_bytes / (tiger_user_bytes + tiger_unplaced_bytes) > 0.01
         for: 1h

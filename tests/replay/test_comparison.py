@@ -55,9 +55,17 @@ def test_compare_gives_each_policys_replay_and_a_report(cli, tmp_path):
     log, page = write_log(tmp_path / "log.csv"), tmp_path / "page.html"
     words = "compare", log, "-o", page, "--workers", 1, "--keep", tmp_path / "runs"
     result = cli(*words, "--json").json
-    assert list(result["policies"]) == ["tiger", "static", "heart", "pacemaker", "oracle"]
+    assert list(result["policies"]) == [
+        "tiger",
+        "static",
+        "static:best",
+        "heart",
+        "pacemaker",
+        "oracle",
+    ]
     for name, summary in result["policies"].items():
-        assert summary == cli("summary", "--db", tmp_path / f"runs/{name}.db", "--json").json
+        db = tmp_path / "runs" / f"{name.replace(':', '-')}.db"
+        assert summary == cli("summary", "--db", db, "--json").json
     assert result["policies"]["oracle"] == cli("replay", log, "--policy", "oracle", "--json").json
     assert list(result["viable_disks"]["static"]) == ["6-of-9"]
     assert len(result["sample_dates"]) == 5

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scipy.stats import chi2
 
 from fleetlogs.synthetic import Batch, Curve, SyntheticModel, generate
+from tests.fleets import query
 from tests.replay.rival_fleets import CONFIG, TB, date, days_of, mixed
 from tiger import Config, InputError, Scheme, mttdl
 from tiger.afr.evidence import BINS
@@ -15,7 +16,7 @@ from tiger.replay.policies import build_plane, policy_names
 from tiger.replay.rivals.pacemaker_curves import expected_afrs, worst_ahead, worst_behind
 from tiger.replay.stored import load_run
 
-RIVALS = ("static", "static:17-of-20", "heart", "pacemaker", "oracle")
+RIVALS = ("static", "static:17-of-20", "heart", "pacemaker", "pacemaker:published", "oracle")
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +69,19 @@ def test_heart_bursts_where_pacemaker_keeps_to_its_caps(runs):
     assert pacemaker["transition_io_mean"] <= 0.01
 
 
+def test_pacemaker_saves_more_by_tigers_learner_than_by_its_published_bound(runs):
+    assert runs["pacemaker"][0]["space_savings"] > runs["pacemaker:published"][0]["space_savings"]
+
+
+def test_a_pacemaker_run_from_before_the_choice_keeps_the_published_bound(runs, tmp_path):
+    db = tmp_path / "run.db"
+    replay(mixed(), db, config=CONFIG, policy="pacemaker:published", until=date(97))
+    forget = "json_remove(policy_state, '$.published')"
+    query(db, f"UPDATE run SET policy = 'pacemaker', policy_state = {forget}")
+    resumed, whole = replay(mixed(), db, resume=True), runs["pacemaker:published"][0]
+    assert resumed == whole | {"policy": "pacemaker"}
+
+
 def test_under_heart_each_stripe_ends_each_day_in_one_group_and_infants_in_the_default():
     widest = 0
     for plane, _ in days_of("heart", mixed()):
@@ -82,7 +96,7 @@ def test_under_heart_each_stripe_ends_each_day_in_one_group_and_infants_in_the_d
 
 def test_pacemaker_spares_its_canaries_and_pays_the_published_price_for_each_type():
     moved = set()
-    for plane, _ in days_of("pacemaker", mixed()):
+    for plane, _ in days_of("pacemaker:published", mixed()):
         moved.update(np.flatnonzero(plane.policy.groups.of_disk).tolist())
     trickled = np.flatnonzero(plane.disks.model == plane.disks.models.names.index("trickle"))
     assert moved.isdisjoint(trickled[:3000].tolist())

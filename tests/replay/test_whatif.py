@@ -1,11 +1,16 @@
 import sqlite3
+from collections import Counter
 from contextlib import closing
 
 import pytest
 
+from tests.fleets import query
+from tests.replay.hosted_fleets import write_hosted_log
 from tests.replay.rival_fleets import CONFIG, TB, date, mixed, write_log
 from tiger import Cluster, Disk, Scheme, mttdl
 from tiger.replay.day_loop import replay
+from tiger.replay.stored import load_run
+from tiger.replay.whatif.events import AddDisks
 
 
 def stored(tmp_path_factory, policy):
@@ -134,3 +139,54 @@ def test_bad_input_is_explained(cli, db, words, message):
 def test_a_log_without_racks_has_none_to_fail(cli, tmp_path):
     cli("replay", write_log(tmp_path / "log.csv"), "--db", tmp_path / "run.db")
     assert "names no racks" in cli("whatif", "--db", tmp_path / "run.db", "--fail-rack", "r").err
+
+
+@pytest.fixture
+def hosted(cli, tmp_path):
+    """Replays so many hosts of 12 disks, and returns the database."""
+
+    def run(hosts, **fleet):
+        log, db = write_hosted_log(tmp_path / "log.csv", hosts, **fleet), tmp_path / "hosted.db"
+        assert cli("replay", log, "--db", db).code == 0
+        return db
+
+    return run
+
+
+@pytest.mark.parametrize(("level", "name"), [("host", "h1"), ("rack", "r1"), ("datacenter", "d1")])
+def test_a_unit_takes_along_the_volumes_that_crowd_it(cli, hosted, level, name):
+    db = hosted(12, racks=6)
+    rows = query(
+        db,
+        f"""SELECT SUM({level} = '{name}') > n - k, k * MAX(bytes)
+        FROM v_fragments JOIN v_disks USING (serial) GROUP BY volume_id""",
+    )
+    result = cli("whatif", "--db", db, f"--fail-{level}", name, "--json").json
+    assert result["lost_bytes"] == pytest.approx(sum(size for lost, size in rows if lost))
+    assert (result["lost_bytes"] > 0) == (level == "datacenter")
+    assert result["before"]["exposed_share"] == 0 < result["at_once"]["exposed_share"]
+    assert f"{level} {name} failed" in cli("whatif", "--db", db, f"--fail-{level}", name).out
+
+
+def test_what_is_rebuilt_on_too_few_hosts_stays_exposed(cli, tmp_path):
+    with Cluster.open(db := tmp_path / "cluster.db") as cluster:
+        cluster.add_disks(
+            [
+                Disk(str(n), model="m", capacity_bytes=TB, afr=0.01, host=f"h{n % 3}")
+                for n in range(30)
+            ]
+        )
+        cluster.allocate(2**26)
+    result = cli("whatif", "--db", db, "--fail-host", "h0", "--json").json
+    assert (result["lost_bytes"], result["after"]["unsafe_share"]) == (0, 0)
+    assert (result["before"]["exposed_share"], result["after"]["exposed_share"]) == (0, 1)
+    assert result["before"]["relative_risk"] == 1
+    assert "stays exposed" in cli("whatif", "--db", db, "--fail-host", "h0").out
+
+
+def test_added_disks_fill_new_hosts_of_the_usual_size_and_then_join_old_ones(hosted):
+    plane = load_run(hosted(8, racks=4, days=3))[1]
+    disks, ids = plane.disks, AddDisks("A", 27).apply(plane, None)
+    assert sorted(Counter(disks.host[ids].tolist()).values()) == [1, 1, 1, 12, 12]
+    places = set(zip(disks.host, disks.rack, disks.datacenter, strict=True))
+    assert len(places) == 10 and len({place[1:] for place in places}) == 4

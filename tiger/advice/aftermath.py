@@ -11,6 +11,7 @@ from tiger.advice.events import apply_event
 from tiger.advice.layouts import healing_after
 from tiger.advice.picture import NO_CHUNK, Picture
 from tiger.advice.risk import Assumptions
+from tiger.advice.topology import HOST
 from tiger.replay.whatif.events import Event
 from tiger.units import SECONDS_PER_DAY
 
@@ -29,6 +30,9 @@ def what_if_imported(picture: Picture, event: Event, seed: int = 0) -> Row:
     def total(key: str) -> int:
         return sum(int(pool[key]) for pool in pools)
 
+    def exposed(key: str) -> float:
+        return math.fsum(pool[key] * pool["user_bytes"] for pool in pools) / user_bytes
+
     kinds = ("reconstruction_bytes", "drain_bytes", "transition_bytes")
     io_bytes, user_bytes = sum(map(total, kinds)), max(total("user_bytes"), 1)
     working = sum(disk.is_up for disk in changed.disks)
@@ -42,6 +46,8 @@ def what_if_imported(picture: Picture, event: Event, seed: int = 0) -> Row:
         "disks_affected": len(hit),
         "affected_share": total("affected_bytes") / user_bytes,
         "unsafe_share": total("unsafe_bytes") / user_bytes,
+        "exposed_share_before": exposed("exposed_share_before"),
+        "exposed_share": exposed("exposed_share"),
         "lost_bytes": total("lost_bytes"),
         "stopped_bytes": total("stopped_bytes"),
         "io_bytes": io_bytes,
@@ -77,6 +83,8 @@ def _pool(before: Audit, after: Audit, hit: list[int]) -> Row:
         "stopped_bytes": int(pool.user_bytes[stopped].sum()),
         "destroyed_volumes": [pool.volume_names[own] for own in np.flatnonzero(destroyed)],
         "stopped_volumes": [pool.volume_names[own] for own in np.flatnonzero(stopped)],
+        "exposed_share_before": before.exposures[HOST].exposed_share,
+        "exposed_share": after.exposures[HOST].exposed_share,
         "rebuild_obstacle": obstacle,
         "reconstruction_bytes": round(rebuilt_bytes),
         "drain_bytes": round(2 * float(drained @ chunk_bytes)),

@@ -132,11 +132,11 @@ class ControlPlane:
             self.disks.end(ids, state, self.day)
             self.inspector.suspect_access(ids)
 
-    def end_drains(self) -> None:
-        """Mark the retired disks whose time is up."""
+    def end_drains(self, days_ahead: int = 0) -> None:
+        """Mark the retired disks whose time is up, today or so many days from now."""
         disks = self.disks
         ids = np.flatnonzero(disks.access == Access.DRAINING).astype(np.int32)
-        if len(ids := ids[disks.ended_day[ids] <= self.day - self._drain_days]):
+        if len(ids := ids[disks.ended_day[ids] <= self.day + days_ahead - self._drain_days]):
             disks.access[ids] = Access.DRAIN_DUE
             self.inspector.suspect_access(ids)
 

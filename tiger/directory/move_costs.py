@@ -144,7 +144,7 @@ def _fragment_has_its_price(moves: _Moves, size: _Size, volumes: _Volumes) -> Fl
 def _restripe_has_its_price(moves: _Moves, size: _Size, volumes: _Volumes, policy: str) -> Flags:
     target = moves.target_volume
     read = moves.io_bytes - volumes.n[target] * -(-moves.user_bytes // volumes.k[target])
-    if policy == "pacemaker":
+    if policy.startswith("pacemaker"):
         # Data on those of the n disks that are in the new group already is not written again.
         fragment = moves.user_bytes / volumes.n[moves.volume]
         staying = np.rint((moves.user_bytes - read) / fragment.clip(1e-9))

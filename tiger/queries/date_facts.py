@@ -2,6 +2,8 @@
 
 from collections import Counter
 
+import numpy as np
+
 from tiger.directory import schema
 from tiger.queries.days import Days
 from tiger.queries.failure_rates import curve_changes
@@ -11,7 +13,13 @@ from tiger.queries.reader import Reader
 from tiger.queries.rows import Row, ratio
 from tiger.reliability.constraints import Constraint
 
-_TROUBLES = ("backlog_bytes", "under_protected_bytes", "unplaced_bytes", "lost_bytes")
+_TROUBLES = (
+    "backlog_bytes",
+    "under_protected_bytes",
+    "exposed_bytes",
+    "unplaced_bytes",
+    "lost_bytes",
+)
 
 
 def date_facts(reader: Reader, span: Span) -> Row:
@@ -72,7 +80,7 @@ def _count_days(reader: Reader, days: Days) -> Row:
 def _peaks(days: Days) -> list[Row]:
     """The worst day of each figure that was ever above zero, and on how many days it was."""
     figures = {"transition_io": ratio(days["transition_bytes"], days["bandwidth_bytes"])}
-    figures |= {name: days[name] for name in _TROUBLES}
+    figures |= {name: np.nan_to_num(days[name]) for name in _TROUBLES}
     return [
         {
             "figure": name,

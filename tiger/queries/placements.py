@@ -71,7 +71,7 @@ class Placements:
 
     def describe(self, rows: Ints) -> list[Row]:
         schemes = [self._reader.schemes[own] for own in self.scheme[rows].tolist()]
-        whole = self.state[rows] < 2
+        whole = self.margin[rows] > 0
         return to_rows(
             {
                 "volume": self.ids[rows],
@@ -183,7 +183,8 @@ class Placements:
             np.add.at(self.user_bytes, rows[rows >= 0], change[rows >= 0])
 
     def _judge(self, fleet: Fleet) -> None:
-        """A volume with a fragment on a disk that is gone has no margin until it is mended."""
+        """A volume has no margin with a fragment on a failed disk, or on a retired one whose time
+        is up."""
         used = self.members != NO_DISK
         afrs = np.where(used, self.disk_afrs[self.members], 0.0)
         self.mean_afr = afrs.sum(1) / used.sum(1).clip(1)
@@ -203,7 +204,9 @@ class Placements:
             gone[self._reader.integers([imported.disk_id], imported.is_up == 0)[0]] = 3
         trouble = np.where(used.sum(1) < self.n, 3, (gone[self.members] * used).max(1))
         self.state = np.maximum(trouble, margin < 1)
-        self.margin: Floats = np.where(trouble, 0.0, margin)
+        drain_days = 0 if self._reader.is_cluster else config.get("drain_days", 0)
+        is_overdue = (used & (fleet.ended_day <= self._day - drain_days)[self.members]).any(1)
+        self.margin: Floats = np.where((trouble == 3) | is_overdue, 0.0, margin)
         """MTTDL over the target."""
 
 

@@ -13,7 +13,7 @@ from tiger.queries.days import WHOLE, Days
 from tiger.queries.periods import Span, When, find_span
 from tiger.queries.reader import Reader, reading
 from tiger.queries.rows import Row, ratio, to_rows
-from tiger.reliability.savings import space_savings
+from tiger.reliability.savings import relative_risk, space_savings
 from tiger.units import TB
 
 _MAX_PRICE_PER_TB = 1e12
@@ -30,6 +30,7 @@ def savings(
     """Space saved against the baseline, in all, in each period and on the last day.
 
     Bytes, disks and money are what stood free on an average day; they do not add up over time.
+    `relative_risk` is None for days that have not been scored with hindsight.
     """
     if price_per_tb is not None and not 0 <= price_per_tb <= _MAX_PRICE_PER_TB:
         raise InputError(f"{price_per_tb} is not a price per TB: give an amount such as 15")
@@ -44,6 +45,7 @@ def savings(
     periods = zip(days.labels, figures(days.starts), strict=True)
     return days.span.heading() | {
         "baseline": reader.config["baseline"],
+        "preset": reader.config["preset"],
         "price_per_tb": price_per_tb,
         "total": figures(WHOLE)[0],
         "last_day": figures(WHOLE + len(days) - 1)[0],
@@ -63,6 +65,9 @@ def _figures(days: Days, starts: Ints, overhead: float, price_per_tb: float | No
     return {
         "days": counts,
         "space_savings": space_savings(mean(days["raw_bytes"]), mean(days["user_bytes"]), overhead),
+        "relative_risk": list(
+            map(relative_risk, mean(days["loss_events"]), mean(days["baseline_loss_events"]))
+        ),
         "user_bytes": mean(days["user_bytes"]),
         "raw_bytes": mean(days["raw_bytes"]),
         "baseline_bytes": mean(baseline_bytes),

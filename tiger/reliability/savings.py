@@ -1,4 +1,4 @@
-"""The space that data saves against keeping it in the baseline's code."""
+"""What data saves in space, and what it risks, against keeping it in the baseline's code."""
 
 from typing import overload
 
@@ -24,3 +24,12 @@ def space_savings(
     )
     savings = np.where(abs(1 - cost) < _NOTHING, 0.0, 1 - cost)
     return savings if savings.ndim else float(savings)
+
+
+def relative_risk(loss_events: float, baseline_loss_events: float) -> float | None:
+    """Expected losses over those of the same data in the baseline's code. Above 1 is riskier.
+
+    It has six digits, so that the baseline comes to 1 exactly. It is None where there is nothing
+    to compare: no data, no failures, or days that were never scored.
+    """
+    return float(f"{loss_events / baseline_loss_events:.6g}") if baseline_loss_events > 0 else None

@@ -24,15 +24,17 @@ if TYPE_CHECKING:
 
 _SAMPLE_DAYS = 5
 _FOOTING = (
-    "Data is below target if its own disks miss the one MTTDL target: at the planning AFRs of the "
-    "one learner, which every policy but the oracle shares, or with hindsight at the AFRs that the "
-    "whole log shows."
+    "Risk is the expected losses over the baseline's. Data is below target if its own disks miss "
+    "the one MTTDL target: at the planning AFRs of the one learner, which every policy but the "
+    "oracle shares, or at the AFRs that the whole log shows for each model, by age and by date."
 )
 _NOTES = {
     "tiger": "Each stripe gets the cheapest scheme that is safe on whichever disks it landed on.",
     "static": "One scheme for everything, whatever the AFRs.",
+    "static:best": "The cheapest fixed scheme that, with hindsight, was safe on this log.",
     "heart": "Groups of disks with similar AFR, re-encoded as soon as that changes, with no cap.",
     "pacemaker": "The same groups, with canary disks and transitions that are early and capped.",
+    "pacemaker:published": "The same, but by its paper's bound on AFRs, not Tiger's learner.",
     "oracle": "An upper bound that nobody could run: Tiger with hindsight and free transitions.",
 }
 
@@ -69,7 +71,7 @@ def compare(
     baseline_overhead = Catalog(config).baseline.overhead
     return {
         "policies": {name: own.summary for name, own in outcomes.items()},
-        "notes": {name: _NOTES[name.partition(":")[0]] for name in names},
+        "notes": {name: _NOTES.get(name, _NOTES["static"]) for name in names},
         "footing": _FOOTING,
         "sample_dates": list(map(_iso, first.samples)),
         "viable_disks": {name: own.viable_disks for name, own in means.items()},

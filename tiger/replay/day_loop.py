@@ -13,7 +13,7 @@ from tiger.control.metrics import DayMetrics
 from tiger.control.plane import ControlPlane
 from tiger.directory.directory import Directory
 from tiger.errors import InputError
-from tiger.replay.policies import build_plane, show_future
+from tiger.replay.policies import build_plane, resolve_policy, show_future
 from tiger.replay.preconditions import require_enough_disks, require_same_past
 from tiger.replay.session import Session
 from tiger.replay.size import check_size
@@ -70,7 +70,9 @@ def replay(
         )
     if (until or history.last_date) - history.first_date > _LONG_LOG:
         use_machine_code()
-    if not (resume and db and stored_config(db)):
+    stored = stored_config(db) if resume and db else None
+    policy = policy and resolve_policy(policy, history, config or stored or Config(), until)
+    if not stored:
         # Before the database is touched, so that a mistake leaves nothing behind.
         plane = build_plane(policy or "tiger", config or Config(), learner)
         require_enough_disks(history, plane.catalog)
@@ -101,4 +103,4 @@ def replay(
                 on_plane(session.plane)
             timer.tick(session.save)
         session.save(score=True, warnings=history.warnings())
-        return summarize(directory)
+        return summarize(directory, session.plane)

@@ -1,7 +1,9 @@
 """The redundancy policies that a replay can name."""
 
+import datetime
 import re
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import TYPE_CHECKING
 
 from tiger.afr.custom import MakeLearner, build_learner
@@ -10,6 +12,7 @@ from tiger.config import Config
 from tiger.control.plane import ControlPlane
 from tiger.errors import InputError
 from tiger.reliability.codes import parse_code
+from tiger.replay.rivals.best_fixed import best_fixed_code
 from tiger.replay.rivals.heart import heart_plane
 from tiger.replay.rivals.oracle import HindsightLearner, oracle_plane
 from tiger.replay.rivals.pacemaker import pacemaker_plane
@@ -23,22 +26,25 @@ _BUILDERS: dict[str, Callable[[Config, Learner], ControlPlane]] = {
     "static": static_plane,
     "heart": heart_plane,
     "pacemaker": pacemaker_plane,
+    "pacemaker:published": partial(pacemaker_plane, published=True),
     "oracle": lambda config, _: oracle_plane(config),
 }
-POLICIES = tuple(_BUILDERS)
+BEST_FIXED = "static:best"
+POLICIES = ("tiger", "static", BEST_FIXED, "heart", "pacemaker", "oracle")
+"""Those that a comparison runs unless it is told otherwise."""
 
 
 def policy_name(text: str) -> str:
     """A policy's one spelling: `static:17-of-20` for `Static:17+3`."""
-    name, colon, scheme = text.strip().lower().partition(":")
-    if name == "static" and colon:
-        return f"static:{parse_code(scheme)}"
-    if colon or name not in POLICIES:
+    if (spelled := text.strip().lower()) in (known := dict.fromkeys((*POLICIES, *_BUILDERS))):
+        return spelled
+    name, colon, scheme = spelled.partition(":")
+    if name != "static" or not colon:
         raise InputError(
-            f"no policy is called {text!r}: use {', '.join(POLICIES)}, "
+            f"no policy is called {text!r}: use {', '.join(known)}, "
             "or static with a scheme, as in static:17-of-20"
         )
-    return name
+    return f"static:{parse_code(scheme)}"
 
 
 def policy_names(texts: Iterable[str]) -> list[str]:
@@ -51,14 +57,25 @@ def build_plane(
     policy: str, config: Config, make_learner: MakeLearner | None = None
 ) -> ControlPlane:
     """An empty control plane under the named policy."""
-    name, _, scheme = policy_name(policy).partition(":")
+    if (name := policy_name(policy)) == BEST_FIXED:
+        raise InputError(f"{name} needs the whole log in advance: use it in `tiger replay`")
     if name == "oracle" and make_learner is not None:
         raise InputError("the oracle knows the AFRs by hindsight: leave the learner out")
     learner = build_learner(config, make_learner)
-    return static_plane(config, learner, scheme) if scheme else _BUILDERS[name](config, learner)
+    if name in _BUILDERS:
+        return _BUILDERS[name](config, learner)
+    return static_plane(config, learner, name.removeprefix("static:"))
+
+
+def resolve_policy(
+    policy: str, history: "History", config: Config, until: datetime.date | None
+) -> str:
+    """The same policy, but `static:best` by the name of the code that it comes to on this log."""
+    is_best = policy_name(policy) == BEST_FIXED
+    return f"static:{best_fixed_code(history, config, until)}" if is_best else policy
 
 
 def show_future(learner: Learner, history: "History") -> None:
-    """Let the oracle read the whole log. No other policy sees past the day it is on."""
+    """Let the oracle read the whole log. No other learner sees past the day it is on."""
     if isinstance(learner, HindsightLearner):
         learner.foresee(history)

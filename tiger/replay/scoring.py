@@ -4,7 +4,6 @@ It starts from the volumes as they ended and undoes their history day by day.
 """
 
 import dataclasses
-import math
 
 import numpy as np
 
@@ -17,7 +16,8 @@ from tiger.control.disks import Disks, DiskState
 from tiger.control.moves import Kind, Moves
 from tiger.control.volumes import Volumes
 from tiger.reliability.mttdl import bad_bits
-from tiger.reliability.safety import Rule, Rules, loss_rate, meets_target
+from tiger.reliability.safety import Rules, meets_target
+from tiger.replay.risk import loss_events
 
 SCORES = (
     "hindsight_under_protected_bytes",
@@ -110,12 +110,11 @@ def _unwind(
                 doubt[volume] = not meets_target(rule, patterns, stripe_afrs, 1.0)
             if not (doubt[volume] or takes_risk):
                 continue
-            total, has_dead_disk = 0.0, False
+            has_dead_disk = False
             for position in range(rule.n):
                 disk = members[volume, position]
                 age = min(max(day - birth_day[disk], 0), MAX_AGE_DAYS - 1)
                 stripe_afrs[position] = afrs[model[disk], age]
-                total += stripe_afrs[position]
                 has_dead_disk |= unreadable_day[disk] <= day
             if doubt[volume] and (
                 has_dead_disk or not meets_target(rule, patterns, stripe_afrs, 1.0)
@@ -123,11 +122,9 @@ def _unwind(
                 scores[0, day - first_day] += user_bytes[volume]
             if takes_risk:
                 bits = bits_per_byte * user_bytes[volume] / rule.k
-                events += _loss_events(rule, patterns, stripe_afrs, bits)
-                for position in range(rules[-1].n):
-                    stripe_afrs[position] = total / rule.n
-                each = _loss_events(rules[-1], patterns, stripe_afrs, bits)
-                baseline_events += each * rule.k / rules[-1].k
+                own, in_baseline = loss_events(rules, patterns, scheme[volume], stripe_afrs, bits)
+                events += own
+                baseline_events += in_baseline
         scores[1, day - first_day], scores[2, day - first_day] = events, baseline_events
         while undone > 0 and moves[undone - 1].day >= day:
             undone -= 1
@@ -142,9 +139,3 @@ def _unwind(
                 if move.target_volume >= 0:
                     user_bytes[move.target_volume] -= move.user_bytes
     return scores
-
-
-@kernel
-def _loss_events(rule: Rule, patterns: Ints, afrs: Floats, bad_bits: float) -> float:
-    reads = rule.k if rule.end_pattern == rule.first_pattern else 1
-    return loss_rate(rule, patterns, afrs, 1.0, -math.expm1(-bad_bits * reads))

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import sqlalchemy as sa
 
 from tiger.arrays import Floats
 from tiger.config import Config
+from tiger.control.catalog import Catalog
 from tiger.control.plane import ControlPlane
 from tiger.directory import schema
 from tiger.directory.database import is_absent
@@ -17,9 +19,13 @@ from tiger.directory.directory import Directory, Run
 from tiger.directory.loader import read_moves
 from tiger.errors import DirectoryError
 from tiger.reliability.codes import parse_code
-from tiger.reliability.savings import space_savings
+from tiger.reliability.savings import relative_risk, space_savings
+from tiger.replay.limits import savings_limit
 from tiger.replay.policies import build_plane
+from tiger.replay.risk import planning_risk
 from tiger.replay.scoring import score_days
+
+_LOSS_EVENTS = ("loss_events", "baseline_loss_events")
 
 
 def load_plane(directory: Directory, connection: sa.Connection) -> ControlPlane:
@@ -74,11 +80,18 @@ def summary(db: str | Path) -> dict[str, Any]:
         return summarize(directory)
 
 
-def summarize(directory: Directory) -> dict[str, Any]:
+def summarize(directory: Directory, plane: ControlPlane | None = None) -> dict[str, Any]:
+    """A caller that has just saved its `plane` spares the reading of it."""
     with directory.reading() as connection:
         run, days = directory.run(connection), read_days(directory, connection)
         disks = connection.scalar(sa.select(sa.func.count(schema.disks.c.serial.distinct())))
         rebuild_hours = _rebuild_hours(connection, days)
+        last_plane = cache(lambda: plane or load_plane(directory, connection))
+        limit = savings_limit(run.config, run.policy, days, last_plane)
+        # A cluster has no hindsight, and nor has a log without failures.
+        risk = relative_risk(*(math.fsum(days[name]) for name in _LOSS_EVENTS))
+        risk_afrs = "planning" if risk is None else "hindsight"
+        risk = planning_risk(last_plane()) if risk is None else risk
     # Summed here, exactly, so that no database's order of adding can show in the result.
     total = {name: math.fsum(values) for name, values in days.items()}
     user, stored = total["user_bytes"], days["user_bytes"] > 0
@@ -109,6 +122,9 @@ def summarize(directory: Directory) -> dict[str, Any]:
         "disk_days": int(total["disk_days"]),
         "space_savings": space_savings(total["raw_bytes"], user, baseline),
         "space_savings_daily_mean": _share(math.fsum(daily_savings), len(daily_savings)),
+        "savings_limit": limit,
+        "relative_risk": risk,
+        "risk_afrs": risk_afrs,
         "transition_io_mean": _share(total["transition_bytes"], total["bandwidth_bytes"]),
         "transition_io_peak": float(daily_io.max()),
         "unplaced_share": _share(total["unplaced_bytes"], user + total["unplaced_bytes"]),
@@ -116,7 +132,26 @@ def summarize(directory: Directory) -> dict[str, Any]:
         "exposed_share": _share(*exposed) if measured.any() else None,
         **(scores if run.kind == "replay" else dict.fromkeys(scores)),
         **dict(zip(("rebuild_hours", "assumed_rebuild_hours"), rebuild_hours, strict=True)),
+        "moved_target": _moved_target(run.config),
         **{f"{flow}_bytes": total[f"{flow}_bytes"] for flow in flows},
+    }
+
+
+def _moved_target(config: Config) -> dict[str, float | None] | None:
+    """Where `repair_hours` is not the preset's and the target follows it: the target at each.
+
+    Under `match_baseline_risk` no one number of years is the target.
+    """
+    preset_hours = Config(preset=config.preset).repair_hours
+    if config.repair_hours == preset_hours or config.target_years:
+        return None
+    configs = config, config.model_copy(update={"repair_hours": preset_hours})
+    years = [None if config.match_baseline_risk else Catalog(own).target_years for own in configs]
+    return {
+        "repair_hours": config.repair_hours,
+        "target_years": years[0],
+        "preset_repair_hours": preset_hours,
+        "preset_target_years": years[1],
     }
 
 

@@ -35,6 +35,9 @@ FIGURES = (
     "under_protected_share",
     "hindsight_under_protected_share",
     "unplaced_share",
+    "calendar_under_protected_share",
+    "exposed_share",
+    "relative_risk",
 )
 
 Summary = dict[str, Any]
@@ -132,23 +135,29 @@ def _digest(*parts: str) -> str:
 
 
 def _over_seeds(settings: Any, runs: list[dict[str, Any]]) -> dict[str, Any]:
-    values = {figure: [run["summary"][figure] for run in runs] for figure in FIGURES}
+    """A figure that no run has, such as the risk where nothing was stored, is None."""
+    summaries = [run["summary"] for run in runs]
+    values = {key: [own[key] for own in summaries if own[key] is not None] for key in FIGURES}
     return {
         "settings": settings,
         "seeds": len(runs),
         **{
-            name: {figure: statistic(values[figure]) for figure in FIGURES}
+            name: {figure: statistic(own) if own else None for figure, own in values.items()}
             for name, statistic in (("mean", fmean), ("min", min), ("max", max))
         },
     }
 
 
 def _beats(one: dict[str, Any], other: dict[str, Any]) -> bool:
-    """No worse in savings, mean IO and risk with hindsight, and better in at least one."""
+    """No worse in savings, mean IO and each kind of risk, and better in at least one.
 
-    def costs(mean: dict[str, float]) -> tuple[float, float, float]:
-        risk = mean["hindsight_under_protected_share"]
-        return -mean["space_savings"], mean["transition_io_mean"], risk
+    Relative risk counts as above the baseline's or not: every saving raises it a little.
+    """
+
+    def costs(mean: dict[str, float]) -> tuple[float, ...]:
+        risks = mean["hindsight_under_protected_share"], mean["exposed_share"]
+        is_riskier = (mean["relative_risk"] or 0) > 1
+        return -mean["space_savings"], mean["transition_io_mean"], *risks, is_riskier
 
     own, others = costs(one["mean"]), costs(other["mean"])
     return own != others and all(a <= b for a, b in zip(own, others, strict=True))

@@ -3,8 +3,7 @@
 from tiger.formats import percent, size
 from tiger_adapters.advice import phrases
 from tiger_adapters.advice.phrases import Row
-from tiger_adapters.advice.terminal import say
-from tiger_adapters.cli.output import print_table
+from tiger_adapters.cli.output import print_table, say
 from tiger_adapters.presentation.columns import Column, spell, whole
 
 _MENDS = {None: "yes", "no_place": "no: no place", "no_space": "no: no space"}
@@ -25,6 +24,8 @@ def print_aftermath(title: str, result: Row) -> None:
         ("Disks affected", whole(result["disks_affected"])),
         ("Data with a chunk on them", percent(result["affected_share"])),
         ("Data unsafe at once", percent(result["unsafe_share"])),
+        ("Data exposed to the loss of a host, before", percent(result["exposed_share_before"])),
+        ("  at once", percent(result["exposed_share"])),
         ("Data lost", size(result["lost_bytes"])),
         ("Data whole, but with IO stopped", size(result["stopped_bytes"])),
         ("IO needed", size(result["io_bytes"])),

@@ -2,15 +2,11 @@
 
 import shutil
 import sys
-import textwrap
-from collections.abc import Iterable
 
 from tiger_adapters.advice import hosts, phrases, tables
 from tiger_adapters.advice.phrases import Row
 from tiger_adapters.cli.answers import printable
-from tiger_adapters.cli.output import print_table
-
-_MOST_COLUMNS = 100
+from tiger_adapters.cli.output import print_table, say
 
 
 def print_cluster(answer: Row) -> None:
@@ -59,13 +55,3 @@ def _without(cells: tables.Cells, *titles: str) -> tables.Cells:
     kept = [number for number, title in enumerate(cells[0]) if title not in titles]
     header, *rows = ([row[number] for number in kept] for row in (cells[0], *cells[1]))
     return header, rows
-
-
-def say(paragraphs: Iterable[str], bullet: str = "") -> None:
-    """In a pipe each paragraph stays one line, so that grep finds it whole."""
-    width = min(shutil.get_terminal_size().columns, _MOST_COLUMNS)
-    wrapper = textwrap.TextWrapper(
-        width, bullet, " " * len(bullet), break_long_words=False, break_on_hyphens=False
-    )
-    for text in map(printable, paragraphs):
-        print(wrapper.fill(text) if sys.stdout.isatty() else bullet + text)

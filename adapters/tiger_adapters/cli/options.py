@@ -27,5 +27,9 @@ OptionalDb = Annotated[
 ]
 ConfigFile = Annotated[Path | None, typer.Option("--config", help="A TOML file of settings.")]
 Preset = Annotated[
-    str | None, typer.Option(help="Settings to start from: paper (the default) or strict.")
+    str | None,
+    typer.Option(
+        help="Settings to start from: paper (the default), strict, or field (no riskier than "
+        "the baseline)."
+    ),
 ]

@@ -3,7 +3,9 @@
 import datetime
 import json
 import math
+import shutil
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -13,7 +15,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from tiger_adapters.cli.answers import printable
+
 _PIPED_WIDTH = 240
+_PROSE_WIDTH = 100
 
 
 def print_json(result: dict[str, Any]) -> None:
@@ -57,6 +62,21 @@ def print_table(
         console.print(_text(title), style="bold")
     console.print(table)
     console.print()
+
+
+def say(paragraphs: Iterable[str], bullet: str = "", end: str = "\n") -> None:
+    """In a pipe each paragraph stays one line, so that grep finds it whole."""
+    width = min(shutil.get_terminal_size().columns, _PROSE_WIDTH)
+    wrapper = textwrap.TextWrapper(
+        width, bullet, " " * len(bullet), break_long_words=False, break_on_hyphens=False
+    )
+    for text in map(printable, paragraphs):
+        print(wrapper.fill(text) if sys.stdout.isatty() else bullet + text, end=end)
+
+
+def print_sentences(paragraphs: Iterable[str]) -> None:
+    """What follows a table, with a blank line after each paragraph."""
+    say(paragraphs, end="\n\n")
 
 
 def _text(value: object) -> Text:

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from tiger.formats import percent, size
-from tiger_adapters.cli.output import print_json, print_table, progress
+from tiger_adapters.cli.output import print_json, print_sentences, print_table, progress
+from tiger_adapters.presentation.caveats import spell_hours, spell_risk, tell_caveats
 
 if TYPE_CHECKING:
     from fleetlogs import History
@@ -38,8 +39,12 @@ def replay_with_progress(history: "History", db: str | None, **options: Any) -> 
 
 def _trouble_reporter(log: Any) -> Callable[["DayMetrics"], None]:
     """Warns of every loss, and of other trouble when it first appears or has doubled."""
-    warned = {"under_protected_bytes": 0.0, "unplaced_bytes": 0.0}
-    events = {"under_protected_bytes": "data below its target", "unplaced_bytes": "data unplaced"}
+    events = {
+        "under_protected_bytes": "data below its target",
+        "exposed_bytes": "data exposed",
+        "unplaced_bytes": "data unplaced",
+    }
+    warned = dict.fromkeys(events, 0.0)
 
     def report(measured: "DayMetrics") -> None:
         date = datetime.date.fromordinal(measured.day).isoformat()
@@ -69,12 +74,18 @@ def print_summary(summary: dict[str, Any], as_json: bool) -> None:
         ("Failures", f"{summary['failures']:,}"),
         ("Space saved against the baseline", percent(summary["space_savings"])),
         ("  mean of the days", percent(summary["space_savings_daily_mean"])),
+        ("Risk of loss against the baseline", spell_risk(summary["relative_risk"])),
         ("Transition IO, share of bandwidth", percent(summary["transition_io_mean"])),
         ("  on the worst day", percent(summary["transition_io_peak"])),
         ("  urgent", size(summary["urgent_bytes"])),
         ("Data below its MTTDL target", percent(summary["under_protected_share"])),
-        ("  with hindsight", percent(summary["hindsight_under_protected_share"])),
+        ("  with hindsight, by age", percent(summary["hindsight_under_protected_share"])),
+        ("  with hindsight, by date", percent(summary["calendar_under_protected_share"])),
+        ("Data exposed", percent(summary["exposed_share"])),
         ("Data unplaced", percent(summary["unplaced_share"])),
         ("Data lost", size(summary["lost_bytes"])),
+        ("Time to rebuild a disk, at best", spell_hours(summary["rebuild_hours"])),
+        ("  assumed", spell_hours(summary["assumed_rebuild_hours"])),
     ]
     print_table(None, rows, title=title)
+    print_sentences(tell_caveats(summary))

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from tiger.formats import percent, size
+from tiger_adapters.presentation.caveats import spell_risk
 
 Column = tuple[str, str, Callable[[Any], str]]
 """A heading, the key of a row, and how to spell its value."""
@@ -42,6 +43,12 @@ def ages(days: list[int]) -> str:
     return " ".join(map(str, days)) or "-"
 
 
+def policy_label(name: str, summary: dict[str, Any]) -> str:
+    if name == "static:best":
+        return f"{name} ({summary['policy'].removeprefix('static:')})"
+    return f"{name} (upper bound)" if name == "oracle" else name
+
+
 IO_CAUSES: tuple[Column, ...] = (
     ("Class", "io_class", words),
     ("Cause", "cause", words),
@@ -78,12 +85,15 @@ VOLUMES: tuple[Column, ...] = (
 POLICIES: tuple[Column, ...] = (
     ("Policy", "name", str),
     ("Saved", "space_savings", percent),
+    ("Risk", "relative_risk", spell_risk),
     ("Mean IO", "transition_io_mean", percent),
     ("Peak IO", "transition_io_peak", percent),
     ("Below target", "under_protected_share", percent),
-    ("With hindsight", "hindsight_under_protected_share", percent),
+    ("By age", "hindsight_under_protected_share", percent),
+    ("By date", "calendar_under_protected_share", percent),
 )
 POLICY_TROUBLES: tuple[Column, ...] = (
+    ("Exposed", "exposed_share", percent),
     ("Unplaced", "unplaced_share", percent),
     ("Lost", "lost_bytes", size),
 )

@@ -5,27 +5,31 @@ from typing import Any
 
 from tiger.formats import percent
 from tiger.reliability.codes import parse_code
+from tiger_adapters.presentation.caveats import spell_risk
 from tiger_adapters.presentation.charts import COLOURS, label
-from tiger_adapters.presentation.columns import POLICIES, POLICY_TROUBLES
+from tiger_adapters.presentation.columns import POLICIES, POLICY_TROUBLES, policy_label
 from tiger_adapters.report.parts import Row, Section, Table, add_line, in_percent, plot, time_plot
 
-_DASHES = ("solid", "dash", "dashdot", "dot", "longdash")
-_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x")
+_DASHES = ("solid", "dash", "dashdot", "dot", "longdash", "longdashdot")
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "star")
 
 
 def rank_policies(comparison: Row) -> str:
     """One sentence, for the verdict."""
     ranked = sorted(comparison["policies"].items(), key=lambda item: -item[1]["space_savings"])
-    shares = (f"{_marked(name)} {percent(summary['space_savings'])}" for name, summary in ranked)
-    return f"Savings by policy: {', '.join(shares)}."
-
-
-def _marked(name: str) -> str:
-    return f"{name} (upper bound)" if name == "oracle" else name
+    shares = (
+        f"{policy_label(name, own)} {percent(own['space_savings'])} at "
+        f"{spell_risk(own.get('relative_risk'))}"
+        for name, own in ranked
+    )
+    return f"Savings and risk by policy: {', '.join(shares)}."
 
 
 def comparison_section(comparison: Row) -> Section:
-    rows = [summary | {"name": _marked(name)} for name, summary in comparison["policies"].items()]
+    # A comparison that an earlier release made lacks some of the figures.
+    blank = dict.fromkeys(key for _, key, _ in (*POLICIES, *POLICY_TROUBLES))
+    policies = comparison["policies"].items()
+    rows = [blank | summary | {"name": policy_label(name, summary)} for name, summary in policies]
     text = (
         "Each policy ran on the same log, with the same settings and accounting. IO is the "
         f"transitions' share of the fleet's bandwidth. {comparison.get('footing', '')}"

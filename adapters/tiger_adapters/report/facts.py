@@ -12,9 +12,8 @@ from tiger.arrays import Floats
 from tiger.directory import schema
 from tiger.directory.directory import Directory, Run
 from tiger.errors import DirectoryError
-from tiger.reliability.codes import parse_code
-from tiger.reliability.savings import space_savings
-from tiger.replay.stored import read_days, summarize
+from tiger.replay.risk import planning_risk
+from tiger.replay.stored import load_plane, read_days, summarize
 from tiger_adapters.report.parts import Row
 
 
@@ -38,13 +37,8 @@ class Facts:
     volumes: Row
     timeline: Timeline | None
     """None for a cluster that was fed no days."""
-
-    @property
-    def best_savings(self) -> float:
-        """What the cheapest scheme of the settings would save."""
-        config = self.run.config
-        cheapest = min(parse_code(code).overhead for code in (*config.schemes, config.baseline))
-        return space_savings(cheapest, 1, parse_code(config.baseline).overhead)
+    risk_now: float | None
+    """A cluster's relative risk, at planning AFRs."""
 
 
 def gather(db: str | Path, price_per_tb: float | None) -> Facts:
@@ -55,6 +49,8 @@ def gather(db: str | Path, price_per_tb: float | None) -> Facts:
             has_days = connection.scalar(sa.select(sa.func.count()).select_from(schema.days))
             own = schema.schemes.c
             target_years = connection.scalar(sa.select(own.target_years).order_by(own.id).limit(1))
+            is_cluster = run.kind == "cluster" and target_years is not None
+            risk_now = planning_risk(load_plane(directory, connection)) if is_cluster else None
         if target_years is None:
             raise DirectoryError(f"{directory.name} is damaged: `tiger check` tells more")
         timeline = _timeline(db, directory, price_per_tb) if has_days else None
@@ -66,6 +62,7 @@ def gather(db: str | Path, price_per_tb: float | None) -> Facts:
         queries.afr(db, until=until, by="year"),
         queries.volumes(db, until=volumes_date, limit=None),
         timeline,
+        risk_now,
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from tiger.arrays import Floats
 from tiger.formats import count, percent, size
+from tiger_adapters.presentation.caveats import spell_hours
 from tiger_adapters.presentation.charts import COLOURS
 from tiger_adapters.presentation.columns import times
 from tiger_adapters.report.facts import Facts, Timeline
@@ -15,6 +16,24 @@ from tiger_adapters.report.space import scheme_bands
 
 _BINS = 60
 _LOWEST_SHOWN = 0.5
+_MEASURES = (
+    ("under_protected_bytes", "At the AFRs known at the time", "At planning AFRs", 3, "solid"),
+    (
+        "hindsight_under_protected_bytes",
+        "With hindsight, at the AFR that each model showed at each age",
+        "With hindsight, by age",
+        0,
+        "dot",
+    ),
+    (
+        "calendar_under_protected_bytes",
+        "At its AFR in the 91 days around each date",
+        "With hindsight, by date",
+        2,
+        "dash",
+    ),
+)
+"""A column of the days, the start of its sentence, and its line's name, colour and dash."""
 
 
 def safety_section(facts: Facts) -> Section:
@@ -22,16 +41,25 @@ def safety_section(facts: Facts) -> Section:
     if judged := [volume for volume in facts.volumes["volumes"] if volume["margin"]]:
         figures.append(_margin_plot(facts, judged))
     if timeline := facts.timeline:
-        planned = timeline.days["under_protected_bytes"]
-        hindsight = np.nan_to_num(timeline.days["hindsight_under_protected_bytes"])
-        text = f"At the AFRs known at the time, {_tell_days(timeline, planned)}."
-        if hindsight.any():
-            text += f" With hindsight, {_tell_days(timeline, hindsight)}."
-        elif facts.run.kind == "replay":
-            text += " With hindsight, at the AFRs that the whole log shows, none was below it."
-        paragraphs.append(text)
-        if planned.any() or hindsight.any():
+        unsafe = {column: np.nan_to_num(timeline.days[column]) for column, *_ in _MEASURES}
+        told = _MEASURES if facts.run.kind == "replay" else _MEASURES[:1]
+        paragraphs.append(
+            " ".join(
+                f"{opening}, {_tell_days(timeline, unsafe[column], 'below the target')}."
+                for column, opening, *_ in told
+            )
+        )
+        if any(own.any() for own in unsafe.values()):
             figures.append(_under_protection_plot(timeline))
+        paragraphs.append(_tell_losses(timeline.summary))
+        if (exposed := np.nan_to_num(timeline.days["exposed_bytes"])).any():
+            when = _tell_days(timeline, exposed, "exposed")
+            paragraphs.append(
+                "A stripe is exposed if the loss of one host, or of the rack or datacenter that "
+                f"it should survive, would destroy it. Here {when}."
+            )
+            figures.append(_exposure_plot(timeline))
+    paragraphs = list(filter(None, paragraphs))
     return Section(
         "Safety", "Is it safe?", paragraphs, figures, command="tiger volumes --by margin"
     )
@@ -53,13 +81,27 @@ def _tell_margins(volumes: Row) -> str:
     ) + (f" {unmended:,} with a fragment on a disk that is gone are not plotted." * bool(unmended))
 
 
-def _tell_days(timeline: Timeline, unsafe_bytes: Floats) -> str:
+def _tell_losses(summary: Row) -> str:
+    needed, assumed = summary["rebuild_hours"], summary["assumed_rebuild_hours"]
+    rebuild = (
+        f"With all the fleet's bandwidth a disk is rebuilt in {spell_hours(needed)}; the MTTDLs "
+        f"assume {spell_hours(assumed)}."
+    ) * (needed is not None)
+    if not summary["baseline_loss_events_per_year"]:
+        return rebuild
+    return (
+        f"The fleet could expect {summary['loss_events_per_year']:.2g} losses of a volume in a "
+        f"year, and under the baseline {summary['baseline_loss_events_per_year']:.2g}. {rebuild}"
+    )
+
+
+def _tell_days(timeline: Timeline, unsafe_bytes: Floats, state: str) -> str:
     if not unsafe_bytes.any():
-        return "no data ended a day below the target"
+        return f"no data ended a day {state}"
     shares = unsafe_bytes / timeline.days["user_bytes"].clip(1)
     worst, days = int(unsafe_bytes.argmax()), int((unsafe_bytes > 0).sum())
     return (
-        f"some data was below the target on {count(days, 'day')}, most of all "
+        f"some data was {state} on {count(days, 'day')}, most of all "
         f"on {timeline.dates[worst]}: {size(unsafe_bytes[worst])}, or {percent(shares[worst])}"
     )
 
@@ -107,11 +149,21 @@ def _margin_plot(facts: Facts, volumes: list[Row]) -> Any:
 
 def _under_protection_plot(timeline: Timeline) -> Any:
     figure = time_plot("Data below its target", "Share of the data (%)", timeline.dates, height=260)
-    for column, name, colour, dash in (
-        ("under_protected_bytes", "At planning AFRs", COLOURS[3], "solid"),
-        ("hindsight_under_protected_bytes", "With hindsight", COLOURS[0], "dot"),
-    ):
-        shares = (timeline.days[column] / timeline.days["user_bytes"].clip(1)).tolist()
-        if not math.isnan(shares[0]):
-            add_line(figure, timeline.dates, in_percent(shares), name, colour, line={"dash": dash})
+    for column, _, name, colour, dash in _MEASURES:
+        if not np.isnan(timeline.days[column]).all():
+            shares = _daily_percent(timeline, column)
+            add_line(figure, timeline.dates, shares, name, COLOURS[colour], line={"dash": dash})
     return figure
+
+
+def _exposure_plot(timeline: Timeline) -> Any:
+    figure = time_plot("Exposed data", "Share of the data (%)", timeline.dates, height=260)
+    shares = _daily_percent(timeline, "exposed_bytes")
+    add_line(figure, timeline.dates, shares, "Exposed", COLOURS[3], fill="tozeroy")
+    return figure
+
+
+def _daily_percent(timeline: Timeline, column: str) -> list[float | None]:
+    """Days that an earlier release stored may lack the figure."""
+    shares = (timeline.days[column] / timeline.days["user_bytes"].clip(1)).tolist()
+    return in_percent([None if math.isnan(share) else share for share in shares])

@@ -7,6 +7,8 @@ from plotly.colors import sample_colorscale
 
 from tiger.formats import percent, size
 from tiger.reliability.codes import parse_code
+from tiger.replay.limits import possible_savings
+from tiger_adapters.presentation.caveats import tell_limit
 from tiger_adapters.presentation.charts import COLOURS
 from tiger_adapters.report.facts import Facts, Timeline
 from tiger_adapters.report.parts import Section, add_level, add_line, in_percent, time_plot
@@ -22,8 +24,9 @@ def savings_section(facts: Facts, timeline: Timeline) -> Section:
     shares = [row["space_savings"] if row["user_bytes"] else None for row in periods]
     fill = {"fill": "tozeroy", "fillcolor": "rgba(0,114,178,.12)"}
     add_line(figure, timeline.dates, in_percent(shares), "Saved", COLOURS[0], **fill)
-    most = f"The most these schemes can save, {percent(facts.best_savings)}"
-    add_level(figure, timeline.dates, 100 * facts.best_savings, most)
+    best = possible_savings(facts.run.config)
+    most = f"The most these schemes can save, {percent(best)}"
+    add_level(figure, timeline.dates, 100 * best, most)
     text = (
         f"On an average day {size(total['user_bytes'])} of data took {size(total['raw_bytes'])} "
         f"of disk, where the baseline would have taken {size(total['baseline_bytes'])}. "
@@ -33,7 +36,7 @@ def savings_section(facts: Facts, timeline: Timeline) -> Section:
     return Section(
         "Savings",
         "How much is saved?",
-        [text],
+        [text, *tell_limit(timeline.summary["savings_limit"])],
         [figure, _mix_plot(timeline)],
         command="tiger savings --price-per-tb 15",
     )

@@ -5,12 +5,19 @@ from pathlib import PurePath
 from fleetlogs.findings import ALARM_PREFIX
 from tiger.config import Config
 from tiger.formats import count, percent, size
+from tiger_adapters.presentation.caveats import (
+    spell_risk,
+    tell_limit,
+    tell_moved_target,
+    tell_rebuild,
+    tell_risk,
+)
 from tiger_adapters.report.facts import Facts, Timeline
 from tiger_adapters.report.parts import Mood, Row, Verdict
 
 _MAX_SOURCES = 3
 _TOLERABLE_SHARE = 0.01
-"""Past this share of the data below its target, a caution becomes an alarm."""
+"""Past this share of the data below its target or exposed, a caution becomes an alarm."""
 
 
 def judge(facts: Facts) -> Verdict:
@@ -37,7 +44,10 @@ def _judge_results(facts: Facts) -> Verdict:
         return Verdict("bad", "No data could be placed.", [reason])
     mood, safety = _worst_news(summary)
     who = "Tiger" if facts.run.policy == "tiger" else f"The {facts.run.policy} policy"
-    headline = f"{who} {_saves(summary['space_savings'], 'saved', 'used')}, {safety}."
+    saved = _saves(summary["space_savings"], "saved", "used", summary["relative_risk"])
+    headline = f"{who} {saved}, {safety}."
+    if mood == "good" and ((summary["relative_risk"] or 0) > 1 or tell_rebuild(summary)):
+        mood = "caution"
     return Verdict(mood, headline, _details(facts, timeline), _tiles(facts, timeline))
 
 
@@ -47,6 +57,8 @@ def _worst_news(summary: Row) -> tuple[Mood, str]:
     troubles = {
         "under_protected_share": "but {} of the data was below its reliability target",
         "hindsight_under_protected_share": "but with hindsight {} of the data was below its target",
+        "calendar_under_protected_share": "but at each date's AFRs {} was below its target",
+        "exposed_share": "but {} of the data was exposed to the loss of one host or rack",
         "unplaced_share": "but {} of the data found no room",
     }
     worst = max(troubles, key=lambda key: summary[key] or 0)
@@ -56,10 +68,11 @@ def _worst_news(summary: Row) -> tuple[Mood, str]:
     return mood, troubles[worst].format(percent(summary[worst]))
 
 
-def _saves(share: float, saves: str, uses: str) -> str:
+def _saves(share: float, saves: str, uses: str, risk: float | None) -> str:
+    at_risk = "" if risk is None else f" at {spell_risk(risk)} the baseline's risk"
     if share < 0:
-        return f"{uses} {percent(-share)} more raw space than the baseline"
-    return f"{saves} {percent(share)} of the raw space"
+        return f"{uses} {percent(-share)} more raw space than the baseline{at_risk}"
+    return f"{saves} {percent(share)} of the raw space{at_risk}"
 
 
 def _details(facts: Facts, timeline: Timeline) -> list[str]:
@@ -69,9 +82,12 @@ def _details(facts: Facts, timeline: Timeline) -> list[str]:
         money = f", worth {saved['saved_money']:,.0f}" if saved["saved_money"] else ""
         price = f" at {timeline.savings['price_per_tb']:g} per TB" if money else ""
         details.append(
-            f"On an average day that is {size(saved['saved_bytes'])}, or "
+            f"On an average day the saving is {size(saved['saved_bytes'])}, or "
             f"{count(round(saved['saved_disks']), 'disk')}{money}{price}."
         )
+    details += tell_risk(summary["relative_risk"], summary["preset"], summary["risk_afrs"])
+    details += tell_rebuild(summary) + tell_moved_target(summary["moved_target"])
+    details += tell_limit(summary["savings_limit"])
     cap = percent(facts.run.config.transition_io_cap)
     if io["days_over_cap"]:
         days = count(io["days_over_cap"], "day")
@@ -97,6 +113,7 @@ def _tiles(facts: Facts, timeline: Timeline) -> list[tuple[str, str, str]]:
     summary = timeline.summary
     return [
         ("Space saved", percent(summary["space_savings"]), f"against {facts.run.config.baseline}"),
+        _risk_tile(summary["relative_risk"]),
         (
             "Transition IO",
             percent(summary["transition_io_mean"]),
@@ -106,9 +123,18 @@ def _tiles(facts: Facts, timeline: Timeline) -> list[tuple[str, str, str]]:
         (
             "With hindsight",
             percent(summary["hindsight_under_protected_share"]),
-            "at the AFRs that proved true",
+            f"by age; by date, {percent(summary['calendar_under_protected_share'])}",
         ),
+        _exposure_tile(summary["exposed_share"]),
     ]
+
+
+def _risk_tile(risk: float | None) -> tuple[str, str, str]:
+    return "Risk of loss", spell_risk(risk), "the baseline's"
+
+
+def _exposure_tile(share: float | None) -> tuple[str, str, str]:
+    return "Exposed", percent(share), "to the loss of one host or rack"
 
 
 def _judge_cluster(facts: Facts) -> Verdict:
@@ -117,12 +143,18 @@ def _judge_cluster(facts: Facts) -> Verdict:
     if not total["user_bytes"]:
         return Verdict("good", "The cluster holds no data yet.", details)
     unsafe = total["under_protected_bytes"] / total["user_bytes"]
-    safety = f"but {percent(unsafe)} of its data is" if unsafe else "and none of its data is"
+    exposed, risk = total["exposed_bytes"] / total["user_bytes"], facts.risk_now
+    worst = max(unsafe, exposed)
+    share = f"but {percent(worst)} of its data is" if worst else "and none of its data is"
+    trouble = (
+        "exposed to the loss of one host or rack"
+        if exposed > unsafe
+        else "below its reliability target"
+    )
     return Verdict(
-        "bad" if unsafe > _TOLERABLE_SHARE else "caution" if unsafe else "good",
-        f"The cluster {_saves(total['space_savings'], 'saves', 'uses')}, {safety} below its "
-        "reliability target.",
-        details,
+        "bad" if worst > _TOLERABLE_SHARE else "caution" if worst or (risk or 0) > 1 else "good",
+        f"The cluster {_saves(total['space_savings'], 'saves', 'uses', risk)}, {share} {trouble}.",
+        [*tell_risk(risk, facts.run.config.preset, "planning"), *details],
         [
             ("Data", size(total["user_bytes"]), f"in {count(total['volumes'], 'volume')}"),
             (
@@ -130,7 +162,9 @@ def _judge_cluster(facts: Facts) -> Verdict:
                 percent(total["space_savings"]),
                 f"against {facts.run.config.baseline}",
             ),
+            _risk_tile(risk),
             ("Below target", percent(unsafe), "at planning AFRs"),
+            _exposure_tile(exposed),
         ],
     )
 
@@ -156,7 +190,7 @@ def settings(facts: Facts) -> list[tuple[str, str]]:
         *logs,
         ("Policy", f"{run.policy}, preset {config.preset}, seed {run.seed}"),
         ("Baseline", f"{config.baseline}, sized for {percent(config.baseline_afr)} AFR"),
-        ("MTTDL target", f"{facts.target_years:.3g} years"),
+        ("MTTDL target", _target(config, facts.target_years)),
         ("Schemes", _schemes(config)),
         ("Repair time", repair),
         (
@@ -169,9 +203,17 @@ def settings(facts: Facts) -> list[tuple[str, str]]:
         ),
         ("Headroom", f"AFRs may rise by {percent(config.headroom)}"),
         ("Fullness", f"{percent(config.fullness)} at the baseline"),
+        ("Survives", f"{config.survive}; spare parities: {config.spare_parities}"),
         ("Placement", config.placement),
         *_other_changes(config),
     ]
+
+
+def _target(config: Config, years: float) -> str:
+    if not config.match_baseline_risk:
+        return f"{years:.3g} years"
+    floor = f", and at least {config.target_years:.3g} years" if config.target_years else ""
+    return f"no more losses for each byte than the baseline{floor}"
 
 
 def _schemes(config: Config) -> str:
@@ -183,8 +225,10 @@ def _schemes(config: Config) -> str:
 def _other_changes(config: Config) -> list[tuple[str, str]]:
     shown = {"preset", "baseline", "baseline_afr", "target_years", "schemes", "repair_hours"}
     shown |= {"repair_grows_with_k", "confidence", "headroom", "transition_io_cap", "fullness"}
-    shown |= {"disk_mb_per_second", "placement"}
-    changed = config.model_dump(mode="json", exclude=shown, exclude_defaults=True)
+    shown |= {"disk_mb_per_second", "placement", "survive", "spare_parities"}
+    usual = Config(preset=config.preset).model_dump(mode="json")
+    values = config.model_dump(mode="json", exclude=shown)
+    changed = {key: own for key, own in values.items() if own != usual[key]}
     # Tables of settings can be long, so they are only named.
     spelled = [key if isinstance(own, dict) else f"{key} = {own}" for key, own in changed.items()]
     return [("Also set", "; ".join(spelled))] if spelled else []

@@ -9,6 +9,7 @@ from tiger_adapters.stories.wording import because, tell_moves
 _MAX_NAMED = 3
 _TROUBLES = {
     "under_protected_bytes": "ended the day below its MTTDL target",
+    "exposed_bytes": "was exposed to the loss of one host or rack",
     "unplaced_bytes": "found no room",
     "lost_bytes": "was lost",
 }

@@ -66,7 +66,7 @@ def _tell_afr(disk: Row, basis: Row) -> str:
 
 
 def _tell_held(held: list[Row], date: str) -> list[str]:
-    unsafe = sum(volume["state"] != "safe" for volume in held)
+    unsafe = sum(volume["margin"] is not None and volume["margin"] < 1 for volume in held)
     verdict = f", {unsafe or 'none'} of them under-protected" if held else ""
     constraints = Counter(volume["constraint"] for volume in held)
     return [

@@ -64,15 +64,17 @@ def _tell_end(volume: Row, successors: list[int]) -> str:
 
 def _tell_safety(volume: Row, date: str) -> str:
     start = f"It held {size(volume['user_bytes'])} of data on {date}"
-    if volume["state"] in ("degraded", "draining"):
+    if volume["state"] in ("degraded", "draining") and volume["margin"] == 0:
         gone = "failed or vanished" if volume["state"] == "degraded" else "retired"
         return f"{start}, with a fragment still on a {gone} disk, so it is under-protected."
+    if volume["state"] == "draining":
+        start += ", with a fragment on a retired disk that can still be read"
     if volume["margin"] is None:
         return f"{start}, on disks whose stated AFRs leave no way to lose it."
     return (
         f"{start}, on disks with a mean planning AFR of {percent(volume['mean_afr'])}. Its MTTDL "
         f"was {volume['mttdl_years']:.3g} years, {volume['margin']:,.2f} times the target"
-        f"{', so it was under-protected' if volume['state'] == 'unsafe' else ''}."
+        f"{', so it was under-protected' if volume['margin'] < 1 else ''}."
     )
 
 

@@ -65,4 +65,4 @@ def _is_whole(row: dict[str, Any]) -> bool:
     summary = row.get("summary")
     if not isinstance(row.get("key"), str) or not isinstance(summary, dict):
         return False
-    return all(isinstance(summary.get(figure), int | float) for figure in FIGURES)
+    return all(isinstance(summary.get(figure, ""), int | float | None) for figure in FIGURES)

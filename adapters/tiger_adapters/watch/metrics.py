@@ -13,6 +13,7 @@ from prometheus_client.registry import Collector
 from tiger.control.disks import DiskState
 from tiger.directory import schema
 from tiger.reliability.savings import space_savings
+from tiger.replay.risk import planning_risk
 from tiger.replay.session import Session
 from tiger.units import DAYS_PER_YEAR
 from tiger_adapters.watch.absence import Absence
@@ -115,6 +116,15 @@ def _day_metrics(session: Session, db: sa.Connection) -> Iterator[Metric]:
         yield _gauge(column, meaning, getattr(day, column))
     savings = space_savings(day.raw_bytes, day.user_bytes, plane.catalog.baseline.overhead)
     yield _gauge("space_savings_ratio", "Space saved against the baseline.", savings)
+    if (risk := planning_risk(plane)) is not None:
+        yield _gauge("relative_risk_ratio", "Expected losses over the baseline's.", risk)
+    matches = plane.config.match_baseline_risk
+    yield _gauge("match_baseline_risk", "1 if that ratio is meant to stay at or below 1.", matches)
+    plane.inspector.inspect()  # A day that an earlier release stored has no exposure.
+    exposed_bytes = plane.volumes.user_bytes[plane.volumes.exposed].sum(dtype=float)
+    yield _gauge(
+        "exposed_bytes", "User data that one host's or rack's loss would destroy.", exposed_bytes
+    )
     io_share = day.transition_bytes / max(1, day.bandwidth_bytes)
     yield _gauge("transition_io_ratio", "The last day's share of disk bandwidth.", io_share)
     yield _gauge("transition_io_cap_ratio", "The cap on it.", plane.config.transition_io_cap)

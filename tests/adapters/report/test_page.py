@@ -117,7 +117,8 @@ def test_an_unfinished_run_says_so(tmp_path):
 def test_the_plots_end_when_the_fleet_stores_no_more(cli, tmp_path):
     rows = (f"D{i},M,4000000000000,2020-01-01,2020-01-{20 if i == 0 else 10},0" for i in range(30))
     (log := tmp_path / "log.csv").write_text("\n".join([_HEADER, *rows]))
-    assert cli("replay", log, "--db", tmp_path / "run.db").code == 0
+    (settings := tmp_path / "settings.toml").write_text("drain_days = 0")
+    assert cli("replay", log, "--db", tmp_path / "run.db", "--config", settings).code == 0
     facts = gather(tmp_path / "run.db", None)
     assert facts.timeline.summary["last_date"] == "2020-01-20"
     assert facts.timeline.dates[-1] == facts.volumes["to"] == "2020-01-10"
@@ -131,13 +132,18 @@ def test_the_plots_end_when_the_fleet_stores_no_more(cli, tmp_path):
         ({"under_protected_share": 1e-3}, "caution", "0.1% of the data was below"),
         ({"under_protected_share": 1e-9, "hindsight_under_protected_share": 0.3}, "bad", "30%"),
         ({"unplaced_share": 0.2}, "bad", "20% of the data found no room"),
+        ({"exposed_share": 0.5}, "bad", "50% of the data was exposed"),
+        ({"calendar_under_protected_share": 1e-3}, "caution", "each date's AFRs 0.1%"),
+        ({"relative_risk": 140}, "caution", "at 140× the baseline's risk"),
+        ({"rebuild_hours": 21.5}, "caution", "all data ended every day"),
         ({"lost_bytes": 1e12}, "bad", "1 TB of data was lost"),
         ({"space_savings": -0.05}, "good", "used 5% more raw space"),
     ],
 )
 def test_the_verdict_names_the_worst_news(facts, figures, mood, words):
     troubles = ("under_protected_share", "hindsight_under_protected_share", "unplaced_share")
-    own = facts.timeline.summary | dict.fromkeys((*troubles, "lost_bytes"), 0) | figures
+    troubles += ("calendar_under_protected_share", "exposed_share", "lost_bytes", "rebuild_hours")
+    own = facts.timeline.summary | dict.fromkeys(troubles, 0) | {"relative_risk": 1} | figures
     verdict = judge(replace(facts, timeline=replace(facts.timeline, summary=own)))
     assert verdict.mood == mood and words in verdict.headline
 

@@ -7,6 +7,7 @@ from tiger.config import DEFAULT_CLASS, Config, DataClass
 from tiger.control.catalog import Catalog
 from tiger.control.policy import PolicyParts
 from tiger.placement.policy import NO_DISK
+from tiger.reliability.domains import Units
 from tiger.replay.rivals.disk_column import DiskColumn
 
 DEFAULT_GROUP = 0
@@ -20,6 +21,10 @@ def with_a_class_for_each_group(config: Config) -> Config:
     catalog = Catalog(config)
     kept: list[int] = []
     menu = catalog.menu().tolist()
+    if config.match_baseline_risk:
+        # The baseline always meets this target, so it is the default, and nothing costs more.
+        cheaper = [own for own in menu if catalog.overhead[own] < catalog.baseline.overhead]
+        menu = [*cheaper, int(catalog.fallbacks(DEFAULT_CLASS)[0])]
     # From the cheapest end, so that the widest scheme always has a group.
     for scheme in menu[:-1]:
         gain = 1 - catalog.overhead[kept[-1]] / catalog.overhead[scheme] if kept else 1.0
@@ -46,7 +51,8 @@ class Groups:
         self.of_scheme = np.argsort(self.scheme).astype(np.int32)
         self.tolerated_afr = catalog.tolerated_afr[self.scheme]
         self._of_disk = DiskColumn(parts.disks, parts.memory, "groups")
-        self._width = catalog.n[self.scheme]
+        self._width, self._parities = catalog.n[self.scheme], (catalog.n - catalog.k)[self.scheme]
+        self._topology, self._fullness = parts.topology, parts.config.fullness
 
     def __len__(self) -> int:
         return len(self.scheme)
@@ -66,7 +72,8 @@ class Groups:
     def steer(self, cheapest_to_join: Ids, cheapest_to_stay: Ids) -> bool:
         """Move the disks that must leave their group or may join a cheaper one, if there are any.
 
-        Where a group would be too small, its disks go to the next costlier one.
+        Where a group would be too small, or on too few hosts or racks, its disks go to the next
+        costlier one.
         """
         now, live = self.of_disk, self._disks.live_bytes > 0
         moving = (now > cheapest_to_stay) | (now < cheapest_to_join)
@@ -75,12 +82,28 @@ class Groups:
         applicants = np.bincount(wanted[live], minlength=len(self))
         for group in range(len(self) - 1, DEFAULT_GROUP, -1):
             widths = _DISKS_TO_KEEP if members[group] else _DISKS_TO_OPEN
-            if 0 < applicants[group] < widths * self._width[group]:
+            if applicants[group] and (
+                applicants[group] < widths * self._width[group]
+                or not self._can_spread(group, wanted)
+            ):
                 wanted[live & (wanted == group)] = group - 1
                 applicants[group - 1] += applicants[group]
         if np.array_equal(wanted, now):
             return False
         self._of_disk.write(wanted)
+        return True
+
+    def _can_spread(self, group: int, of_disk: Ids) -> bool:
+        """Whether its disks can be filled without exposing data, and leave a unit to rebuild on."""
+        spread, live_bytes = self._topology.demands.spread, self._disks.live_bytes
+        width, parities = self._width[group], self._parities[group]
+        for labels in spread.units:
+            inside = (of_disk == group) & (live_bytes > 0)
+            units = Units.of(labels[inside], live_bytes[inside].astype(float))
+            raw_bytes = self._fullness * units.capacity.sum()
+            fits = units.can_hold(width, parities - spread.spare_parities, raw_bytes)
+            if not fits or width > (units.number() - 1) * parities:
+                return False
         return True
 
     def strays(self, ids: Ids) -> Flags:

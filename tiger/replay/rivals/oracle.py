@@ -8,18 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tiger.afr.curve import Curve
-from tiger.afr.evidence import BIN_DAYS, BINS, count_evidence
-from tiger.afr.hindsight import hindsight_afrs
+from tiger.afr.evidence import BIN_DAYS, BINS
 from tiger.afr.learner import Learner
 from tiger.afr.sightings import Sightings
 from tiger.arrays import Floats
 from tiger.config import Config
-from tiger.control.disks import Disks, DiskState
 from tiger.control.moves import IoClass, Moves
 from tiger.control.plane import ControlPlane
 from tiger.control.rate_limiter import RateLimiter
 from tiger.control.reorganizer import Reorganizer
 from tiger.errors import InputError
+from tiger.replay.rivals.foresight import foresee_afrs
 
 if TYPE_CHECKING:
     from fleetlogs import History
@@ -42,11 +41,10 @@ class HindsightLearner(Learner):
         self._foreseen: dict[str, Floats] = {}
 
     def foresee(self, history: "History") -> None:
-        disks, day = _all_disks(history), history.last_date.toordinal()
-        afrs = hindsight_afrs(count_evidence(disks.spans(day), len(disks.models.names), day))
+        names, afrs = foresee_afrs(history)
         # A curve has one value for each bin of age, and must be safe on each of its days.
         worst = afrs.reshape(-1, BINS, BIN_DAYS).max(2).clip(_LEAST_AFR)
-        self._foreseen = dict(zip(disks.models.names, worst, strict=True))
+        self._foreseen = dict(zip(names, worst, strict=True))
 
     def add_models(self, names: list[str], day: int) -> None:
         self._names = names
@@ -67,20 +65,6 @@ class HindsightLearner(Learner):
     def _publish(self, model: int, curve: Curve) -> None:
         by_age = self._foreseen.get(self._names[model], curve.by_age)
         super()._publish(model, dataclasses.replace(curve, by_age=by_age))
-
-
-def _all_disks(history: "History") -> Disks:
-    """Every life and absence in the log."""
-    disks = Disks()
-    for today in history.days():
-        day = today.date.toordinal()
-        disks.end(disks.find(today.retired), DiskState.RETIRED, day)
-        if today.deployed:
-            disks.deploy(today.deployed, day)
-        disks.regain_sight(disks.find(today.returned), day)
-        disks.lose_sight(disks.find(today.missing), day)
-        disks.end(disks.find(today.failed), DiskState.FAILED, day)
-    return disks
 
 
 class Oracle(Reorganizer):

@@ -1,6 +1,7 @@
 """PACEMAKER (OSDI '20): HeART's groups, with transitions that start early and keep to a cap."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -32,13 +33,17 @@ _STEP_DAYS = 7
 
 
 class Pacemaker(GroupedPolicy):
-    def __init__(self, parts: PolicyParts) -> None:
+    """It plans by the curves of Tiger's learner, or if `published` by its paper's own bound."""
+
+    def __init__(self, parts: PolicyParts, *, published: bool) -> None:
         super().__init__(parts)
+        self._published = published
         self._moved_day = DiskColumn(parts.disks, parts.memory, "moved_days")
 
     def plans(self, limiter: RateLimiter, rng: np.random.Generator) -> Iterator[Moves]:
         """Keeps the account that holds the average IO to its cap."""
         parts, state = self.parts, self.parts.memory
+        state.setdefault("published", self._is_published())
         if state.get("credited_day") != parts.manager.day:
             earned_bytes = _AVERAGE_IO_CAP * bandwidth_bytes(parts.config, len(parts.disks.live))
             state["credit_bytes"] = state.get("credit_bytes", 0.0) + earned_bytes
@@ -47,6 +52,11 @@ class Pacemaker(GroupedPolicy):
             transitions = moves["io_class"] == IoClass.TRANSITION
             state["credit_bytes"] -= float(moves["io_bytes"][transitions].sum(dtype=float))
             yield moves
+
+    def _is_published(self) -> bool:
+        """Whether it uses the published bound. A run begun before there was a choice does."""
+        state = self.parts.memory
+        return bool(state.get("published", self._published or "credited_day" in state))
 
     def is_review_due(self) -> bool:
         """Whenever a bin of age has filled, and at once if a cheap group's data is unsafe."""
@@ -88,7 +98,9 @@ class Pacemaker(GroupedPolicy):
         capacity_bytes = np.bincount(model, disks.capacity_bytes) / np.bincount(model)
         to_join, to_stay = np.empty(shape), np.empty(shape)
         for number, days in enumerate(self._payback_days(capacity_bytes)):
-            afrs = expected_afrs(evidence.failures[number], evidence.disk_days[number])
+            afrs = parts.learner.planning[number]
+            if self._is_published():
+                afrs = expected_afrs(evidence.failures[number], evidence.disk_days[number])
             # Looking back as well keeps a lull in failures from passing for a fall.
             lately = worst_behind(afrs, days, MIN_INFANCY_DAYS)
             to_join[number] = np.maximum(worst_ahead(afrs, days), lately)
@@ -174,5 +186,6 @@ class Pacemaker(GroupedPolicy):
         return self.parts.mover.withdraw(moves, moves["volume"][over])
 
 
-def pacemaker_plane(config: Config, learner: Learner) -> ControlPlane:
-    return ControlPlane(with_a_class_for_each_group(config), Pacemaker, learner=learner)
+def pacemaker_plane(config: Config, learner: Learner, *, published: bool = False) -> ControlPlane:
+    policy = partial(Pacemaker, published=published)
+    return ControlPlane(with_a_class_for_each_group(config), policy, learner=learner)

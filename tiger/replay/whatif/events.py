@@ -13,6 +13,7 @@ from tiger.control.disks import Disks, DiskState
 from tiger.control.plane import ControlPlane
 from tiger.errors import InputError
 from tiger.formats import size
+from tiger.replay.whatif.places import places_for_new_disks
 
 MAX_ADDED_DISKS = 1_000_000
 _MAX_ADDED_BYTES = 8 * 10**18
@@ -48,24 +49,45 @@ class RaiseAfr:
         return np.asarray(np.maximum(afrs + self.by, self.to).clip(max=MAX_AFR))
 
 
-@dataclass(frozen=True)
-class FailRacks:
-    """Every disk in these racks fails at the same moment."""
+class _FailUnits:
+    """Every disk in some units fails at the same moment. The one field names the units."""
 
+    kind: ClassVar[str]
+
+    def apply(self, plane: ControlPlane, rng: np.random.Generator) -> Ids:
+        disks, level = plane.disks, self.kind.removeprefix("fail_")
+        known, of_disk = getattr(disks, f"{level}s").names, getattr(disks, level)
+        if not known:
+            raise InputError(
+                f"this fleet names no {level}s: replay a log with a {level} column, "
+                "or fail a share of a model with --model and --fail-share"
+            )
+        units = [_find(disks, level, name, known, of_disk) for name in getattr(self, f"{level}s")]
+        # A retired disk that is still being drained goes down with its unit.
+        hit = np.isin(of_disk, units) & (disks.free_bytes != disks.live_bytes)
+        retired = np.flatnonzero(hit & (disks.state == DiskState.RETIRED)).astype(np.int32)
+        disks.set_ended(retired, DiskState.FAILED, plane.day)
+        plane.inspector.suspect_access(retired)
+        plane.end_disks(live := _live(disks, of_disk, units), DiskState.FAILED)
+        return np.concatenate([live, retired])
+
+
+@dataclass(frozen=True)
+class FailHosts(_FailUnits):
+    kind: ClassVar[str] = "fail_host"
+    hosts: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class FailRacks(_FailUnits):
     kind: ClassVar[str] = "fail_rack"
     racks: tuple[str, ...]
 
-    def apply(self, plane: ControlPlane, rng: np.random.Generator) -> Ids:
-        disks = plane.disks
-        if not disks.racks.names:
-            raise InputError(
-                "this run's log names no racks: replay one with a rack column, "
-                "or fail a share of a model with --model and --fail-share"
-            )
-        found = [_live(disks, "rack", rack, disks.racks.names, disks.rack) for rack in self.racks]
-        ids = np.unique(np.concatenate(found))
-        plane.end_disks(ids, DiskState.FAILED)
-        return ids
+
+@dataclass(frozen=True)
+class FailDatacenters(_FailUnits):
+    kind: ClassVar[str] = "fail_datacenter"
+    datacenters: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -101,7 +123,7 @@ class Retire:
 
 @dataclass(frozen=True)
 class AddDisks:
-    """New disks arrive, spread over the racks. A model that the run knows lends them its curve."""
+    """New disks arrive. A model that the run knows lends them its curve."""
 
     kind: ClassVar[str] = "add"
     model: str
@@ -126,10 +148,9 @@ class AddDisks:
                 f"{size(_MAX_ADDED_BYTES)}: add fewer or smaller disks"
             )
         model = self.model if known is None else disks.models.names[known]
-        racks = disks.racks.spell(np.unique(disks.rack[disks.live_bytes > 0])) or [None]
         batch = [
-            Deployment(f"\0added {number}", model, capacity_bytes, rack=racks[number % len(racks)])
-            for number in range(self.count)
+            Deployment(f"\0added {number}", model, capacity_bytes, 0, *place)
+            for number, place in enumerate(places_for_new_disks(disks, self.count))
         ]
         ids = plane.deploy(batch)
         plane.follow_curves()
@@ -139,16 +160,21 @@ class AddDisks:
 
 
 def _disks_of(disks: Disks, model: str) -> Ids:
-    return _live(disks, "model", model, disks.models.names, disks.model)
+    of_disk = disks.model
+    return _live(disks, of_disk, [_find(disks, "model", model, disks.models.names, of_disk)])
 
 
-def _live(disks: Disks, what: str, name: str, names: list[str], of_disk: Ids) -> Ids:
+def _live(disks: Disks, of_disk: Ids, numbers: list[int]) -> Ids:
+    return np.flatnonzero(np.isin(of_disk, numbers) & (disks.live_bytes > 0)).astype(np.int32)
+
+
+def _find(disks: Disks, what: str, name: str, names: list[str], of_disk: Ids) -> int:
+    """The number of a model or unit that has live disks."""
     if (number := _number(name, names)) is None:
         raise InputError(_unknown(what, name, names))
-    ids = np.flatnonzero((of_disk == number) & (disks.live_bytes > 0)).astype(np.int32)
-    if not len(ids):
+    if not len(_live(disks, of_disk, [number])):
         raise InputError(f"the {what} {name!r} has no live disk when the run ends: name another")
-    return ids
+    return number
 
 
 def _number(name: str, names: list[str]) -> int | None:

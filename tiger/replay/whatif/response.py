@@ -15,6 +15,7 @@ from tiger.control.plane import ControlPlane
 from tiger.control.rate_limiter import bandwidth_bytes
 from tiger.errors import InputError
 from tiger.reliability.savings import space_savings
+from tiger.replay.risk import planning_risk
 from tiger.replay.rivals.grouped import GroupedPolicy
 from tiger.replay.stored import load_run
 from tiger.replay.whatif.events import Event
@@ -44,6 +45,7 @@ def what_if(db: str | Path, event: Event, seed: int = 0) -> dict[str, Any]:
     return {
         "event": {"kind": event.kind, **dataclasses.asdict(event)},  # type: ignore[call-overload]
         "policy": run.policy,
+        "preset": run.config.preset,
         "date": datetime.date.fromordinal(plane.day).isoformat() if plane.day else None,
         "synthetic": run.synthetic,
         "seed": seed,
@@ -76,14 +78,26 @@ def _respond(plane: ControlPlane, rng: np.random.Generator) -> tuple[Moves, int 
     needed = [NO_MOVES]
     for day in range(MAX_DAYS + 1):
         plane.renew_budget()
-        today = []
-        for moves in plane.plans(rng):
-            plane.manager.commit(moves)
-            today.append(moves[moves["cause"] != Cause.OVER_PROTECTED])
-        if not any(map(len, today)):
+        plane.end_drains(day)
+        if not len(today := _work(plane, rng)):
+            # Nothing more will happen until the retired disks' time is up.
+            plane.end_drains(plane.config.drain_days)
+            today = (
+                _work(plane, rng) if len(plane.inspector.volumes_with(Health.DRAIN_DUE)) else today
+            )
+        if not len(today):
             return join(needed), day
-        needed += today
+        needed.append(today)
     return join(needed), None
+
+
+def _work(plane: ControlPlane, rng: np.random.Generator) -> Moves:
+    """Carry out what the policy plans, and return all but its widening."""
+    made = []
+    for moves in plane.plans(rng):
+        plane.manager.commit(moves)
+        made.append(moves[moves["cause"] != Cause.OVER_PROTECTED])
+    return join(made)
 
 
 def _io(plane: ControlPlane, moves: Moves) -> dict[str, Any]:
@@ -118,6 +132,8 @@ def _state(plane: ControlPlane) -> dict[str, Any]:
         "user_bytes": user_bytes,
         "raw_bytes": raw_bytes,
         "space_savings": round(savings, 10) + 0.0,
+        "relative_risk": planning_risk(plane),
+        "exposed_share": _share(plane, volumes.exposed),
         "fullness": raw_bytes / capacity_bytes if capacity_bytes else None,
         "unsafe_share": _share(plane, volumes.health & _UNSAFE != 0),
         "draining_share": _share(plane, volumes.health & Health.DRAINING != 0),

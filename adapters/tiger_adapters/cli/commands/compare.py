@@ -12,9 +12,10 @@ from tiger.formats import percent
 from tiger_adapters.cli.executor_options import Workers
 from tiger_adapters.cli.log_options import DateOrder, Encoding, EndDate, Logs, Sheet, read_logs
 from tiger_adapters.cli.options import ConfigFile, Json, Preset, Seed
-from tiger_adapters.cli.output import note, print_json, print_table, progress
+from tiger_adapters.cli.output import note, print_json, print_sentences, print_table, progress
 from tiger_adapters.cli.study_options import LastDay, Page, check_page, warn_about
-from tiger_adapters.presentation.columns import POLICIES, POLICY_TROUBLES, spell
+from tiger_adapters.presentation.caveats import tell_caveats
+from tiger_adapters.presentation.columns import POLICIES, POLICY_TROUBLES, policy_label, spell
 
 _SCHEMES_SHOWN = 5
 
@@ -25,7 +26,7 @@ def compare(
         list[str] | None,
         typer.Option(
             help="A policy to run, such as pacemaker or static:17-of-20. Repeat it for each.",
-            show_default="tiger, static, heart, pacemaker, oracle",
+            show_default="tiger, static, static:best, heart, pacemaker, oracle",
         ),
     ] = None,
     preset: Preset = None,
@@ -57,7 +58,7 @@ def compare(
     check_page(output)
     history = read_logs(logs, settings.logs, date_order, encoding, sheet, end_date)
     warn_about(history)
-    shown, finished = "tiger" if "tiger" in names else names[0], count(1)
+    shown, finished = _shown(names), count(1)
     with tempfile.TemporaryDirectory() as scratch:
         dbs = _databases(keep, names) if keep else {shown: Path(scratch, "run.db")}
         with open_executor(workers=workers) as executor, progress("Replaying") as show:
@@ -78,6 +79,11 @@ def compare(
     note(f"Wrote {output}: open it in a browser.")
 
 
+def _shown(names: list[str]) -> str:
+    """The policy that the verdict is about."""
+    return "tiger" if "tiger" in names else names[0]
+
+
 def _databases(folder: Path, names: list[str]) -> dict[str, Path]:
     dbs = {name: folder / f"{name.replace(':', '-')}.db" for name in names}
     if taken := [path for path in dbs.values() if path.exists()]:
@@ -87,10 +93,8 @@ def _databases(folder: Path, names: list[str]) -> dict[str, Path]:
 
 
 def _print_tables(result: dict[str, Any]) -> None:
-    names = {
-        name: f"{name} (upper bound)" if name == "oracle" else name for name in result["policies"]
-    }
-    rows = [summary | {"name": names[name]} for name, summary in result["policies"].items()]
+    policies = result["policies"]
+    rows = [summary | {"name": policy_label(name, summary)} for name, summary in policies.items()]
     run, extra = rows[0], [own for own in POLICY_TROUBLES if any(row[own[1]] for row in rows)]
     title = (
         f"{'Synthetic fleet' if run['synthetic'] else 'Fleet'}, {run['first_date']} to "
@@ -107,7 +111,9 @@ def _print_tables(result: dict[str, Any]) -> None:
                 for name, own in result[figure].items()
             ]
             print_table(["Policy", *schemes], cells, title=title)
-    print(result["footing"])
+    shown = _shown(list(policies))
+    caveats = [f"{shown}: {sentence}" for sentence in tell_caveats(policies[shown])]
+    print_sentences([result["footing"], *caveats])
 
 
 def _some_schemes(by_policy: list[dict[str, float]]) -> list[str]:

@@ -43,7 +43,7 @@ def import_(
     from tiger.advice.store import save_picture
     from tiger_adapters.advice import phrases
     from tiger_adapters.advice.answer import describe_picture
-    from tiger_adapters.advice.terminal import say
+    from tiger_adapters.cli.output import say
     from tiger_adapters.importing.files import read_picture
 
     picture = read_picture(files, scheme=scheme, encoding=encoding, sheet=sheet)

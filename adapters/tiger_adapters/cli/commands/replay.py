@@ -28,7 +28,9 @@ def replay(
     policy: Annotated[
         str | None,
         typer.Option(
-            help="tiger, static, static:SCHEME, heart, pacemaker or oracle.", show_default="tiger"
+            help="tiger, static, static:SCHEME, static:best, heart, pacemaker, "
+            "pacemaker:published or oracle.",
+            show_default="tiger",
         ),
     ] = None,
     seed: OptionalSeed = None,
@@ -48,7 +50,7 @@ def replay(
     sheet: Sheet = None,
     end_date: EndDate = None,
 ) -> None:
-    """Replay a fleet log day by day, and print what Tiger would have saved.
+    """Replay a fleet log day by day, and print what Tiger would have saved, and at what risk.
 
     Example: tiger replay fleet.csv.gz --db run.db
     """

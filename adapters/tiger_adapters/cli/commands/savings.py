@@ -3,7 +3,9 @@
 from tiger.formats import percent, size
 from tiger_adapters.cli.answers import Form, Row, dates, print_rows
 from tiger_adapters.cli.options import Db, Json
+from tiger_adapters.cli.output import print_sentences
 from tiger_adapters.cli.query_options import By, Csv, PricePerTb, Since, Table, Until, read_price
+from tiger_adapters.presentation.caveats import spell_risk, tell_risk
 from tiger_adapters.presentation.columns import Column, whole
 
 
@@ -17,7 +19,7 @@ def savings(
     as_csv: Csv = False,
     table: Table = None,
 ) -> None:
-    """Print the space saved in percent, bytes, disks and money, and the mix of schemes.
+    """Print the space saved in percent, bytes, disks and money, its risk, and the mix of schemes.
 
     Example: tiger savings --db run.db --by month --from 2019 --price-per-tb 15
     """
@@ -37,6 +39,7 @@ def _print(answer: Row) -> None:
         ("Main scheme", "schemes", _main_scheme),
         ("Data", "user_bytes", size),
         ("Saved", "space_savings", percent),
+        ("Risk", "relative_risk", spell_risk),
         ("Bytes", "saved_bytes", size),
         ("Disks", "saved_disks", whole),
         *money,
@@ -44,6 +47,8 @@ def _print(answer: Row) -> None:
     totals = [answer["total"] | {"period": "All"}, answer["last_day"] | {"period": "Last day"}]
     title = f"Space saved against {answer['baseline']} on an average day{dates(answer)}"
     print_rows(title, columns, answer["periods"] + totals, text_columns=2)
+    unscored = "These days have no hindsight figures: `tiger summary` gives the risk."
+    print_sentences(tell_risk(answer["total"]["relative_risk"], answer["preset"]) or [unscored])
 
     first, last = answer["total"]["schemes"], answer["last_day"]["schemes"]
     mix = [{"scheme": code, "all": first[code], "last": last.get(code)} for code in first]

@@ -5,7 +5,7 @@ from tiger_adapters.cli.runs import print_summary
 
 
 def summary(db: Db, as_json: Json = False) -> None:
-    """Print a stored run's savings, IO and safety.
+    """Print a stored run's savings, risk, IO and safety.
 
     Example: tiger summary --db run.db --json
     """

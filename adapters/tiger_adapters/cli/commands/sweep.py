@@ -6,25 +6,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from tiger.errors import InputError
-from tiger.formats import percent
 from tiger_adapters.cli.executor_options import Scheduler, Workers
 from tiger_adapters.cli.log_options import DateOrder, Encoding, EndDate, Logs, Sheet, read_logs
 from tiger_adapters.cli.options import ConfigFile, Json, Preset
-from tiger_adapters.cli.output import note, print_json, print_table, progress
+from tiger_adapters.cli.output import note, print_json, print_sentences, print_table, progress
 from tiger_adapters.cli.study_options import LastDay, Page, check_page, warn_about
+from tiger_adapters.presentation.columns import POLICIES, POLICY_TROUBLES, spell, yes
 from tiger_adapters.sweeps.axes import parse_axes, spell_value
+from tiger_adapters.sweeps.notes import tell_sweep
 
 if TYPE_CHECKING:
     from tiger.replay.sweep import Sweep
     from tiger_adapters.sweeps.results import Results
-
-_HEADINGS = {
-    "space_savings": "Saved",
-    "transition_io_mean": "Mean IO",
-    "transition_io_peak": "Peak IO",
-    "under_protected_share": "Below target",
-    "hindsight_under_protected_share": "With hindsight",
-}
 
 
 def sweep(
@@ -105,17 +98,15 @@ def _run_missing(
 
 def _print_points(result: dict[str, Any]) -> None:
     points = result["points"]
-    axes, headings = list(points[0]["settings"]), dict(_HEADINGS)
-    if any(point["max"]["unplaced_share"] for point in points):
-        headings["unplaced_share"] = "Unplaced"
+    troubles = [own for own in POLICY_TROUBLES if any(p["max"].get(own[1]) for p in points)]
+    columns = [*POLICIES[1:], *troubles, ("Frontier", "on_frontier", yes)]
+    headings, cells = spell(columns, [point["mean"] | point for point in points])
+    axes = list(points[0]["settings"])
     rows = [
-        [
-            *map(spell_value, point["settings"].values()),
-            *(percent(point["mean"][figure]) for figure in headings),
-            "yes" if point["on_frontier"] else "",
-        ]
-        for point in points
+        [*map(spell_value, point["settings"].values()), *own]
+        for point, own in zip(points, cells, strict=True)
     ]
     seeds = points[0]["seeds"]
     title = f"Means of {seeds} seeds" if seeds > 1 else "One seed"
-    print_table([*axes, *headings.values(), "Frontier"], rows, title=title, text_columns=len(axes))
+    print_table([*axes, *headings], rows, title=title, text_columns=len(axes))
+    print_sentences(tell_sweep(result))

@@ -1,6 +1,6 @@
 """`tiger whatif`: an event, tried on a copy of a stored run."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -8,7 +8,8 @@ from tiger.errors import InputError
 from tiger.formats import percent, size
 from tiger.units import parse_fraction, parse_size
 from tiger_adapters.cli.options import Db, Json, Seed
-from tiger_adapters.cli.output import print_json, print_table
+from tiger_adapters.cli.output import print_json, print_sentences, print_table
+from tiger_adapters.presentation.caveats import spell_risk, tell_risk
 from tiger_adapters.presentation.columns import whole
 
 if TYPE_CHECKING:
@@ -19,8 +20,10 @@ _STATE = (
     ("Live disks", "disks", whole),
     ("User data", "user_bytes", size),
     ("Space saved", "space_savings", percent),
+    ("Risk against the baseline", "relative_risk", spell_risk),
     ("Raw data over capacity", "fullness", percent),
     ("Data unsafe", "unsafe_share", percent),
+    ("Data exposed", "exposed_share", percent),
     ("Data close to a limit", "near_risk_share", percent),
     ("Data still to drain", "draining_share", percent),
 )
@@ -44,6 +47,12 @@ def whatif(
     ] = None,
     fail_rack: Annotated[
         list[str] | None, _event_flag("RACK", "This rack fails. Repeat it for several.")
+    ] = None,
+    fail_host: Annotated[
+        list[str] | None, _event_flag("HOST", "This host fails. Repeat it for several.")
+    ] = None,
+    fail_datacenter: Annotated[
+        list[str] | None, _event_flag("NAME", "This datacenter fails. Repeat it for several.")
     ] = None,
     retire: Annotated[
         bool,
@@ -77,7 +86,9 @@ def whatif(
         "--raise-afr": raise_afr,
         "--raise-afr-to": raise_afr_to,
         "--fail-share": fail_share,
+        "--fail-host": fail_host or None,
         "--fail-rack": fail_rack or None,
+        "--fail-datacenter": fail_datacenter or None,
         "--retire": retire or None,
         "--add": add,
     }
@@ -98,10 +109,15 @@ def _event(
 ) -> "Event":
     from tiger.replay.whatif import events
 
-    if flag == "--fail-rack":
+    units = {
+        "--fail-host": events.FailHosts,
+        "--fail-rack": events.FailRacks,
+        "--fail-datacenter": events.FailDatacenters,
+    }
+    if flag in units:
         if model is not None:
-            raise InputError("--fail-rack fails every model in the rack: leave out --model")
-        return events.FailRacks(tuple(value))
+            raise InputError(f"{flag} fails every model there: leave out --model")
+        return cast("Event", units[flag](tuple(value)))
     if not model:
         raise InputError(f"{flag} needs --model: `tiger afr` lists the run's models")
     match flag:
@@ -132,8 +148,9 @@ def _describe(event: dict[str, Any], disks: int) -> str:
             points = f"{100 * event['by']:g}"
             unit = "percentage point" if points == "1" else "percentage points"
             return f"the AFR of {event['model']} rose by {points} {unit}"
-        case "fail_rack":
-            return f"rack {', '.join(event['racks'])} failed"
+        case "fail_host" | "fail_rack" | "fail_datacenter":
+            level = event["kind"].removeprefix("fail_")
+            return f"{level} {', '.join(event[f'{level}s'])} failed"
         case "fail_share":
             return f"{percent(event['share'])} of {event['model']} failed"
         case "retire":
@@ -174,10 +191,19 @@ def _print_result(result: dict[str, Any]) -> None:
     states = [result["before"], result["at_once"], result["after"]]
     cells = [[name, *(form(state[key]) for state in states)] for name, key, form in _STATE]
     print_table(["", "Before", "At once", "After the work"], cells)
-    if (after := result["after"])["raw_bytes"] > after["capacity_bytes"]:
-        print(
+    after = result["after"]
+    risk = tell_risk(after["relative_risk"], result["preset"], "planning")
+    print_sentences([*_tell_unmended(after), *risk])
+
+
+def _tell_unmended(after: dict[str, Any]) -> list[str]:
+    if after["raw_bytes"] > after["capacity_bytes"]:
+        return [
             f"The data does not fit: it takes {size(after['raw_bytes'])}, "
             f"and the disks that are left hold {size(after['capacity_bytes'])}."
-        )
-    elif after["unsafe_share"] or after["draining_share"]:
-        print("Some data stays unsafe or undrained: the policy finds no remedy that has room.")
+        ]
+    if after["unsafe_share"] or after["draining_share"]:
+        return ["Some data stays unsafe or undrained: the policy finds no remedy that has room."]
+    if after["exposed_share"]:
+        return ["Some data stays exposed: the loss of one more host or rack would destroy it."]
+    return []
