@@ -54,6 +54,15 @@ def test_savings_keep_both_datacentres_able_to_stand_alone(production, imported,
     assert "pool11" not in changed  # A bucket index.
 
 
+def test_a_datacentre_can_be_lost_but_not_rebuilt(production, imported, cli):
+    db = imported(production("two-datacentres"))
+    answer = cli("whatif", "--db", db, "--fail-datacenter", "datacenter00", "--json").json
+    assert (answer["disks_affected"], answer["lost_bytes"], answer["stopped_bytes"]) == (72, 0, 0)
+    assert {pool["rebuild_obstacle"] for pool in answer["pools"]} == {"no_place"}
+    one_host = cli("whatif", "--db", db, "--fail-host", "host03", "--json").json
+    assert {pool["rebuild_obstacle"] for pool in one_host["pools"]} == {None}
+
+
 def test_a_nearly_full_cluster_lacks_the_space_to_heal(production, imported, advised):
     pools = advised(imported(production("mixed-disks")))
     assert pools["pool15"]["rebuild_obstacle"] == "no_space"

@@ -116,14 +116,17 @@ def test_the_printed_commands_run_and_make_what_they_promise(ceph, imported, adv
         assert pool["levels"]["host"]["units"] == []
 
 
-def test_the_groups_that_go_inactive_with_a_host_are_those_named(ceph, imported, advised):
-    pools = advised(imported(save(ceph)[0]))
+def test_the_groups_that_go_inactive_with_a_host_are_those_named(ceph, cli, imported, advised):
+    pools = advised(before := imported(save(ceph)[0]))
     host = pools["thin"]["levels"]["host"]["units"][0]["name"]
     harms = [u for p in pools.values() for u in p["levels"]["host"]["units"] if u["name"] == host]
     destroyed = {pgid for harm in harms for pgid in harm["destroyed_volumes"]}
     stopped = {pgid for harm in harms for pgid in harm["stopped_volumes"]}
     assert destroyed
     assert stopped
+    what_if = cli("whatif", "--db", before, "--fail-host", host, "--json").json["pools"]
+    assert {pgid for pool in what_if for pgid in pool["destroyed_volumes"]} == destroyed
+    assert {pgid for pool in what_if for pgid in pool["stopped_volumes"]} == stopped
 
     osds = {int(host.removeprefix("host")) * OSDS_PER_HOST + own for own in range(OSDS_PER_HOST)}
     ceph.stop_osds(osds)
