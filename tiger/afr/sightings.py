@@ -41,8 +41,8 @@ def past_days(
         first_day = int(spans.first_day.min(initial=last_day + 1))
     kept = np.flatnonzero(spans.last_day >= np.maximum(spans.first_day, first_day))
     keys = np.stack([spans.model[kept], spans.birth_day[kept]]).astype(np.int32)
-    (model, birth_day), cohort = np.unique(keys, axis=1, return_inverse=True)
-    cohort, weight, failed = cohort.ravel().astype(np.int32), spans.weight[kept], spans.failed[kept]
+    (model, birth_day), places = np.unique(keys, axis=1, return_inverse=True)
+    cohort, weight, failed = places.ravel().astype(np.int32), spans.weight[kept], spans.failed[kept]
     days = range(first_day, last_day + 1)
     starting = _by_day(np.maximum(spans.first_day[kept], first_day), days)
     ending = _by_day(spans.last_day[kept], days)

@@ -32,7 +32,7 @@ def backtest(
         span, confidence = find_span(reader, since, until, None), reader.config["confidence"]
         wanted = None if model is None else reader.find_model(model)
         scored = {
-            reader.models[number]: Forecasts(*(column[kept] for column in own))
+            reader.models[number]: Forecasts._make(column[kept] for column in own)
             for number, own in _forecasts(reader, span.last_day, wanted).items()
             if (kept := own.day >= span.first_day).any()
         }
@@ -49,7 +49,8 @@ def backtest(
 
 
 def _forecasts(reader: Reader, last_day: int, model: int | None) -> dict[int, "Forecasts"]:
-    from tiger.afr.backtest import SCORED_DISKS, model_forecasts
+    from tiger.afr.backtest import model_forecasts
+    from tiger.afr.forecast import SCORED_DISKS
 
     own, confidence, found = schema.model_days.c, reader.config["confidence"], {}
     large = sa.select(own.model_id).where(own.disk_days >= SCORED_DISKS).distinct()

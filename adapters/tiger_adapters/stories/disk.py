@@ -59,7 +59,8 @@ def _tell_afr(disk: Row, basis: Row) -> str:
     if basis["source"] in _AFR_SOURCES:
         return f"{start}{_AFR_SOURCES[basis['source']]}."
     return (
-        f"{start}. That is an upper bound: in this phase ({basis['phase']}) its model had "
+        f"{start}. That is an upper bound for the next 90 days, which follows its model's recent "
+        f"failures. Over this whole phase ({basis['phase']}) the model had "
         f"{count(round(basis['failures']), 'failure')} in {basis['disk_days']:,.0f} disk-days, "
         f"an AFR of {percent(basis['afr'])}."
     )
