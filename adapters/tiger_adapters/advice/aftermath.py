@@ -6,7 +6,7 @@ from tiger_adapters.advice.phrases import Row
 from tiger_adapters.cli.output import print_table, say
 from tiger_adapters.presentation.columns import Column, spell, whole
 
-_MENDS = {None: "yes", "no_place": "no: no place", "no_space": "no: no space"}
+_MENDS = {"no_place": "no: no place", "no_space": "no: no space"}
 _POOLS: tuple[Column, ...] = (
     ("Pool", "name", str),
     ("Scheme", "scheme", phrases.short_scheme),
@@ -33,7 +33,13 @@ def print_aftermath(title: str, result: Row) -> None:
     ]
     print_table(None, rows, title=title)
     pools = sorted(result["pools"], key=lambda pool: (-pool["lost_bytes"], -pool["user_bytes"]))
-    pools = [pool | {"mends": _MENDS[pool["rebuild_obstacle"]]} for pool in pools]
+    pools = [pool | {"mends": _mends(pool)} for pool in pools]
     print_table(*spell(_POOLS, pools), text_columns=3)
     volume = phrases.volume(result["system"])
     say([f"Destroyed and Stopped count {volume}s; --json names them.", *phrases.caveats(result)])
+
+
+def _mends(pool: Row) -> str:
+    if pool["rebuild_obstacle"]:
+        return _MENDS[pool["rebuild_obstacle"]]
+    return "what is left" if pool["destroyed_volumes"] else "yes"
