@@ -27,6 +27,11 @@ class FleetDay:
     A disk adds a day of exposure on every date from its deployment to its failure, both included,
     except while it is missing. It adds none on the day it is retired. A serial may be deployed
     again once its earlier life has ended.
+
+    Example:
+        >>> disk = Deployment("ZA1234", "ST16000NM001G", 16 * 10**12, host="node-3")
+        >>> FleetDay(datetime.date(2024, 3, 31), deployed=[disk], failed=["ZA0007"]).retired
+        ()
     """
 
     date: datetime.date

@@ -14,7 +14,14 @@ from fleetlogs.guesses import Guesses
 
 
 class History:
-    """What happened to every disk from `first_date` to `last_date`. `read_history` makes one."""
+    """What happened to every disk from `first_date` to `last_date`. `read_history` makes one.
+
+    Example:
+        >>> from fleetlogs.synthetic import synthetic_history
+        >>> history = synthetic_history("jump", scale=0.02)
+        >>> sum(len(day.deployed) for day in history.days())
+        400
+    """
 
     def __init__(
         self,

@@ -34,10 +34,24 @@ def read_history(
     *,
     progress: Progress | None = None,
 ) -> History:
-    """Read daily files, lifetime tables or event logs, from files, folders, globs or zips.
+    """Read daily rows, lifetime tables or event logs as one history.
 
-    One of the paths may be an ingested history or a fleet such as `synthetic:demo`; daily files
-    or events then carry it on. `progress` is called with (done, total) as daily files are read.
+    Args:
+        paths: Files, folders, globs or zips. One may be an ingested history or a fleet such as
+            `synthetic:demo`; daily files or events then carry it on.
+        options: What the files cannot say for themselves, and which disks to keep.
+        progress: Is called with (done, total) as daily files are read.
+
+    Raises:
+        LogError: A file is damaged or ambiguous. The message names the place and the remedy.
+
+    Example:
+        >>> _ = Path("disks.csv").write_text('''serial,model,capacity,first_date,last_date,failed
+        ... A1,ST4000DM000,4TB,2024-01-01,2024-03-31,yes
+        ... A2,ST4000DM000,4TB,2024-01-01,,no''')
+        >>> history = read_history(["disks.csv"])
+        >>> [(str(day.date), day.failed) for day in history.days() if day.failed]
+        [('2024-03-31', ('A1',))]
     """
     options = options or LogOptions()
     paths = [paths] if isinstance(paths, str | Path) else paths

@@ -34,7 +34,15 @@ class _Metadata(BaseModel):
 
 
 def write_history(history: History, path: str | Path) -> None:
-    """Write a file that `read_history` reads back as the same days, whole or not at all."""
+    """Write a Parquet file that `read_history` reads back as the same days, whole or not at all.
+
+    Example:
+        >>> from fleetlogs import read_history
+        >>> from fleetlogs.synthetic import synthetic_history
+        >>> write_history(synthetic_history("jump", scale=0.02), "fleet.parquet")
+        >>> read_history(["fleet.parquet"]).first_date
+        datetime.date(2020, 1, 1)
+    """
     path = Path(path)
     metadata = _Metadata(
         version=FORMAT_VERSION,

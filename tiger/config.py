@@ -97,7 +97,14 @@ class _Settings(BaseModel):
 
 
 class DataClass(_Settings):
-    """A kind of data with its own target and schemes, or with one scheme that never changes."""
+    """A kind of data with its own target and schemes, or with one scheme that never changes.
+
+    Example:
+        >>> from tiger import choose_scheme
+        >>> config = Config(classes={"legacy": DataClass(fixed_scheme="6+3")})
+        >>> print(choose_scheme([0.02] * 40, config, data_class="legacy"))
+        6-of-9
+    """
 
     target_years: float | None = Field(default=None, gt=0, description="Its MTTDL target.")
     schemes: CodeNames | None = Field(default=None, description="The codes it may use.")
@@ -113,7 +120,15 @@ class DataClass(_Settings):
 
 
 class Config(_Settings):
-    """Tiger's settings. What is left out comes from the preset."""
+    """Tiger's settings, as keywords. What is left out comes from the preset.
+
+    docs/settings.md lists them. A value that cannot be used raises `InputError`.
+
+    Example:
+        >>> config = Config(preset="field", baseline="10+4", fullness="80%")
+        >>> config.baseline, config.fullness, config.repair_grows_with_k
+        ('10-of-14', 0.8, True)
+    """
 
     preset: Literal["paper", "strict", "field"] = Field(
         default="paper", description="The defaults to start from."
@@ -299,7 +314,17 @@ def keep_former_defaults(asked: Config, stored: Config) -> Config:
 
 
 def load_config(path: Path | str | None = None, preset: str | None = None) -> Config:
-    """Read a TOML file of settings. `preset` overrides the one that the file names."""
+    """Read a TOML file of settings.
+
+    Args:
+        path: The file. Unset, every setting is the preset's.
+        preset: Overrides the preset that the file names.
+
+    Example:
+        >>> _ = Path("tiger.toml").write_text('baseline = "10+4"')
+        >>> load_config("tiger.toml", preset="field").baseline
+        '10-of-14'
+    """
     values = read_toml(Path(path)) if path else {}
     if path and isinstance(values.get("prior"), str):
         values["prior"] = Path(path).parent / Path(values["prior"]).expanduser()

@@ -53,7 +53,21 @@ class NoSuchObjectError(StoreError, LookupError):
 
 
 class ObjectStore:
-    """One thread of one process has a store open at a time."""
+    """Keeps objects as Reed-Solomon stripes in folders that stand for disks.
+
+    One thread of one process has a store open at a time. It needs the extra `store`.
+
+    Args:
+        root: The store's folder. It is made if there is none.
+        config: The settings of a new store.
+
+    Example:
+        >>> with ObjectStore("store") as store:
+        ...     store.add_disks(Disk(f"d{i}", "A", 10**9, afr=0.02) for i in range(12))
+        ...     store.put("greeting", b"hello")
+        ...     store.get("greeting")
+        b'hello'
+    """
 
     def __init__(self, root: str | Path, config: Config | None = None) -> None:
         self._root = Path(root)
@@ -78,9 +92,11 @@ class ObjectStore:
         self.close()
 
     def folder(self, serial: str) -> Path:
+        """The folder that stands for this disk."""
         return self._root / f"disk-{quote(serial, safe='')}"
 
     def add_disks(self, disks: Iterable[Disk]) -> None:
+        """Add the disks to the cluster, and make their folders."""
         disks, live = list(disks), {disk.serial for disk in self.cluster.disks()}
         for disk in disks:
             if disk.serial not in live:
@@ -88,10 +104,12 @@ class ObjectStore:
         self.cluster.add_disks(disks)
 
     def names(self) -> list[str]:
+        """The names of all objects, in order."""
         rows = self._index.execute("SELECT name FROM objects ORDER BY name")
         return [name.decode(errors="surrogatepass") for (name,) in rows]
 
     def put(self, name: str, data: bytes, *, data_class: str = "default") -> None:
+        """Store an object of up to 1 GiB, in place of any other of that name."""
         if len(data) > _MAX_OBJECT_BYTES:
             raise InputError(f"{name!r} is over the limit of {_MAX_OBJECT_BYTES:,} bytes: split it")
         key, old, payload = _key(name), self._entry(name), bytes(data) or b"\0"
@@ -108,12 +126,14 @@ class ObjectStore:
             self._discard(old[0])
 
     def get(self, name: str) -> bytes:
+        """An object's data, decoded from parities where chunks are missing or damaged."""
         stripe, size_bytes = self._find(name)
         if (data := self._decode(stripe)) is None:
             raise StoreError(f"{name!r} has too few sound chunks: put it again, or delete it")
         return data[:size_bytes]
 
     def delete(self, name: str) -> None:
+        """Remove an object and free its stripe."""
         stripe, _ = self._find(name)
         self._index.execute("DELETE FROM objects WHERE name = ?", (_key(name),))
         self._discard(stripe.id)

@@ -84,7 +84,17 @@ FLEETS = {
 
 
 def synthetic_history(name: str, seed: int = 0, scale: float = 1.0) -> History:
-    """The fleet `demo`, `wear-out` or `jump`, with `scale` times as many disks."""
+    """One of the fleets that the commands know as `synthetic:NAME`.
+
+    Args:
+        name: `demo`, `wear-out` or `jump`.
+        seed: One seed gives one history.
+        scale: Times the usual 20,000 disks.
+
+    Example:
+        >>> synthetic_history("jump", scale=0.02).synthetic
+        True
+    """
     if name not in FLEETS:
         known = ", ".join(f"synthetic:{known}" for known in FLEETS)
         raise LogError(f"synthetic:{name}: no such fleet; choose from {known}")

@@ -24,7 +24,22 @@ def generate(
     racks: int = 40,
     disks_per_host: int = 20,
 ) -> History:
-    """A history of `days` days from `START_DATE`. Disks are dealt to the racks in turn."""
+    """Make up a fleet's history, with failures drawn from each model's curve.
+
+    Args:
+        models: The disk models and their batches.
+        days: The history's length, from `START_DATE`.
+        seed: One seed gives one history.
+        racks: Disks are dealt to so many racks in turn.
+        disks_per_host: The size of a host.
+
+    Example:
+        >>> from fleetlogs.synthetic import Batch, Curve, Jump, SyntheticModel
+        >>> curve, jump = Curve([(0, 0.02)]), Jump(day=200, factor=8)
+        >>> model = SyntheticModel("8TB", 8 * 10**12, curve, [Batch(500)], jump=jump)
+        >>> generate([model], days=365).peak_disks
+        500
+    """
     if not models or min(days, racks, disks_per_host) < 1:
         raise SyntheticError("a fleet needs at least one model, day, rack and disk per host")
     streams = np.random.default_rng(seed).spawn(len(models))

@@ -20,7 +20,12 @@ START_DATE = datetime.date(2020, 1, 1)
 
 @dataclass(frozen=True)
 class Curve:
-    """AFR by age through (age_days, afr) knots: linear between them, or held until the next."""
+    """AFR by age through (age_days, afr) knots: linear between them, or held until the next.
+
+    Example:
+        >>> Curve([(0, 0.04), (100, 0.02)]).afr([0, 50, 2000]).tolist()
+        [0.04, 0.03, 0.02]
+    """
 
     knots: Sequence[tuple[int, float]]
     stepped: bool = False

@@ -35,7 +35,22 @@ class ModelDay:
 
 
 class AfrLearner(Protocol):
-    """Forecasts failure rates from the days that it is shown, and from nothing else."""
+    """Forecasts failure rates from the days that it is shown, and from nothing else.
+
+    Pass a class with this one method as `learner=` to `Cluster.open` or `tiger.replay.replay`.
+
+    Example:
+        >>> from fleetlogs import FleetDay
+        >>> from tiger import Cluster, Disk
+        >>> class Datasheet:
+        ...     def observe(self, day):
+        ...         return {"A": 0.02}.get(day.model)
+        >>> with Cluster.open(learner=Datasheet) as cluster:
+        ...     cluster.add_disks(Disk(f"d{i}", "A", 10**12) for i in range(40))
+        ...     cluster.observe(FleetDay(datetime.date(2024, 1, 1)))
+        ...     round(cluster.disks()[0].afr, 2)
+        0.02
+    """
 
     def observe(self, day: ModelDay, /) -> ArrayLike | None:
         """Learn from a day, and return the model's planning AFR from now on, 0.02 for 2%.

@@ -24,7 +24,20 @@ def choose_scheme(
 ) -> Code:
     """The cheapest scheme that is safe on the first n of these disks, given their AFRs.
 
-    Safe means within the MTTDL target and the reconstruction limit, with no headroom.
+    Safe means within the MTTDL target and the reconstruction limit. Unlike a `Cluster`, this leaves
+    no headroom and knows nothing of hosts or racks.
+
+    Args:
+        afrs: Each disk's annual failure rate, 0.02 for 2%, in the order in which to use them.
+        config: The settings. Unset, those of the preset `paper`.
+        data_class: A name from the setting `classes`.
+
+    Raises:
+        NoSafeSchemeError: The disks are too few or too unreliable for any allowed scheme.
+
+    Example:
+        >>> print(choose_scheme([0.02] * 40), choose_scheme([0.05] * 40))
+        30-of-33 19-of-22
     """
     catalog = _catalog(_DEFAULTS if config is None else config)
     menu = catalog.menu(data_class)

@@ -33,7 +33,20 @@ _MAX_ID = 2**63 - 1
 class Cluster:
     """Decides where stripes go and when they move. It never touches their bytes.
 
-    Every call takes effect whole or not at all, and is safe from any thread or process.
+    Make one with `Cluster.open`. Every call takes effect whole or not at all, and is safe from any
+    thread or process. A bad argument raises `InputError`, and a database that cannot be reached
+    `DirectoryError`.
+
+    Example:
+        >>> from tiger import Cluster, Disk
+        >>> with Cluster.open() as cluster:
+        ...     cluster.add_disks(Disk(f"d{i}", "A", 4 * 10**12, afr=0.02) for i in range(40))
+        ...     stripe = cluster.allocate(64 * 2**20)  # write chunk i to stripe.disks[i]
+        ...     cluster.fail(stripe.disks[0])
+        ...     for move in cluster.plan():  # write the move's chunks, then:
+        ...         cluster.commit(move)
+        ...         print(move.kind, "of chunk", *move.positions, "in", move.new_scheme)
+        rebuild of chunk 0 in 30-of-33
     """
 
     def __init__(self, ledger: Ledger) -> None:
@@ -50,10 +63,16 @@ class Cluster:
         learner: MakeLearner | None = None,
         seed: int | None = None,
     ) -> Self:
-        """Open or create the cluster in a file or at a URL. With no `db` it lives in memory.
+        """Open a cluster, or create it if there is none.
 
-        `config` and `seed` are stored when it is created. `placement` is needed at every opening.
-        So is `learner`, the class of an `AfrLearner`, by a process that calls `observe`.
+        Args:
+            db: An SQLite file or a `postgresql://` URL. Unset, the cluster lives in memory.
+            config: A `Config`, or the path of a TOML file. It is stored when the cluster is
+                created, so leave it out later: different settings are refused.
+            placement: Your own `Placement`. It is not stored, so pass it at every opening.
+            learner: The class of your own `AfrLearner`. A process that calls `observe` must pass
+                it at every opening.
+            seed: For the random choice of disks. It is stored like `config`.
         """
         if placement is not None:
             wants_kept(placement)
@@ -62,6 +81,7 @@ class Cluster:
         return cls(Ledger(db, config, placement, learner, seed))
 
     def close(self) -> None:
+        """Release the database. Unfinished moves stay in it for the next opening."""
         self._ledger.close()
 
     def __enter__(self) -> Self:
@@ -78,6 +98,7 @@ class Cluster:
             self._ledger.rewritten(state)
 
     def add_disks(self, disks: Iterable[Disk]) -> None:
+        """Put new disks in service. A dead disk's serial is free once no stripe names it."""
         new = list(disks) if isinstance(disks, Iterable) else [disks]
         if not all(isinstance(disk, Disk) for disk in new):
             raise InputError('add_disks takes a list such as [Disk("A1", "ST4000", 4 * 10**12)]')
@@ -138,7 +159,21 @@ class Cluster:
             days.observe(state, day)
 
     def allocate(self, size_bytes: int, *, data_class: str = DEFAULT_CLASS) -> Stripe:
-        """Choose the scheme and disks for a stripe of `size_bytes` of data, and reserve them."""
+        """Choose the scheme and disks for a new stripe, and reserve its space.
+
+        Args:
+            size_bytes: The stripe's data, without parities.
+            data_class: A name from the setting `classes`.
+
+        Returns:
+            The stripe. Write chunk i to `disks[i]`, and keep the `id`: a move can change the rest.
+
+        Raises:
+            ClusterFullError: No safe set of disks has room.
+            NoSafeSchemeError: The disks that are up are too few, too unreliable, or in too few
+                hosts or racks for the setting `survive`.
+            PlacementError: Your placement function gave an answer that cannot be used.
+        """
         size_bytes = whole_number("size_bytes", size_bytes, 1, MAX_BYTES)
         with self._ledger.quick(write=True) as state:
             return state.allocate(size_bytes, data_class)
@@ -160,6 +195,7 @@ class Cluster:
             return state.locate(stripe_id)
 
     def free(self, *stripe_ids: int) -> None:
+        """Release these stripes' space. Their ids are never used again."""
         numbers = [whole_number("stripe_id", own, -_MAX_ID, _MAX_ID) for own in stripe_ids]
         with self._ledger.quick(write=True) as state:
             state.free(numbers)
@@ -189,10 +225,15 @@ class Cluster:
             return state.planned.describe_all()
 
     def commit(self, move: Move, stripe_ids: Iterable[int] | None = None) -> None:
-        """The move's new chunks are durable, so its stripes are now at their new disks.
+        """Record that a move's new chunks are durable. Afterwards you may delete the old ones.
 
-        With `stripe_ids`, that holds for those stripes, and the rest of the move stays unfinished.
-        One that was freed or committed in the meantime is passed over.
+        Args:
+            move: One that `plan` returned.
+            stripe_ids: Commit only these stripes, and leave the rest of the move unfinished.
+                One that was freed or committed in the meantime is passed over.
+
+        Raises:
+            StaleMoveError: The move has ended. Ask `locate` before deleting any of its chunks.
         """
         with self._ledger.writing() as state:
             if not (outcome := _outcome(state, move)):
@@ -239,6 +280,7 @@ class Cluster:
             return status.stripes_of(state, status.lost_volumes(state))
 
     def status(self) -> Status:
+        """The cluster's totals and health. Alert on these: an empty plan does not prove safety."""
         with self._ledger.reading() as state:
             return status.status(state)
 

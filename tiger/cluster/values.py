@@ -34,7 +34,22 @@ VolumeHealth = Literal[
 
 @dataclass(frozen=True)
 class Disk:
-    """A disk with no `afr` gets the learner's for its model and age."""
+    """A disk, as `Cluster.add_disks` takes it and `Cluster.disks` returns it.
+
+    Args:
+        serial: Its name, unique among the cluster's disks.
+        model: Disks of one model share a learned failure rate.
+        capacity_bytes: At most 10 PB.
+        afr: Its annual failure rate, 0.02 for 2%. Unset, it is the learner's for its model and age.
+        age_days: How long it has already been in service.
+        host: Disks of one host can be lost together. Unset, the disk is a host of its own.
+        rack: Likewise.
+        datacenter: Likewise.
+
+    Example:
+        >>> Disk("ZA1234", "ST16000NM001G", 16 * 10**12, afr="1.5%", host="node-3").afr
+        0.015
+    """
 
     serial: str
     model: str

@@ -150,7 +150,15 @@ class Audit:
 
 
 def check(db: str | Path) -> Audit:
-    """Audit the run or cluster in a file or at a URL, from its SQL rows alone."""
+    """Audit a stored run or cluster from its SQL rows alone, as `tiger check` does.
+
+    Args:
+        db: An SQLite file or a `postgresql://` URL.
+
+    Example:
+        >>> check("run.db").violations
+        ()
+    """
     with Directory(db) as directory:
         return audit(directory)
 

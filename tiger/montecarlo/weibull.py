@@ -15,6 +15,10 @@ class Weibull:
     """A time of `location_hours` plus a Weibull variable.
 
     With the default shape it is exponential with mean `scale_hours`; with a scale of 0 it is fixed.
+
+    Example:
+        >>> Weibull(24, location_hours=10).mean_hours
+        34.0
     """
 
     scale_hours: float

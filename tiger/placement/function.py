@@ -16,7 +16,17 @@ from tiger.placement.policy import NO_DISK, DiskView
 
 @dataclass(frozen=True, slots=True)
 class Candidate:
-    """A disk as a placement function sees it, which is without its AFR."""
+    """A disk that is up and has room, as a `Placement` function sees it: without its AFR.
+
+    Example:
+        >>> from tiger import Cluster, Disk
+        >>> def emptiest_first(disks: list[Candidate], count: int):
+        ...     return sorted(disks, key=lambda disk: -disk.free_bytes)[:count]
+        >>> with Cluster.open(placement=emptiest_first) as cluster:
+        ...     cluster.add_disks(Disk(f"d{i}", "A", 10**12, afr=0.02) for i in range(12))
+        ...     print(cluster.allocate(2**20).scheme)
+        9-of-12
+    """
 
     serial: str
     capacity_bytes: int

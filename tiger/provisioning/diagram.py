@@ -76,6 +76,11 @@ def impacts(system: System) -> dict[str, int]:
 
     Only the group's parities + 1 worst-hit disks count, since losing that many makes it
     unavailable (Wan et al., section 5.2.3).
+
+    Example:
+        >>> from tiger.provisioning import load_system
+        >>> impacts(load_system("spider1"))["enclosure"]
+        32
     """
     diagram = build_diagram(system)
     whole = _count_paths(diagram, np.ones((diagram.size, 1)))

@@ -85,10 +85,20 @@ def check_join(join_hours: float | None) -> None:
 def fit_replacements(
     times: Iterable[datetime.datetime], join_hours: float | None = None
 ) -> list[Fit]:
-    """Fit each distribution to the gaps between `times`. The best by BIC comes first.
+    """Fit five distributions to the gaps between a part's replacements, by maximum likelihood.
 
-    The joined Weibull-exponential changes over at `join_hours`, or else at the decile of the gaps
-    that fits best. It is left out where either side of the join has too few gaps.
+    Args:
+        times: When it was replaced, six times or more, in any order.
+        join_hours: Where the joined Weibull-exponential changes over. Unset, at the decile of the
+            gaps that fits best. It is left out where either side of the join has too few gaps.
+
+    Returns:
+        The fits, the best by the Bayesian information criterion first.
+
+    Example:
+        >>> days = (1, 4, 5, 12, 14, 26, 27)
+        >>> fit_replacements(datetime.datetime(2024, 1, day) for day in days)[0].model.distribution
+        'exponential'
     """
     check_join(join_hours)
     gaps = gaps_between(times)

@@ -35,11 +35,25 @@ def procurement_frontier(
     bandwidth_bytes_per_second: float = 0,
     redundancy: Code | float | None = None,
 ) -> list[Configuration]:
-    """The configurations that no other beats on every count.
+    """The ways to buy a system that no other beats on cost, capacity and bandwidth at once.
 
-    With a target they are the smallest that meet it, cheapest first. With a budget alone they are
-    the largest that it buys, fastest first. `redundancy` is a code, whose groups must be whole in
-    each unit, or an overhead in raw bytes per user byte; by default it is the system's scheme.
+    Args:
+        system: From `load_system`. It says which drives are on offer.
+        budget: The most to spend.
+        usable_bytes: The least capacity for user data.
+        bandwidth_bytes_per_second: The least bandwidth.
+        redundancy: A code, whose groups must be whole in each unit, or an overhead in raw bytes
+            per user byte. Unset, the system's scheme.
+
+    Returns:
+        With a target, the smallest systems that meet it, cheapest first. With a budget alone, the
+        largest that it buys, fastest first.
+
+    Example:
+        >>> from tiger.provisioning import load_system
+        >>> spider = load_system("spider1")
+        >>> procurement_frontier(spider, bandwidth_bytes_per_second=200e9)[0].units
+        5
     """
     targets = (usable_bytes, bandwidth_bytes_per_second)
     if budget is None and not any(targets):

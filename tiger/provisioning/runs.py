@@ -17,7 +17,19 @@ from tiger.provisioning.forecast import FleetForecast, Terms, forecast_failures
 def forecast_run(
     db: str | Path, *, horizon_days: int = 365, lead_days: int = 7, service_level: float = 0.95
 ) -> FleetForecast:
-    """The failures to expect after a run's last day, and the spares to hold for them."""
+    """The failures to expect after a run's last day, and the spares to hold for them.
+
+    Args:
+        db: A run's file or URL.
+        horizon_days: How far ahead to look.
+        lead_days: The time from ordering a disk to having it.
+        service_level: The chance that the spares are enough.
+
+    Example:
+        >>> total = forecast_run("run.db", lead_days=14).total
+        >>> total.low <= total.expected_failures <= total.high
+        True
+    """
     terms, disks = Terms(horizon_days, lead_days, service_level), Disks()
     with Directory(db) as directory, directory.reading() as connection:
         run, curves = directory.run(connection), read_curves(connection)

@@ -43,11 +43,25 @@ def plan_spares(
     runs: int = 10_000,
     seed: int = 0,
 ) -> SparesPlan:
-    """Spend a yearly `budget` on spares, and simulate the outcome.
+    """Spend a yearly budget on spares, and simulate the outcome beside rival policies.
 
-    No part is stocked beyond what lasts a year with chance `service_level`; None caps it at the
-    expected failures instead, as in the paper. `stock` overrides the system's own. Each part in
-    `first` gets a rival policy that buys nothing else; the default is the two of most impact.
+    Args:
+        system: From `load_system`.
+        budget: Money for each year, in the currency of the system's prices.
+        stock: The spares on hand, by part. It overrides the system's own.
+        service_level: No part is stocked beyond what lasts a year with this chance. None stocks up
+            to the expected failures instead, as Wan et al. do.
+        first: Each of these parts gets a rival policy that buys nothing else. Unset, the two of
+            most impact do.
+        years: The length of a simulated run.
+        runs: How many to simulate.
+        seed: One seed gives one result.
+
+    Example:
+        >>> from tiger.provisioning import load_system
+        >>> plan = plan_spares(load_system("spider1"), 480_000, years=1, runs=20)
+        >>> 0 < plan.purchase_cost <= 480_000
+        True
     """
     _check(system, budget, stock or {}, service_level, years, runs)
     system.check_parts(first, "first")

@@ -169,7 +169,15 @@ class System(SystemTable):
 
 
 def load_system(name_or_path: str | Path) -> System:
-    """Read a shipped system by its name, such as `spider1`, or a TOML file by its path."""
+    """Read the description of a storage system: its parts, their prices and how they fail.
+
+    Args:
+        name_or_path: `spider1`, `dense-rack`, or a TOML file as docs/provisioning.md describes.
+
+    Example:
+        >>> load_system("spider1").units
+        48
+    """
     shipped = {path.stem: path for path in sorted(_SHIPPED.glob("*.toml"))}
     path = shipped.get(name_or_path.lower()) if isinstance(name_or_path, str) else None
     path = path or Path(name_or_path)

@@ -61,6 +61,10 @@ def explain(
 
     Returns:
         What `tiger explain --json` prints: sentences under `story`, and the facts behind them.
+
+    Example:
+        >>> explain("run.db", disk="SYN0000003")["story"][0]
+        'Disk SYN0000003 (synthetic-jumpy, 8 TB) was deployed on 2020-01-01.'
     """
     # The one import from the core to the adapters: programs rely on finding `story` here.
     from tiger_adapters.stories import with_story

@@ -29,7 +29,19 @@ def afr(
 ) -> Row:
     """Each model's curve, bounds, evidence and change points, as known at the end of `until`.
 
-    `since` and `by` shape only `periods` and `changes`, which follow the calendar and not age.
+    Args:
+        db: A run's or a cluster's file or URL.
+        since: The first day, month or year of `periods` and `changes`, such as `"2021-03"`.
+        until: The last, likewise. Unset, the run's last day.
+        by: `day`, `month` or `year`: the length of `periods`.
+        model: Only this disk model.
+
+    Returns:
+        What `tiger afr --json` prints.
+
+    Example:
+        >>> [row["model"] for row in afr("run.db")["models"]]
+        ['synthetic-jumpy', 'synthetic-steady']
     """
     with reading(db) as reader:
         span = find_span(reader, since, until, by)

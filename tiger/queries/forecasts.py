@@ -20,10 +20,21 @@ _SCORES = ("coverage", "pinball_loss", "reference_coverage", "reference_pinball_
 def backtest(
     db: str | Path, *, since: When = None, until: When = None, model: str | None = None
 ) -> Row:
-    """Score the planning AFRs from `since` on, by what had followed them at the end of `until`.
+    """Score the planning AFRs by the failures that followed them, as docs/learning.md defines.
 
-    `total` and each of `models` hold the coverage and the pinball loss, beside those of a moving
-    average. `forecasts` has a row for each day scored. docs/learning.md defines them all.
+    Args:
+        db: A run's or a cluster's file or URL.
+        since: The first day, month or year whose forecasts are scored, such as `"2021-03"`.
+        until: The last whose failures are known. Unset, the run's last day.
+        model: Only this disk model.
+
+    Returns:
+        What `tiger afr --backtest --json` prints. `total` and each of `models` hold the coverage
+        and the pinball loss, beside a moving average's. `forecasts` has a row for each day scored.
+
+    Example:
+        >>> backtest("run.db")["total"]["forecasts"]  # sixty days are too few to score
+        0
     """
     # SciPy is slow to import, and no other query needs it.
     from tiger.afr.backtest import Forecasts

@@ -41,11 +41,29 @@ def volumes(
     margin_below: float | None = None,
     limit: int | None = 10,
 ) -> Row:
-    """The volumes that were live at the end of `until` and were created no earlier than `since`.
+    """The volumes that were live on one day, with their schemes, margins and exposure.
 
-    A margin is MTTDL over the target. `limit` bounds the list of volumes, which starts with the
-    least margin, and the groups when they are disks, hosts, racks or datacenters; the totals count
-    all that match. A volume is exposed if the loss of one such unit would destroy it.
+    A margin is MTTDL over the target. A volume is exposed if the loss of one host, or of the unit
+    that the setting `survive` names, would destroy it.
+
+    Args:
+        db: A run's or a cluster's file or URL.
+        since: Only volumes created from this day, month or year on, such as `"2021-03"`.
+        until: The day to look at, or the month or year that it ends. Unset, the run's last day.
+        by: What to group by, as in `tiger volumes --by`: `scheme`, `host`, `model` and others.
+        disk: Only volumes with a fragment on the disk of this serial.
+        model: Only those with a fragment on a disk of this model.
+        scheme: Only those of this scheme.
+        margin_below: Only those with less margin than this.
+        limit: The most volumes to list, least margin first, and the most disks, hosts, racks or
+            datacenters. The totals count all that match.
+
+    Returns:
+        What `tiger volumes --json` prints.
+
+    Example:
+        >>> [row["group"] for row in volumes("run.db", until="2020-01-01")["groups"]]
+        ['6-of-9']
     """
     if by not in GROUPINGS:
         raise InputError(f"cannot group volumes by {by!r}: use {', '.join(GROUPINGS)}")

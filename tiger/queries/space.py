@@ -29,8 +29,22 @@ def savings(
 ) -> Row:
     """Space saved against the baseline, in all, in each period and on the last day.
 
-    Bytes, disks and money are what stood free on an average day; they do not add up over time.
-    `relative_risk` is None for days that have not been scored with hindsight.
+    Savings are 1 − raw bytes / (the baseline's overhead × user bytes). Bytes, disks and money are
+    what stood free on an average day; they do not add up over time.
+
+    Args:
+        db: A run's or a cluster's file or URL.
+        since: The first day, month or year, such as `"2021-03"`. Unset, the run's first day.
+        until: The last, likewise.
+        by: `day`, `month` or `year`.
+        price_per_tb: The price of a raw TB, in any currency.
+
+    Returns:
+        What `tiger savings --json` prints.
+
+    Example:
+        >>> [row["period"] for row in savings("run.db", by="month")["periods"]]
+        ['2020-01', '2020-02']
     """
     if price_per_tb is not None and not 0 <= price_per_tb <= _MAX_PRICE_PER_TB:
         raise InputError(f"{price_per_tb} is not a price per TB: give an amount such as 15")

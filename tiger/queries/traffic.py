@@ -25,7 +25,22 @@ def io(
     by: str | None = None,
     worst_days: int = 5,
 ) -> Row:
-    """Bytes read plus written, in all, by cause, in each period and on the busiest days."""
+    """Bytes read plus written, in all, by cause, in each period and on the busiest days.
+
+    Args:
+        db: A run's or a cluster's file or URL.
+        since: The first day, month or year, such as `"2021-03"`. Unset, the run's first day.
+        until: The last, likewise.
+        by: `day`, `month` or `year`.
+        worst_days: How many of the busiest days to list.
+
+    Returns:
+        What `tiger io --json` prints.
+
+    Example:
+        >>> io("run.db", since="2020-02")["transition_io_cap"]
+        0.05
+    """
     if worst_days < 0:
         raise InputError(f"cannot list {worst_days} days: give zero or more")
     with reading(db) as reader:

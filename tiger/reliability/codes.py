@@ -60,7 +60,19 @@ class _MdsCode(Code):
 
 @dataclass(frozen=True)
 class Scheme(_MdsCode):
-    """A k-of-n MDS code such as Reed-Solomon. Replication is 1-of-n."""
+    """A code under which any k of the n chunks recover the data, such as Reed-Solomon.
+
+    Replication is 1-of-n.
+
+    Args:
+        k: The data chunks.
+        n: All chunks, parities included.
+
+    Example:
+        >>> scheme = Scheme(k=6, n=9)
+        >>> str(scheme), scheme.parities, scheme.overhead
+        ('6-of-9', 3, 1.5)
+    """
 
     k: int
     n: int

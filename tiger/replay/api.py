@@ -24,10 +24,28 @@ def replay(
     overwrite: bool = False,
     learner: MakeLearner | None = None,
 ) -> dict[str, Any]:
-    """Run a fleet's history through the control plane, and return the run's summary.
+    """Run a fleet's history through the control plane, one day at a time.
 
-    With `resume`, settings that are left out are the stored run's. `learner` is the class of a
-    `tiger.AfrLearner` to use in place of Tiger's own, and is needed to resume as well.
+    Args:
+        history: From `fleetlogs.read_history` or `fleetlogs.synthetic`.
+        db: An SQLite file or a `postgresql://` URL to keep the run in. Unset, nothing is kept.
+        config: The settings. Unset, those of the preset `paper`.
+        policy: `tiger`, or a rival from docs/policies.md.
+        seed: One history, config and seed give one result.
+        until: The last day to replay.
+        resume: Go on with the run in `db`. Arguments that are left out are the stored ones.
+        overwrite: Replace the run in `db`. Without this or `resume`, a stored run is refused.
+        learner: The class of your own `tiger.AfrLearner`. It is needed to resume as well.
+
+    Returns:
+        The run's summary, as `tiger replay --json` prints it.
+
+    Example:
+        >>> from fleetlogs.synthetic import synthetic_history
+        >>> history = synthetic_history("jump", scale=0.02)
+        >>> result = replay(history, "run.db", until=datetime.date(2020, 2, 29), overwrite=True)
+        >>> result["days"], result["lost_bytes"]
+        (60, 0.0)
     """
     return day_loop.replay(
         history,

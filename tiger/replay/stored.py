@@ -75,7 +75,15 @@ def read_days(directory: Directory, connection: sa.Connection) -> dict[str, Floa
 
 
 def summary(db: str | Path) -> dict[str, Any]:
-    """The figures of a stored run, as `tiger summary --json` prints them."""
+    """The figures of a stored run, as `tiger summary --json` prints them.
+
+    Args:
+        db: An SQLite file or a `postgresql://` URL.
+
+    Example:
+        >>> summary("run.db")["last_date"]
+        '2020-02-29'
+    """
     with Directory(db) as directory:
         return summarize(directory)
 

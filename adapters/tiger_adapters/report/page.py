@@ -28,7 +28,19 @@ def write_report(
     comparison: Row | None = None,
     price_per_tb: float | None = None,
 ) -> None:
-    """Report on the run in `db`, and on a `comparison` as `tiger compare --json` prints it."""
+    """Write the report on a run or a cluster, as one HTML file that works offline.
+
+    Args:
+        path: The file to write.
+        db: An SQLite file or a `postgresql://` URL.
+        comparison: What `tiger compare --json` prints, to show the policies side by side.
+        price_per_tb: The price of a raw TB, to show savings as money too.
+
+    Example:
+        >>> write_report("report.html", "run.db", price_per_tb=15)
+        >>> "Tiger report" in Path("report.html").read_text(encoding="utf-8")
+        True
+    """
     refuse_database(Path(path))
     if picture := find_picture(db):
         # It has no history to report on, so its report is the advice.

@@ -61,9 +61,19 @@ def compare_layouts(
     trials: int = 0,
     seed: int = 0,
 ) -> dict[str, LayoutResult]:
-    """Results by layout name. `goal` is the reliability wanted after `years`.
+    """How reliable the system is under the layouts `random`, `copyset` and `shifted`.
 
-    With `trials`, each layout is also simulated that many times.
+    Args:
+        system: The disks and their data.
+        years: The horizon.
+        goal: The chance of no loss that is wanted at its end.
+        trials: Also simulate each layout this many times.
+        seed: One seed gives one result.
+
+    Example:
+        >>> results = compare_layouts(ReplicatedSystem(disks=18))
+        >>> results["copyset"].disk_sets < results["random"].disk_sets
+        True
     """
     check_range("the years", years, 0.001, 1000)
     check_range("the reliability goal", goal, 0.01, 1 - 1e-15)

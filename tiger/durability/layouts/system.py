@@ -12,6 +12,13 @@ MAX_RECOVERY_BYTES_PER_SECOND = 1e12
 
 @dataclass(frozen=True, kw_only=True)
 class ReplicatedSystem:
+    """Equal disks that hold replicated chunks. The defaults are those of Wang, Wu and Wang.
+
+    Example:
+        >>> ReplicatedSystem(disks=30, copies=3, disk_bytes=10**12, chunk_bytes=10**9).groups
+        10000
+    """
+
     disks: int = 999
     copies: int = 3
     afr: float = 0.03

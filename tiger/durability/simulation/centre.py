@@ -18,7 +18,14 @@ TIB = 2**40
 
 @dataclass(frozen=True)
 class DataCentre:
-    """Racks, nodes, disks and the data on them. The defaults are section 5.1 of the paper."""
+    """Racks, nodes, disks and the data on them. The defaults are those of SimEDC's section 5.1.
+
+    Example:
+        >>> from tiger import Scheme
+        >>> centre = DataCentre(Scheme(k=10, n=14), racks_per_stripe=5)
+        >>> centre.disks, centre.most_in_rack
+        (1024, 3)
+    """
 
     code: Code
     racks_per_stripe: int | None = None

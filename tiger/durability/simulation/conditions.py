@@ -20,7 +20,14 @@ MIN_SHAPE, MAX_SHAPE = 0.1, 20.0
 
 @dataclass(frozen=True)
 class Conditions:
-    """The defaults are the independent failures of SimEDC's Table 1. A model of None is never."""
+    """What fails, how often, and how long it takes to repair. A model of None is never.
+
+    The defaults are the independent failures of SimEDC's Table 1.
+
+    Example:
+        >>> Conditions(disk_failure=Weibull(87_600), node_failure=None).disk_failure.mean_hours
+        87600.0
+    """
 
     mission_hours: float = 10 * HOURS_PER_YEAR
     disk_failure: Weibull | None = Weibull(10 * HOURS_PER_YEAR, shape=1.12)

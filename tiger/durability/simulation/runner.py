@@ -30,9 +30,25 @@ def simulate(
     executor: Executor | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> SimulationResult:
-    """Run `iterations` missions, or else until the PDL has this relative error.
+    """Estimate the probability of data loss (PDL) by simulating many missions.
 
-    One `seed` gives one result, whatever the `executor`.
+    Args:
+        site: The data centre and its code.
+        conditions: Its failures and repairs. Unset, `Conditions()`.
+        relative_error: Stop once half the PDL's 95% interval is this share of the PDL.
+        iterations: Run exactly this many missions instead.
+        max_iterations: Stop here even if the error is larger.
+        accelerate: Measure rare losses by importance sampling. False only counts losses.
+        seed: One seed gives one result, whatever the `executor`.
+        executor: Runs batches of missions in parallel. Unset, they run in this thread.
+        progress: Is called with the missions done and the most that may be run.
+
+    Example:
+        >>> from tiger import Scheme
+        >>> centre = DataCentre(Scheme(k=2, n=3), racks=3, nodes_per_rack=1, data_bytes=2**30)
+        >>> pdl = simulate(centre, Conditions(mission_hours=8760), iterations=8).pdl
+        >>> 0 < pdl.high < 1
+        True
     """
     limit = max_iterations if iterations is None else iterations
     if not 1 <= limit <= MAX_ITERATIONS:
