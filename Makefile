@@ -5,7 +5,7 @@ READY := .venv/.installed
 
 LOWEST := .venv-lowest
 
-.PHONY: demo test test-lowest test-install lint bench
+.PHONY: demo test test-lowest test-install lint docs bench
 
 demo: $(READY)
 	$(BIN)/tiger demo
@@ -25,6 +25,10 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Open site/index.html. A broken link or anchor is a warning, and a warning fails the build.
+docs: $(READY)
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site . site
 
 bench: $(READY)
 	$(BIN)/python -m ops.benchmarks $(TOPICS)

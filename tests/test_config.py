@@ -45,10 +45,11 @@ def test_a_bad_value_in_python_is_one_of_tigers_errors():
         Config(classes={"hot": {"target_years": -1}})
 
 
-def test_the_manual_lists_every_setting_with_its_default():
+def test_the_manual_lists_every_setting_with_its_default_and_meaning():
     page = (Path(__file__).parents[1] / "docs" / "settings.md").read_text()
     listed = dict(re.findall(r"^\| `(\w+)` \| (.*?) \|", page, re.MULTILINE))
     assert listed.keys() == Config.model_fields.keys()
     for name, value in Config().model_dump().items():
+        assert f"`{name}` | {listed[name]} | {Config.model_fields[name].description} |" in page
         if type(value) in (int, float):
             assert float(listed[name].replace(",", "")) == value, name

@@ -135,12 +135,12 @@ class Config(_Settings):
     )
 
     baseline: CodeName = Field(
-        default="6-of-9", description="The code that savings are measured against."
+        default="6-of-9", description="The scheme that you would use without Tiger."
     )
     baseline_afr: Fraction = Field(
         default=0.16,
         gt=0,
-        description="The AFR the baseline is sized for, and assumed without evidence.",
+        description="The AFR that the baseline is sized for, and that a disk with no history gets.",
     )
     target_years: float | None = Field(
         default=None,
@@ -163,7 +163,7 @@ class Config(_Settings):
     )
     schemes: CodeNames = Field(
         default=_FORMER_SCHEMES,
-        description="The codes to choose from, and the baseline. Unset, k runs from the "
+        description="The codes to choose from, besides the baseline. Unset, k runs from the "
         "baseline's to 30, with its parities, and under `match_baseline_risk` also one more.",
     )
     extra_parities: int = Field(
@@ -182,7 +182,9 @@ class Config(_Settings):
         default=0.0, ge=0, le=1e-6, description="The chance that a bit cannot be read."
     )
     reconstruction_limit: bool = Field(
-        default=True, description="Hold k × mean AFR of wider schemes to that of the baseline."
+        default=True,
+        description="Allow a wider scheme only where its k × mean AFR is at most the baseline's "
+        "k × `baseline_afr`, so that rebuilds read no more than they were sized for.",
     )
 
     disk_mb_per_second: float = Field(
@@ -192,9 +194,11 @@ class Config(_Settings):
         default=0.05,
         description="Share of each day's bandwidth for transitions that are not urgent.",
     )
-    fullness: Share = Field(default=0.9, gt=0, description="How full the baseline keeps the disks.")
+    fullness: Share = Field(
+        default=0.9, gt=0, description="How full the disks would be under the baseline."
+    )
     block_bytes: Size = Field(
-        default=1, ge=1, le=2**30, description="A chunk takes a whole number of these on disk."
+        default=1, ge=1, le=2**30, description="The disks' block size. A chunk takes whole blocks."
     )
     fragment_bytes: Size = Field(
         default=TB, ge=4096, le=100 * TB, description="A volume's share of one disk, at most."
@@ -224,10 +228,13 @@ class Config(_Settings):
         default=30,
         ge=0,
         le=730,
-        description="How far ahead to look when placing data and moving it early.",
+        description="How many days of ageing to allow for when placing data.",
     )
     retirement_age_days: int = Field(
-        default=1095, ge=0, le=100_000, description="It has no effect: see `drain_days`."
+        default=1095,
+        ge=0,
+        le=100_000,
+        description="It has no effect, and is accepted so that older files load.",
     )
     drain_days: int = Field(
         default=30,
@@ -242,16 +249,17 @@ class Config(_Settings):
     )
     headroom: Fraction = Field(
         default=0.11,
-        description="The rise in AFRs that a new or reworked volume must be able to bear.",
+        description="The rise in AFRs that a new or moved volume must be able to bear.",
     )
     near_risk_margin: Fraction = Field(
         default=0.01,
-        description="A volume that cannot bear this rise is reworked within the IO cap.",
+        description="A volume that could not bear this rise is moved early, within the IO cap.",
     )
     min_widening_gain: Fraction = Field(
         default=0.014,
         gt=0,
-        description="The share of its raw bytes that widening a volume must save, on new disks.",
+        description="The share of a volume's raw bytes that widening it must save. On old disks "
+        "it must save up to three times as much.",
     )
 
     classes: dict[str, DataClass] = Field(
