@@ -9,7 +9,7 @@ from fleetlogs.synthetic import Batch, generate
 from tests.fleets import dump, model, query
 from tests.replay.hosted_fleets import write_hosted_log
 from tests.replay.rival_fleets import TB, date
-from tiger import Config, queries
+from tiger import Config, mttdl, queries
 from tiger.replay import check, replay, summary
 from tiger.replay.policies import POLICIES
 from tiger.replay.rivals.best_fixed import best_fixed_code
@@ -87,6 +87,19 @@ def test_queries_agree_with_the_run_on_data_that_waits_on_retired_disks(cli, tmp
         story = " ".join(queries.explain(db, volume=volume["volume"])["story"])
         assert "can still be read" in story and "under-protected" not in story
     assert cli("report", "--db", db, "-o", tmp_path / "page.html").code == 0
+
+
+def test_under_field_a_volumes_target_is_what_the_baseline_would_give(cli, tmp_path):
+    db, sectors = tmp_path / "run.db", {"sector_error_rate": 1e-15}
+    replay(racked(), db, config=Config(preset="field", fullness=0.7), until=date(40))
+    volumes = queries.volumes(db, limit=None)["volumes"]
+    assert {own["scheme"] for own in volumes} != {"6-of-9"}
+    for own in volumes:
+        k, baseline = int(own["scheme"].split("-")[0]), mttdl("6+3", own["mean_afr"], 24, **sectors)
+        assert own["target_years"] == pytest.approx(baseline * 6 / k) and own["margin"] >= 1
+    assert "tolerates any" in cli("explain", "--db", db, "--volume", 0).out
+    cli("report", "--db", db, "-o", page := tmp_path / "page.html")
+    assert "no more losses for each byte than the baseline" in page.read_text()
 
 
 def test_the_best_fixed_code_is_the_widest_whose_replay_is_safe():

@@ -1,6 +1,7 @@
 import sqlite3
 from collections import Counter
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -182,6 +183,31 @@ def test_what_is_rebuilt_on_too_few_hosts_stays_exposed(cli, tmp_path):
     assert (result["before"]["exposed_share"], result["after"]["exposed_share"]) == (0, 1)
     assert result["before"]["relative_risk"] == 1
     assert "stays exposed" in cli("whatif", "--db", db, "--fail-host", "h0").out
+
+
+def test_an_imported_cluster_shows_its_exposure_before_and_after(cli, tmp_path):
+    """MinIO's 12+4 on four hosts survives one, and not a second."""
+    tables = sorted((Path(__file__).parents[2] / "ops/examples/minio").glob("*.csv"))
+    db = tmp_path / "minio.db"
+    assert cli("import", *tables, "--db", db).code == 0
+    result = cli("whatif", "--db", db, "--fail-host", "minio1", "--json").json
+    assert (result["exposed_share_before"], result["exposed_share"]) == (0, 1)
+    assert result["lost_bytes"] == 0
+    assert "names no datacenters" in cli("whatif", "--db", db, "--fail-datacenter", "d").err
+
+
+def test_a_retired_disk_that_still_holds_data_fails_with_its_host(cli, tmp_path):
+    with Cluster.open(db := tmp_path / "cluster.db") as cluster:
+        cluster.add_disks(
+            [
+                Disk(str(n), model="m", capacity_bytes=TB, afr=0.16, host=f"h{n % 3}")
+                for n in range(9)
+            ]
+        )
+        cluster.allocate(2**26)
+        cluster.retire("0")
+    result = cli("whatif", "--db", db, "--fail-host", "h0", "--json").json
+    assert (result["disks_affected"], result["at_once"]["draining_share"]) == (3, 0)
 
 
 def test_added_disks_fill_new_hosts_of_the_usual_size_and_then_join_old_ones(hosted):

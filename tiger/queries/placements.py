@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from tiger.queries.history import name_of
 from tiger.queries.periods import iso
 from tiger.queries.reader import Condition, Reader
 from tiger.queries.rows import Row, to_rows
-from tiger.reliability.codes import MAX_WIDTH
+from tiger.reliability.codes import MAX_WIDTH, parse_code
 from tiger.reliability.constraints import Constraint
 from tiger.reliability.domains import Level
 from tiger.units import HOURS_PER_YEAR
@@ -84,7 +85,7 @@ class Placements:
                 "mean_afr": self.mean_afr[rows],
                 "tolerated_afr": [scheme.tolerated_afr for scheme in schemes],
                 "mttdl_years": np.where(whole, self.mttdl_years[rows], np.nan),
-                "target_years": [scheme.target_years for scheme in schemes],
+                "target_years": self._target_years[rows],
                 "margin": self.margin[rows],
                 "created": list(map(iso, self.created_day[rows].tolist())),
                 "constraint": [name_of(Constraint, own) for own in self.constraint[rows].tolist()],
@@ -188,7 +189,7 @@ class Placements:
         used = self.members != NO_DISK
         afrs = np.where(used, self.disk_afrs[self.members], 0.0)
         self.mean_afr = afrs.sum(1) / used.sum(1).clip(1)
-        self.mttdl_years, margin = np.zeros((2, len(self.ids)))
+        self.mttdl_years, self._target_years = np.zeros((2, len(self.ids)))
         config = self._reader.config
         for scheme, rows in self._by_scheme():
             fragment_bytes = config["fragment_bytes"]
@@ -196,8 +197,14 @@ class Placements:
                 fragment_bytes = self.user_bytes[rows].mean() / scheme.k
             sectors = config.get("sector_error_rate", 0.0), fragment_bytes
             self.mttdl_years[rows] = _mttdl_years(scheme, afrs[rows, : scheme.n], *sectors)
-            margin[rows] = self.mttdl_years[rows] / scheme.target_years
-        margin = margin.round(_MARGIN_DIGITS)
+            self._target_years[rows] = scheme.target_years
+            if config.get("match_baseline_risk"):
+                # The stored target is the least that this comes to, at the scheme's highest AFR.
+                matching = _baseline_years(config, self.mean_afr[rows], *sectors) / scheme.k
+                self._target_years[rows] = np.maximum(matching, scheme.target_years)
+        with np.errstate(invalid="ignore"):  # Disks that never fail make both infinite.
+            margin = (self.mttdl_years / self._target_years).round(_MARGIN_DIGITS)
+        margin[np.isinf(self.mttdl_years)] = np.inf
         gone = np.where(fleet.ended_day <= self._day, 2 + fleet.lost, 0)
         if self._reader.is_import:
             imported = schema.imported_disks.c
@@ -208,6 +215,15 @@ class Placements:
         is_overdue = (used & (fleet.ended_day <= self._day - drain_days)[self.members]).any(1)
         self.margin: Floats = np.where((trouble == 3) | is_overdue, 0.0, margin)
         """MTTDL over the target."""
+
+
+def _baseline_years(config: Row, mean_afrs: Floats, *sectors: float) -> Floats:
+    """The baseline's MTTDL times its k, on equal disks of each of these AFRs."""
+    code = parse_code(config["baseline"])
+    shape: Any = SimpleNamespace(
+        code=str(code), k=code.k, n=code.n, repair_hours=config["repair_hours"]
+    )
+    return code.k * _mttdl_years(shape, mean_afrs[:, None].repeat(code.n, 1), *sectors)
 
 
 def _mttdl_years(

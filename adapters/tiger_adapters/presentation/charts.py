@@ -1,13 +1,14 @@
 """The look that all of Tiger's plots share, and a page that holds them and works offline."""
 
 import html
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import plotly.graph_objects as go
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 from plotly.offline import get_plotlyjs
 
 from tiger_adapters.files import replace_text
@@ -18,6 +19,14 @@ COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#0
 _TEMPLATES = Environment(
     loader=PackageLoader("tiger_adapters"), autoescape=True, undefined=StrictUndefined
 )
+
+
+def _with_code(text: str) -> Markup:
+    """Plain text as HTML, with what is in backticks set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
+_TEMPLATES.filters["with_code"] = _with_code
 
 
 def label(text: object) -> str:

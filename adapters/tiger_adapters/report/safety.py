@@ -38,6 +38,8 @@ _MEASURES = (
 
 def safety_section(facts: Facts) -> Section:
     paragraphs, figures = [_tell_margins(facts.volumes)], []
+    if facts.run.config.match_baseline_risk:
+        paragraphs[0] += " Here the target is what the baseline would give on the same disks."
     if judged := [volume for volume in facts.volumes["volumes"] if volume["margin"]]:
         figures.append(_margin_plot(facts, judged))
     if timeline := facts.timeline:

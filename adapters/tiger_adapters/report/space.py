@@ -8,7 +8,6 @@ from plotly.colors import sample_colorscale
 from tiger.formats import percent, size
 from tiger.reliability.codes import parse_code
 from tiger.replay.limits import possible_savings
-from tiger_adapters.presentation.caveats import tell_limit
 from tiger_adapters.presentation.charts import COLOURS
 from tiger_adapters.report.facts import Facts, Timeline
 from tiger_adapters.report.parts import Section, add_level, add_line, in_percent, time_plot
@@ -36,7 +35,7 @@ def savings_section(facts: Facts, timeline: Timeline) -> Section:
     return Section(
         "Savings",
         "How much is saved?",
-        [text, *tell_limit(timeline.summary["savings_limit"])],
+        [text],
         [figure, _mix_plot(timeline)],
         command="tiger savings --price-per-tb 15",
     )

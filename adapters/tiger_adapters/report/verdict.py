@@ -123,7 +123,7 @@ def _tiles(facts: Facts, timeline: Timeline) -> list[tuple[str, str, str]]:
         (
             "With hindsight",
             percent(summary["hindsight_under_protected_share"]),
-            f"by age; by date, {percent(summary['calendar_under_protected_share'])}",
+            f"by age, and {percent(summary['calendar_under_protected_share'])} by date",
         ),
         _exposure_tile(summary["exposed_share"]),
     ]

@@ -16,12 +16,17 @@ def tell_volume(facts: Row) -> list[str]:
         _tell_birth(volume, origin),
         _tell_choice(volume, origin),
         f"Its disks then had a mean planning AFR of {percent(origin['mean_afr'])}, and "
-        f"{volume['scheme']} tolerates {percent(volume['tolerated_afr'])}.",
+        f"{volume['scheme']} tolerates {_tolerated(volume['tolerated_afr'])}.",
         *tell_moves(facts["moves"]),
     ]
     if volume["destroyed"]:
         return [*story, _tell_end(volume, facts["successors"])]
     return [*story, *_tell_exposure(facts), _tell_safety(volume, facts["to"])]
+
+
+def _tolerated(afr: float) -> str:
+    """The baseline is as safe as itself whatever the AFR, so that may be all that is asked."""
+    return percent(afr) if afr < 1 else "any"
 
 
 def _tell_birth(volume: Row, origin: Row) -> str:

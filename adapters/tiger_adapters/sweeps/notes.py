@@ -13,11 +13,14 @@ def tell_sweep(result: Row) -> list[str]:
     notes = [f"{risk} {FIELD_ADVICE}" if any(s["preset"] != "field" for s in riskier) else risk]
     if any(own["moved_target"] for own in summaries):
         notes.append("The MTTDL target moves with `repair_hours`. Set `target_years` to pin it.")
+    points: dict[str, list[str]] = {}
+    for run in result["runs"]:
+        if run["seed"] == result["runs"][0]["seed"]:
+            for sentence in tell_limit(run["summary"]["savings_limit"]):
+                points.setdefault(sentence, []).append(spell_point(run["settings"]))
     limits = [
-        f"{spell_point(run['settings'])}: {sentence}"
-        for run in result["runs"]
-        if run["seed"] == result["runs"][0]["seed"]
-        for sentence in tell_limit(run["summary"]["savings_limit"])
+        f"{'Every point' if len(own) == len(result['points']) else '; '.join(own)}: {sentence}"
+        for sentence, own in points.items()
     ]
     more = ["More points save far less than they could: see `savings_limit` in --json."]
     return notes + limits[:_MAX_LIMITS] + more * (len(limits) > _MAX_LIMITS)

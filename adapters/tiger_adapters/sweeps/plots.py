@@ -33,8 +33,8 @@ def write_sweep_page(path: Path, result: Row, sources: Sequence[str]) -> None:
         f"{len(result['runs']):,} replays of {', '.join(sources)}: {fleet} of {run['disks']:,} "
         f"disks, from {run['first_date']} to {run['last_date']}.",
         "A mark is the mean over the seeds, and its bars span them. Up and to the left is better. "
-        "A filled mark is on the frontier: no other saves as much with no more mean IO and no "
-        "more data below target or exposed, and is no riskier than the baseline if this one is.",
+        "A filled mark is on the frontier: no other saves as much with no more mean IO, no more "
+        "data below target or exposed, and no step past the baseline's risk.",
         *tell_sweep(result),
     ]
     if any(point["settings"].get("policy") == "oracle" for point in points):

@@ -66,8 +66,9 @@ class Monitor(Collector):
         else:
             self._run_metrics = []
         date = self._last_date = session.last_date
-        midnight = date and datetime.datetime.combine(date, datetime.time(), datetime.UTC)
-        self._timestamps = {**self._timestamps, _LAST_SNAPSHOT: midnight and midnight.timestamp()}
+        midnight = datetime.time(tzinfo=datetime.UTC)
+        timestamp = datetime.datetime.combine(date, midnight).timestamp() if date else None
+        self._timestamps = {**self._timestamps, _LAST_SNAPSHOT: timestamp}
 
     def beat(self, files: Mapping[str, int]) -> None:
         self._files, self._beat_at, self._problem = files, self._clock(), None

@@ -54,7 +54,8 @@ def best_fixed_code(history: "History", config: Config, until: datetime.date | N
             total += capacity_bytes
     fit = spreads & (missed <= missed[baseline] + _TOLERATED_SHARE * total)
     fit &= (catalog.overhead < catalog.baseline.overhead) & (catalog.n < history.peak_disks)
-    return catalog.entries[next(iter(menu[fit[menu]]), baseline)].code
+    best = int(next(iter(menu[fit[menu]]), baseline))
+    return catalog.entries[best].code
 
 
 def _can_spread(catalog: Catalog, disks: Disks, topology: Topology) -> Flags:
