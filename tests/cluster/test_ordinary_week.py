@@ -202,6 +202,15 @@ def test_small_stripes_get_the_scheme_that_is_cheapest_in_whole_blocks():
     assert cluster.allocate(1).chunk_bytes == 4096
 
 
+def test_large_stripes_are_widened_whatever_their_padding():
+    cluster = cluster_of(disks(48, 0.045, TB), config=Config(preset="field", survive="disk"))
+    before = cluster.allocate_many([64 * 2**20 + 9973 * i for i in range(40)])
+    assert len({stripe.scheme for stripe in before}) == 1
+    cluster.set_model_afr("A", 0.002)
+    settle(cluster)
+    assert all(cluster.locate(stripe.id).scheme != stripe.scheme for stripe in before)
+
+
 @pytest.mark.parametrize("stored", [False, True])
 def test_a_preview_is_the_plan_and_changes_nothing(tmp_path, stored):
     cluster = filled(hosts(*[6] * 5, afr=0.15), 0.2, tmp_path / "c.db" if stored else None)

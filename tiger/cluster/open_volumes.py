@@ -12,8 +12,8 @@ from tiger.control.allocator import Need, Request
 from tiger.control.parcels import Parcels
 from tiger.control.room import RoomFinder
 
-_STRIPES_BETWEEN_OPENINGS = 127
-"""Rare enough to cost microseconds a stripe, and prime, so that no rhythm of writes dodges it."""
+_STRIPES_BETWEEN_OPENINGS = 251
+"""An opening takes about 4 ms on 100,000 disks. Prime, so that no rhythm of writes dodges it."""
 
 
 class OpenVolumes:

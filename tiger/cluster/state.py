@@ -98,9 +98,14 @@ class ClusterState:
         return stripe
 
     def _small_scheme(self, size_bytes: int, data_class: str) -> int:
-        """The scheme that is cheapest in whole blocks, where that is not the usual one."""
+        """The scheme that is cheapest in whole blocks, where that is not the usual one.
+
+        Its volumes are never widened, so a stripe whose padding is slight does not get one.
+        """
         catalog, allocator = self.plane.catalog, self.plane.room.allocator
-        if catalog.block_bytes == 1:
+        most_padding_bytes = catalog.width * catalog.block_bytes
+        is_slight = most_padding_bytes < size_bytes * self.plane.config.min_widening_gain
+        if catalog.block_bytes == 1 or is_slight:
             return NO_SCHEME
         if (schemes := self._narrower.get(data_class)) is None:
             menu = allocator.menu(data_class)
