@@ -45,6 +45,22 @@ def test_a_reboot_costs_no_io_and_takes_no_data(database):
     assert check(database).ok
 
 
+def test_writes_that_must_be_exposed_during_a_reboot_do_not_each_search_anew():
+    asked = []
+
+    def placement(disks, count):
+        asked.append(count)
+        return disks[:count]
+
+    cluster = cluster_of(hosts(6, 6, 6, capacity_bytes=TB), placement=placement)
+    cluster.mark_down(*serials(cluster, "h0"))
+    cluster.allocate_many([MB])
+    cluster.allocate(MB)
+    asked.clear()
+    assert len({cluster.allocate(MB + extra).volume_id for extra in range(20)}) == 1
+    assert (asked, cluster.status().exposed_volumes) == ([], 1)
+
+
 def test_a_disk_that_stays_down_is_rebuilt_unless_it_comes_back_first(monkeypatch):
     cluster = filled(hosts(*[6] * 8), 0.1)
     down = cluster.locate(1).disks[0]

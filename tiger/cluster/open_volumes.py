@@ -29,45 +29,62 @@ class OpenVolumes:
         ids = room.open_volumes(dataclasses.replace(request, need=Need.OPTIONAL), live)
         self._listed = dict(zip(ids.tolist(), self._rooms(ids).tolist(), strict=True))
         self._heapify()
+        self._last_resort: tuple[int, int] | None = None
+        """A flawed volume, and a size for which a long search found nothing better."""
 
     def volume_for(
         self, stripe_id: int, size_bytes: int, rng: Callable[[], np.random.Generator]
     ) -> int:
         """The emptiest, or a new one. It raises a TigerError where there is none."""
-        volume = self._emptiest(size_bytes)
+        volume, is_opening = self._emptiest(size_bytes), stripe_id % _STRIPES_BETWEEN_OPENINGS == 0
+        if volume is None and self._last_resort and not is_opening:
+            flawed, least_bytes = self._last_resort
+            if size_bytes >= least_bytes and self._fits(
+                flawed, self._room_bytes(flawed), size_bytes
+            ):
+                return flawed
         if volume is None:
             if (volume := self._find(size_bytes, self._request, rng())) is None:
                 raise refusal(self._room, size_bytes, self._request, rng())
-        elif stripe_id % _STRIPES_BETWEEN_OPENINGS == 0:
+        elif is_opening:
             another = self._open_on_idle_disks(size_bytes, volume, rng())
             volume = volume if another is None else another
         return volume
 
     def room_grew(self, volume: int) -> None:
+        self._last_resort = None
         if volume in self._listed:
             self._list(volume)
 
     def _emptiest(self, size_bytes: int) -> int | None:
         """Room that shrank since a volume was listed is noticed here, when it reaches the top."""
-        heap, block_bytes = self._heap, self._room.catalog.block_bytes
+        heap = self._heap
         while heap:
             key, volume = heap[0]
             if self._listed[volume] != -key:
                 heapq.heappop(heap)
             elif (room := self._room_bytes(volume)) == -key:
-                k = self._k[self._volumes.scheme[volume]]
-                return volume if room // block_bytes * block_bytes * k >= size_bytes else None
+                return volume if self._fits(volume, room, size_bytes) else None
             else:
                 self._listed[volume] = room
                 heapq.heapreplace(heap, (-room, volume))
         return None
 
+    def _fits(self, volume: int, room_bytes: int, size_bytes: int) -> bool:
+        block_bytes, k = self._room.catalog.block_bytes, self._k[self._volumes.scheme[volume]]
+        return bool(room_bytes // block_bytes * block_bytes * k >= size_bytes)
+
     def _find(self, size_bytes: int, request: Request, rng: np.random.Generator) -> int | None:
         parcels = Parcels(np.array([size_bytes]), np.arange(1), divisible=False)
         found = self._room.find(parcels, request, rng).place.tolist()
-        if found and not self._volumes.health[found[0]]:
-            self._list(found[0])
-        return found[0] if found else None
+        if not found:
+            return None
+        self._room.inspector.inspect()
+        if self._volumes.health[volume := int(found[0])]:
+            self._last_resort = volume, size_bytes
+        else:
+            self._list(volume)
+        return volume
 
     def _open_on_idle_disks(
         self, size_bytes: int, emptiest: int, rng: np.random.Generator

@@ -93,7 +93,9 @@ class Spreader:
         for labels in self.spread.units:
             trial, level = kept.copy(), Spread(labels[None], self.spread.spare_parities)
             _keep_fitting(rules, patterns, kept, positions, trial, level)
-            fitting &= ~np.isin(labels, labels[np.setdiff1d(kept, [*trial[0], NO_DISK])])
+            is_full = np.zeros(labels.max() + 2, bool)
+            is_full[labels[list({*kept[0].tolist()} - {*trial[0].tolist(), NO_DISK})]] = True
+            fitting &= ~is_full[labels]
         return fitting
 
     def _needed(
