@@ -135,9 +135,9 @@ class Storm:
         serials = self.rng.choice([self.live(), self.some(self.live(), 12)])
         self.cluster.set_afrs(dict.fromkeys(serials, self.rng.choice(AFRS)))
 
-    def plan(self):
+    def plan(self, budget_bytes=None):
         unfinished = self.cluster.unfinished_moves()
-        budget_bytes = self.rng.choice([None, None, 0, 30_000, 300_000])
+        budget_bytes = budget_bytes or self.rng.choice([None, None, 0, 30_000, 300_000])
         preview = self.other.preview(budget_bytes=budget_bytes) if self.rng.random() < 0.3 else None
         moves = self.cluster.plan(budget_bytes=budget_bytes)
         assert set(unfinished) <= set(moves) and preview in (None, moves)
@@ -181,6 +181,19 @@ class Storm:
         self.cluster.close()
         self.cluster = Cluster.open(self.db)
         assert snapshot(self.cluster) == before
+
+    def calm(self):
+        """With every disk back, planning must come to rest."""
+        self.cluster.mark_up(*self.down)
+        self.down = set()
+        for _ in range(50):
+            self.moves = {}
+            self.plan(10**12)
+            if not self.moves:
+                return
+            while self.moves:
+                self.commit()
+        raise AssertionError("planning does not come to rest")
 
     def survives(self, stripe, level=None, unit=None):
         lost = (
@@ -251,6 +264,8 @@ def weather(db, seed, steps):
             except Exception as error:
                 error.add_note(f"Seed {seed}, step {number}: in {name}.")
                 raise
+        storm.calm()
+        storm.audit()
     finally:
         clock.stop()
         storm.cluster.close()

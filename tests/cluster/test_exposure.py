@@ -1,0 +1,36 @@
+"""Moves must keep the spread that a volume has, also where it is no longer enforced."""
+
+import dataclasses
+
+import pytest
+
+from tests.cluster.exposure import needless_exposure
+from tests.cluster.hosts import filled, host, hosts
+from tests.cluster.scenes import assert_safe
+
+
+def test_the_judge_notices_a_rebuild_onto_a_full_host():
+    cluster = filled(fleet := hosts(*[6] * 5), 0.02)
+    cluster.fail(cluster.locate(1).disks[0])
+    move, disks = cluster.plan()[0], {disk.serial: disk for disk in fleet}
+    assert needless_exposure(cluster, disks, move) is None
+    kept = [serial for serial in move.new_disks if serial in move.old_disks]
+    crowded = max({own[:3] for own in kept}, key=lambda name: sum(name in own for own in kept))
+    neighbour = next(own for own in disks if crowded in own and own not in move.old_disks)
+    bad = tuple(own if own in kept else neighbour for own in move.new_disks)
+    assert needless_exposure(cluster, disks, dataclasses.replace(move, new_disks=bad))
+
+
+@pytest.mark.parametrize("afrs", [{"h0-0": 0.9}, {"h0-0": 0.35}, {"h0-0": 3.0}, 0.12, 0.3])
+def test_a_change_of_afrs_exposes_nothing_after_one_huge_host_was_added(afrs):
+    cluster = filled(fleet := hosts(*[6] * 5, afr=0.05), 0.03)
+    cluster.add_disks(huge := host("huge", 40, afr=0.05))
+    assert (cluster.status().survive, cluster.status().exposed_volumes) == ("disk", 0)
+    cluster.set_afrs(afrs) if isinstance(afrs, dict) else cluster.set_model_afr("A", afrs)
+    disks = {disk.serial: disk for disk in fleet + huge}
+    while moves := cluster.plan():
+        assert [own.reason for own in moves if needless_exposure(cluster, disks, own)] == []
+        for move in moves:
+            cluster.commit(move)
+    assert_safe(cluster)
+    assert cluster.status().exposed_volumes == 0
