@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from tiger.arrays import NO_DISK, Floats, Ids
+from tiger.arrays import NO_DISK, Flags, Floats, Ids
 from tiger.control.allocator import Need, Request, Swap
 from tiger.control.disks import Access
 from tiger.control.inspector import Health
@@ -115,9 +115,19 @@ class Reorganizer:
             yield self._restripe(ids, Request(Need.SAFE), Cause.RETIREMENT, rng)
 
     def _restore_target(self, rng: np.random.Generator) -> Iterator[Moves]:
-        goal = self._mover.barely_safe()
+        goal, judged = self._mover.barely_safe(), self._topology.demands.judged
+        careful = self._mover.settling_for(judged)
+        restripe = self._urgently(Request(Need.SAFE, fallback=judged), Cause.UNSAFE, rng)
+
+        def keeping_spread(ids: Ids) -> Moves:
+            if not len(ids := ids[self._has_spread_to_lose(ids)]):
+                return NO_MOVES
+            relief = _urgent(careful.relieve(ids, goal, Cause.UNSAFE, rng))
+            return relief if len(relief) else restripe(ids)
+
         return persist(
             lambda: self._most_at_risk(Health.UNSAFE),
+            keeping_spread,
             lambda ids: _urgent(self._mover.relieve(ids, goal, Cause.UNSAFE, rng)),
             self._urgently(Request(Need.SAFE), Cause.UNSAFE, rng),
             lambda ids: _urgent(self._add_parity(ids, Cause.UNSAFE, rng)),
@@ -127,24 +137,37 @@ class Reorganizer:
         """Rework the crowded volumes and those nearly at risk, as far as the budget goes."""
         crowded = self._inspector.volumes_with(Health.CROWDED, Health.DEGRADED | Health.DOWN)
         crowded = crowded[np.argsort(~self._volumes.exposed[crowded], kind="stable")]
-        yield from self._rework(crowded, Need.SAFE, Cause.EXPOSED, limiter, rng)
+        yield from self._rework(crowded, Request(Need.SAFE), Cause.EXPOSED, limiter, rng)
         near_risk = self._most_at_risk(Health.NEAR_RISK)
-        yield from self._rework(near_risk, Need.OPTIONAL, Cause.NEAR_RISK, limiter, rng)
+        is_spread = self._has_spread_to_lose(near_risk)
+        careful = Request(Need.OPTIONAL, fallback=self._topology.demands.judged)
+        for rows, request in ((is_spread, careful), (~is_spread, Request(Need.OPTIONAL))):
+            yield from self._rework(near_risk[rows], request, Cause.NEAR_RISK, limiter, rng)
+
+    def _has_spread_to_lose(self, ids: Ids) -> Flags:
+        """Which volumes survive a host although the hosts are too uneven to ask that of all."""
+        return ~self._volumes.exposed[ids] & (not self._topology.demands.is_enforced)
 
     def _rework(
-        self, ids: Ids, need: Need, cause: Cause, limiter: RateLimiter, rng: np.random.Generator
+        self,
+        ids: Ids,
+        request: Request,
+        cause: Cause,
+        limiter: RateLimiter,
+        rng: np.random.Generator,
     ) -> Iterator[Moves]:
         if not len(ids):
             return
         # Even one move each may be more than the budget allows.
         ids = ids[: limiter.admit(2 * self._manager.stored_fragment_bytes(ids))]
-        relief = self._mover.relieve(ids, self._mover.comfortable(), cause, rng)
+        mover = self._mover.settling_for(request.fallback) if request.fallback else self._mover
+        relief = mover.relieve(ids, mover.comfortable(), cause, rng)
         relief_costs = np.bincount(relief["volume"], relief["io_bytes"], len(self._volumes))[ids]
         relieved = self._volumes.planned[ids] > 0
         count = limiter.admit(np.where(relieved, relief_costs, self._most_restripe_io(ids)))
         yield self._mover.withdraw(relief, ids[count:])
         if len(ids := ids[:count][~relieved[:count]]):
-            moves = self._restripe(ids, Request(need), cause, rng)
+            moves = self._restripe(ids, request, cause, rng)
             yield moves
             ids = np.setdiff1d(ids, moves["volume"])
             last_resort = self._catalog.rules["last_resort"][self._volumes.scheme[ids]]

@@ -75,7 +75,7 @@ class RoomFinder:
         found: list[_Found] = []
         tried = [leaving]
         fallbacks = self.topology.demands.fallbacks if request.may_expose else ()
-        for fallback in (None, *fallbacks):
+        for fallback in (request.fallback, *fallbacks):
             step = dataclasses.replace(request, fallback=fallback)
             found += self._search(parcels, step, tried, rng)
             if not (found or parcels.divisible) and request.need > Need.OPTIONAL:
@@ -112,6 +112,8 @@ class RoomFinder:
         is_small = volumes.constraint[ids] == Constraint.BLOCK_SIZE
         ids = ids[np.where(is_small, volumes.scheme[ids], NO_SCHEME) == request.small_scheme]
         ids = ids[(volumes.health[ids] & ~tolerated == 0) & (volumes.planned[ids] == 0)]
+        if request.fallback is self.topology.demands.judged:
+            ids = ids[~volumes.exposed[ids]]
         if request.allowed is not None:
             members = volumes.members[ids]
             ids = ids[(request.allowed[members] | (members == NO_DISK)).all(1)]
