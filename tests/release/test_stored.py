@@ -1,5 +1,6 @@
 """What the release stored opens whole and goes on working, whatever today's planner decides."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import pytest
 
 from fleetlogs import read_history, write_history
 from tests.release.surface import describe_cluster, describe_days, read_view
-from tiger import Cluster, Config, Disk, InputError, load_config, queries
+from tiger import Cluster, Config, DirectoryError, Disk, InputError, load_config, queries
 from tiger.replay import check, replay, summary
 from tiger_adapters.store import ObjectStore
 
@@ -195,3 +196,13 @@ def test_preset_flag_that_began_a_run_resumes_it(cli, stored):
 def test_other_settings_are_still_refused(stored):
     with pytest.raises(InputError, match="baseline"):
         Cluster.open(stored("cluster-with-baseline-10+4"), config=Config())
+
+
+def test_an_archived_run_is_read_and_left_as_it_is(files, cli, monkeypatch):
+    before = Path("run.db").read_bytes()
+    monkeypatch.setattr("os.access", lambda _, mode: mode != os.W_OK)
+    assert cli("check", "--json", "--db", "run.db").json["ok"]
+    assert cli("summary", "--json", "--db", "run.db").json["days"] > 0
+    with Cluster.open("cluster.db") as cluster, pytest.raises(DirectoryError, match="readonly"):
+        cluster.allocate(1000)
+    assert Path("run.db").read_bytes() == before

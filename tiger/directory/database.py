@@ -2,7 +2,9 @@
 
 import os
 import re
+import shutil
 import sqlite3
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -46,6 +48,7 @@ class Database:
             self._engine = _sqlite_engine(url) if self.is_sqlite else _postgres_engine(url)
         except (SQLAlchemyError, ValueError, TypeError):
             raise DirectoryError(f"{self.name}: mend the options after the ? in its URL") from None
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None
         try:
             self._migrate(create)
         except BaseException:
@@ -54,6 +57,8 @@ class Database:
 
     def close(self) -> None:
         self._engine.dispose()
+        if self._scratch:
+            self._scratch.cleanup()
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
@@ -95,11 +100,33 @@ class Database:
         with self.reading() as connection:
             if self._version(connection, create) == _VERSIONS[-1]:
                 return
+        if self.path and _is_archived(self.path):
+            self._read_upgraded_copy(self.path)
+            return
+        if self.path:
+            self._use_write_ahead_log()
+        self._upgrade()
+
+    def _read_upgraded_copy(self, path: Path) -> None:
+        """A file that cannot be written is upgraded in a temporary copy, which takes no writes."""
+        self.close()
+        try:
+            self._scratch = tempfile.TemporaryDirectory(prefix="tiger-")
+            copy = _parse(shutil.copyfile(path, Path(self._scratch.name, "upgraded.db")))
+        except OSError as error:
+            raise DirectoryError(
+                f"{self.name} is of an earlier format and read-only, and no temporary copy could "
+                f"be made to upgrade ({error.strerror}): copy it to a folder that you can write to"
+            ) from None
+        self._engine = _sqlite_engine(copy)
+        self._upgrade()
+        self._engine.dispose()
+        self._engine = _sqlite_engine(copy, read_only=True)
+
+    def _upgrade(self) -> None:
         from alembic import command
         from alembic.config import Config
 
-        if self.path:
-            self._use_write_ahead_log()
         with _ALEMBIC_LOCK, self.writing() as connection:
             config = Config(attributes={"connection": connection})
             config.set_main_option("script_location", str(_MIGRATIONS).replace("%", "%%"))
@@ -180,9 +207,9 @@ def _parse(db: str | Path | None) -> sa.URL:
     return url.set(drivername="sqlite")
 
 
-def _sqlite_engine(url: sa.URL) -> sa.Engine:
+def _sqlite_engine(url: sa.URL, *, read_only: bool = False) -> sa.Engine:
     path = _file(url)
-    if path and _is_archived(path):
+    if path and (read_only or _is_archived(path)):
         url = url.set(database=path.absolute().as_uri(), query={"immutable": "1", "uri": "true"})
     # With the driver's own transactions off, DDL is rolled back like everything else.
     arguments = {"isolation_level": None, "timeout": _LOCK_WAIT_SECONDS, "check_same_thread": False}
