@@ -40,8 +40,8 @@ def backtest_learner(history: History, until: datetime.date | None) -> tuple[Sco
         by_model.append(model_forecasts(day, disks, failures, planning_afr, config.confidence))
     total = Forecasts(*map(np.concatenate, zip(*by_model, strict=True)))
     return (
-        score(total.planning_afr, total.followed_afr, config.confidence),
-        score(total.reference_afr, total.followed_afr, config.confidence),
+        score(total.planning_afr, total.followed_afr, total.followed_disk_days, config.confidence),
+        score(total.reference_afr, total.followed_afr, total.followed_disk_days, config.confidence),
     )
 
 

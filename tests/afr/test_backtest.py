@@ -18,28 +18,30 @@ from tiger.replay import replay
 
 def test_forecasts_are_what_the_definition_gives_day_by_day():
     rng = np.random.default_rng(0)
-    day = np.delete(np.arange(5000, 5600), np.r_[119, 300:340])
+    day = np.delete(np.arange(5000, 5600), np.r_[120, 300:340])
     disks = rng.integers(900, 1400, len(day))
     failures, planning = rng.poisson(0.2, len(day)), rng.uniform(0.05, 0.1, len(day))
     planning[day < 5100] = np.nan
     expected = []
     for i, today in enumerate(day):
         after, before = (day > today) & (day <= today + 90), day <= today
-        due = today - 4999 in range(90, 1000, 30) and today >= 5100
+        due = today - 5000 in range(90, 1000, 30) and today >= 5100
         if due and disks[i] >= 1000 and disks[after].sum() >= 30_000:
             weights = 0.5 ** ((today - day[before]) / 30)
             garwood = stats.chi2.ppf(0.95, 2 * (weights @ failures[before]) + 2) / 2
             reference = 1.15 * 365 * garwood / (weights @ disks[before])
             followed = 365 * failures[after].sum() / disks[after].sum()
-            expected.append((today, disks[i], planning[i], reference, followed))
+            expected.append((today, disks[i], planning[i], reference, followed, disks[after].sum()))
     assert len(expected) > 8
     found = model_forecasts(day, disks, failures, planning, 0.95)
     assert pytest.approx(np.array(expected)) == np.array(found).T
 
 
 def test_a_shortfall_costs_nineteen_times_an_excess():
-    found = score(np.array([0.02, 0.02, 0.02]), np.array([0.03, 0.01, 0.02]), 0.95)
-    assert found == pytest.approx((2 / 3, (0.0095 + 0.0005) / 3))
+    found = score(
+        np.array([0.02, 0.02, 0.02]), np.array([0.03, 0.01, 0.02]), np.array([1, 1, 2]), 0.95
+    )
+    assert found == pytest.approx((3 / 4, (0.0095 + 0.0005) / 4))
 
 
 @pytest.mark.parametrize(
@@ -93,8 +95,13 @@ def test_command_scores_the_view_and_the_report_plots_it(cli, db, tmp_path):
             f"WHERE a.model = 'large' AND a.date = '{row['date']}'",
         )
         assert (row["planning_afr"], row["followed_afr"]) == pytest.approx(expected)
-    held = sum(row["covered"] for row in answer["forecasts"])
-    assert answer["total"]["coverage"] == held / 4
+    rows = answer["forecasts"]
+    held = sum(row["covered"] for row in rows)
+    assert answer["total"]["coverage"] == pytest.approx(
+        np.average(
+            [row["covered"] for row in rows], weights=[row["followed_disk_days"] for row in rows]
+        )
+    )
     assert f"in {held} of 4 forecasts" in cli("afr", "--db", db, "--backtest").out
     later = queries.backtest(db, since=answer["forecasts"][2]["date"])
     assert later["forecasts"] == answer["forecasts"][2:]

@@ -25,7 +25,8 @@ class Forecasts(NamedTuple):
     reference_afr: Floats
     """What a forecaster that knows nothing of age would have planned by."""
     followed_afr: Floats
-    """The AFR of the next 90 days."""
+    followed_disk_days: Ints
+    """The AFR of the next 90 days, and their disk-days, by which the forecast is weighted."""
 
 
 class Score(NamedTuple):
@@ -40,10 +41,10 @@ def model_forecasts(
 ) -> Forecasts:
     """From one model's days, in order. A planning AFR of NaN is not known, and is not scored.
 
-    The model is scored on every 30th day from its 90th, where it has at least 1,000 disks and
-    the next 90 days hold at least 30,000 disk-days.
+    The model is scored on every 30th day, from 90 days after its first, where it has at least 1,000
+    disks and the next 90 days hold at least 30,000 disk-days.
     """
-    age = day - day[0] + 1
+    age = day - day[0]
     ends = np.searchsorted(day, day + HORIZON_DAYS, "right")
 
     def following(counts: Ints) -> Ints:
@@ -62,10 +63,12 @@ def model_forecasts(
     weights = 0.5 ** (days_ago.clip(0) / _REFERENCE_HALF_LIFE_DAYS) * (days_ago >= 0)
     reference = _REFERENCE_MARGIN * upper_bound(weights @ failures, weights @ disks, confidence)
     followed = following(failures)[scored] * DAYS_PER_YEAR / days_after[scored]
-    return Forecasts(day[scored], disks[scored], planning_afr[scored], reference, followed)
+    return Forecasts(
+        day[scored], disks[scored], planning_afr[scored], reference, followed, days_after[scored]
+    )
 
 
-def score(forecast_afrs: Floats, followed_afrs: Floats, confidence: float) -> Score:
+def score(forecast_afrs: Floats, followed_afrs: Floats, weights: Ints, confidence: float) -> Score:
     shortfall = followed_afrs - forecast_afrs
     losses = np.maximum(confidence * shortfall, (confidence - 1) * shortfall)
-    return Score(float(np.mean(shortfall <= 0)), float(losses.mean()))
+    return Score(*(float(np.average(own, weights=weights)) for own in (shortfall <= 0, losses)))

@@ -79,10 +79,15 @@ def _forecasts(reader: Reader, last_day: int, model: int | None) -> dict[int, "F
 def _scores(forecasts: "Forecasts", confidence: float) -> Row:
     from tiger.afr.backtest import score
 
-    own = score(forecasts.planning_afr, forecasts.followed_afr, confidence)
-    reference = score(forecasts.reference_afr, forecasts.followed_afr, confidence)
+    own = score(
+        forecasts.planning_afr, forecasts.followed_afr, forecasts.followed_disk_days, confidence
+    )
+    reference = score(
+        forecasts.reference_afr, forecasts.followed_afr, forecasts.followed_disk_days, confidence
+    )
     values = (*own, *reference, own.pinball_loss / reference.pinball_loss)
-    return {"forecasts": len(forecasts.day)} | dict(zip(_SCORES, values, strict=True))
+    held = int((forecasts.planning_afr >= forecasts.followed_afr).sum())
+    return {"forecasts": len(forecasts.day), "held": held} | dict(zip(_SCORES, values, strict=True))
 
 
 def _rows(model: str, forecasts: "Forecasts") -> list[Row]:
