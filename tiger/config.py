@@ -52,9 +52,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "spare_parities": "auto",
         "block_bytes": 4096,
     },
-    # Here the MTTDL target binds before the reconstruction limit does, so a miss is urgent, and
-    # every small change of AFR favours another scheme. Both call for more hysteresis.
-    "strict": {"repair_grows_with_k": True, "near_risk_margin": 0.02, "min_widening_gain": 0.0185},
+    "strict": {"repair_grows_with_k": True},
 }
 
 
@@ -258,8 +256,8 @@ class Config(_Settings):
     min_widening_gain: Fraction = Field(
         default=0.014,
         gt=0,
-        description="The share of a volume's raw bytes that widening it must save. On old disks "
-        "it must save up to three times as much.",
+        description="The share of a volume's raw bytes that widening it must save. Where the saving "
+        "may not last, it must save up to three times as much.",
     )
 
     classes: dict[str, DataClass] = Field(

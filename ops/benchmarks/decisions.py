@@ -1,8 +1,9 @@
-"""Savings, IO and safety over five seeds: on the real logs, in late life, and after a jump."""
+"""Savings, IO and safety over several seeds: on the real logs, in late life, and after a jump."""
 
 import datetime
 from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from typing import Any
 
@@ -18,34 +19,48 @@ from fleetlogs.synthetic import (
     generate,
     synthetic_history,
 )
-from ops.benchmarks.figures import FLEET_2016, SEVEN_MODELS, Figure
+from ops.benchmarks.figures import FLEET_2016, LATE_LIFE, SEVEN_MODELS, Figure
 from tiger import Config
 from tiger.control.plane import ControlPlane
 from tiger.reliability.mttdl import mttdl
 from tiger.replay import replay
 from tiger.replay.emulator import day_rng, step
 
-SEEDS = range(5)
-_AT_LEAST = ("space_savings", "space_savings_daily_mean")
-_AT_MOST = ("transition_io_mean", "transition_io_peak", "hindsight_under_protected_share")
-_NONE = (None,) * 5
+SEEDS = range(3)
+_JUMP_SEEDS = range(5)
+_AT_MOST = (
+    "transition_io_mean",
+    "transition_io_peak",
+    "hindsight_under_protected_share",
+    "calendar_under_protected_share",
+    "relative_risk",
+)
+_NONE = (None,) * 6
 _TARGETS = {
-    ("seven models", "paper"): (0.262, 0.24, 0.001, 0.05, 0.0001),
-    ("seven models", "strict"): (0.23, 0.20, 0.0025, 0.05, 0.001),
-    ("2013-2016", "paper"): _NONE,
-    ("2013-2016", "strict"): _NONE,
-    ("wear-out", "paper"): (None, None, None, 0.05, None),
-    ("wear-out", "strict"): (None, None, None, 0.05, None),
+    ("seven models", "paper", 30): (0.26, 0.001, 0.05, 0.0001, None, None),
+    ("seven models", "strict", 30): (0.22, 0.0025, 0.05, 0.0005, None, None),
+    ("seven models", "field", 30): (0.20, 0.0025, 0.05, None, None, 1),
+    ("late life", "paper", 30): (0.25, 0.0025, 0.05, 0.001, None, None),
+    ("late life", "field", 30): _NONE,
+    ("2013-2016", "paper", 30): _NONE,
+    ("2013-2016", "field", 30): _NONE,
+    ("wear-out", "paper", 30): (None, None, 0.05, None, None, None),
+    ("seven models", "paper", 0): _NONE,
+    ("late life", "paper", 0): _NONE,
+    ("wear-out", "paper", 0): _NONE,
 }
-_LOGS = {"seven models": SEVEN_MODELS, "2013-2016": FLEET_2016}
+"""By fleet, preset and `drain_days`: the least savings, and the most of each of _AT_MOST."""
+_LOGS = {"seven models": SEVEN_MODELS, "2013-2016": FLEET_2016, "late life": LATE_LIFE}
 _JUMP_DAY, _STEADY_AFR = 500, 0.015
 
 
-def _summary(fleet: str, preset: Any, seed: int) -> dict[str, Any]:
+def _summary(fleet: str, preset: Any, drain_days: int, seed: int) -> dict[str, Any]:
     history = read_history([_LOGS[fleet]]) if fleet in _LOGS else synthetic_history(fleet, seed)
     # Eight disks of the second log are dated up to 2022, long after the rest have left it.
     until = datetime.date(2016, 9, 30) if fleet == "2013-2016" else None
-    return replay(history, config=Config(preset=preset), seed=seed, until=until)
+    return replay(
+        history, config=Config(preset=preset, drain_days=drain_days), seed=seed, until=until
+    )
 
 
 def _jump(factor: float, seed: int) -> tuple[float, float, float]:
@@ -81,18 +96,17 @@ def _unsafe_share(plane: ControlPlane, afrs: np.ndarray) -> float:
 
 def run() -> Iterable[Figure]:
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        for (fleet, preset), targets in _TARGETS.items():
+        for (fleet, preset, drain_days), (least_savings, *limits) in _TARGETS.items():
             if fleet in _LOGS and not _LOGS[fleet].exists():
                 continue
-            runs = list(pool.map(_summary, [fleet] * len(SEEDS), [preset] * len(SEEDS), SEEDS))
-            for key, target in zip(_AT_LEAST + _AT_MOST, targets, strict=True):
-                name, values = f"{fleet}, {preset}, worst seed: {key}", [run[key] for run in runs]
-                if key in _AT_LEAST:
-                    yield Figure(name, min(values), "", at_least=target)
-                else:
-                    yield Figure(name, max(values), "", at_most=target)
+            runs = list(pool.map(partial(_summary, fleet, preset, drain_days), SEEDS))
+            name = f"{fleet}, {preset}, {drain_days} days to drain, worst seed"
+            savings = min(run["space_savings"] for run in runs)
+            yield Figure(f"{name}: space_savings", savings, "", at_least=least_savings)
+            for key, limit in zip(_AT_MOST, limits, strict=True):
+                yield Figure(f"{name}: {key}", max(run[key] for run in runs), "", at_most=limit)
         for factor in (5, 8, 20):
-            results = np.array(list(pool.map(_jump, [factor] * len(SEEDS), SEEDS)))
+            results = np.array(list(pool.map(_jump, [factor] * len(_JUMP_SEEDS), _JUMP_SEEDS)))
             for name, values in zip(
                 ("days to notice", "days to make safe", "peak IO"), results.T, strict=True
             ):

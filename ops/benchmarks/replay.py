@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from ops.benchmarks.figures import SEVEN_MODELS, Figure, best_seconds
+from ops.benchmarks.figures import LATE_LIFE, SEVEN_MODELS, Figure, best_seconds
 from tiger import Scheme, mttdl
 
 
@@ -43,6 +43,15 @@ def _live_mapping_megabytes(db: Path) -> float:
         return float(connection.execute(sql).fetchone()[0] / 1e6)
 
 
+def _copies(log: Path, times: int, *, placed: bool) -> pl.DataFrame:
+    """Each disk several times. If `placed`, disks fill hosts of 24 and racks of 10 as they come."""
+    lives, serial = pl.read_csv(log), pl.col("serial_number")
+    lives = pl.concat(lives.with_columns(serial + f"-{copy}") for copy in range(times))
+    order = pl.int_range(pl.len())
+    places = {"host": pl.format("h{}", order // 24), "rack": pl.format("r{}", order // 240)}
+    return lives.sort("first_date", maintain_order=True).with_columns(**places if placed else {})
+
+
 def run() -> Iterable[Figure]:
     afrs = np.random.default_rng(0).uniform(0.01, 0.16, (1_000_000, 33))
     seconds = best_seconds(lambda: mttdl(Scheme(30, 33), afrs))
@@ -50,7 +59,7 @@ def run() -> Iterable[Figure]:
     if not SEVEN_MODELS.exists():
         return
     with tempfile.TemporaryDirectory() as folder:
-        db, tenfold = Path(folder, "run.db"), Path(folder, "tenfold.csv")
+        db, log = Path(folder, "run.db"), Path(folder, "log.csv")
         yardstick = yardstick_seconds()
         seconds, memory = min(_replay(SEVEN_MODELS, db) for _ in range(3))
         yield Figure("yardstick", yardstick, "s")
@@ -62,10 +71,20 @@ def run() -> Iterable[Figure]:
         yield Figure("its directory", db.stat().st_size / 1e6, "MB")
         yield Figure("of which disks, volumes and fragments", _live_mapping_megabytes(db), "MB")
 
-        lives, serial = pl.read_csv(SEVEN_MODELS), pl.col("serial_number")
-        pl.concat(lives.with_columns(serial + f"-{copy}") for copy in range(10)).write_csv(tenfold)
-        large_seconds, large_memory = _replay(tenfold, db)
-        yield Figure("every disk ten times, time", large_seconds / seconds, "×", at_most=12)
-        yield Figure("every disk ten times, memory", large_memory / memory, "×", at_most=12)
+        # A log of hosts and racks, against the same without, and then at ten times the size.
+        _copies(SEVEN_MODELS, 1, placed=True).write_csv(log)
+        placed_seconds, placed_memory = min(_replay(log, db) for _ in range(2))
+        yield Figure("with hosts and racks, time", placed_seconds / seconds, "×", at_most=1.5)
+        _copies(SEVEN_MODELS, 10, placed=True).write_csv(log)
+        large_seconds, large_memory = _replay(log, db)
+        yield Figure(
+            "and every disk ten times, time", large_seconds / placed_seconds, "×", at_most=12
+        )
+        yield Figure(
+            "and every disk ten times, memory", large_memory / placed_memory, "×", at_most=12
+        )
         yield Figure("its directory", db.stat().st_size / 1e6, "MB")
-        yield Figure("of which disks, volumes and fragments", _live_mapping_megabytes(db), "MB")
+        if LATE_LIFE.exists():
+            _copies(LATE_LIFE, 2, placed=False).write_csv(log)
+            name = "late life with every disk twice, over the yardstick"
+            yield Figure(name, _replay(log, db)[0] / yardstick, "×", at_most=4)

@@ -54,7 +54,7 @@ class Learner:
         self.curves: list[Curve] = []
         self.unsaved: list[tuple[int, Curve]] = []
         self.evidence = Evidence(*np.zeros((2, 0, BINS)))
-        self._recent = Evidence(*np.zeros((2, 0, BINS)))
+        self.recent = Evidence(*np.zeros((2, 0, BINS)))
         """The evidence as the level remembers it, fading by the day."""
         self.planning, self.outlook, self._by_age = np.zeros((3, 0, BINS))
         self._ages = forecast.AgeCurves(*np.zeros((5, 0, BINS)))
@@ -76,7 +76,7 @@ class Learner:
             ]
 
         self.evidence = Evidence(*grown(self.evidence.failures, self.evidence.disk_days))
-        self._recent = Evidence(*grown(self._recent.failures, self._recent.disk_days))
+        self.recent = Evidence(*grown(self.recent.failures, self.recent.disk_days))
         self.planning, self.outlook, self._by_age = grown(self.planning, self.outlook, self._by_age)
         self._ages = forecast.AgeCurves(*grown(*self._ages))
         self._review_at, self._last_days = grown(self._review_at, self._last_days)
@@ -92,10 +92,10 @@ class Learner:
                 f"pass learner={self._stored_name} to `replay` or `Cluster.open`"
             )
         today, in_service = sightings.by_age(day, len(self.curves))
-        self._recent.fade(forecast.FADING)
+        self.recent.fade(forecast.FADING)
         if not self._is_excluded(day):
             self.evidence.add(today)
-            self._recent.add(today)
+            self.recent.add(today)
         by_model = np.zeros((len(self.curves), DAY_COLUMNS))
         by_model[:, FAILURES] = today.failures.sum(1)
         by_model[:, DISK_DAYS] = today.disk_days.sum(1)
@@ -121,7 +121,7 @@ class Learner:
         """Take the evidence from the disks' lives up to `day`, in place of what was observed."""
         known = (spans, len(self.curves), day, self._config.exclude_dates)
         self.evidence = count_evidence(*known).binned()
-        self._recent = count_recent_evidence(*known, forecast.FADING)
+        self.recent = count_recent_evidence(*known, forecast.FADING)
 
     def revise(self, spans: Spans, day: int, by_model: Floats) -> None:
         """Count the last day again, as more was reported of it. `by_model` is brought in step."""
@@ -178,7 +178,7 @@ class Learner:
 
         dispersion = np.array([curve.dispersion for curve in curves])
         levels = forecast.forecast_levels(
-            self._ages.shape, ever, self._recent, in_service, dispersion, config.confidence
+            self._ages.shape, ever, self.recent, in_service, dispersion, config.confidence
         )
         by_model[:, EXPECTED], outrun = self._compare(today.disk_days, levels)
         self.remember(day, by_model)
@@ -220,7 +220,7 @@ class Learner:
             ages := forecast.AgeCurves(*(table[models] for table in self._ages)),
             forecast.Levels(*(column[models] for column in levels)),
             ever,
-            self._recent.of(models),
+            self.recent.of(models),
             np.array([curves[model].dispersion for model in models]),
             config,
         )

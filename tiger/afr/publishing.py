@@ -9,6 +9,7 @@ import dataclasses
 import numpy as np
 
 from tiger.afr.curve import RUNG, Curve, round_up
+from tiger.afr.surge import Surge
 from tiger.arrays import Flags, Floats
 
 _SLACK = RUNG**5
@@ -47,11 +48,15 @@ def outlook_factors(
     return [RUNG**rung for rung in rungs.clip(0).tolist()]
 
 
-def with_floors(
-    curve: Curve, floors: tuple[float, float] | None, may_fall: bool, baseline_afr: float
-) -> Curve:
-    """The floors of a sudden rise go up on the day of its alarm, and in full."""
-    afr, outlook = round_up(np.array(floors), baseline_afr).tolist() if floors else (0.0, 0.0)
+def with_floors(curve: Curve, surge: Surge | None, may_fall: bool, baseline_afr: float) -> Curve:
+    """As in `follow`, a surge's estimate counts on the day of its alarm, and its margin by steps.
+
+    The outlook takes the whole bound at once, which starts the moves that can wait.
+    """
+    afr = outlook = 0.0
+    if surge:
+        risen = min(surge.bound, max(curve.floor_afr * RUNG, surge.estimate))
+        afr, outlook = round_up(np.array([risen, surge.outlook]), baseline_afr).tolist()
     if not may_fall:
         afr, outlook = max(afr, curve.floor_afr), max(outlook, curve.floor_outlook)
     if (afr, outlook) == (curve.floor_afr, curve.floor_outlook):

@@ -1,9 +1,12 @@
 """Watches calendar time for a sudden rise, which hits all ages of a model at once."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tiger.afr.bounds import PRIOR_DISPERSION, upper_bound
 from tiger.arrays import Floats, kernel
+from tiger.units import DAYS_PER_YEAR
 
 WINDOW_DAYS = (7, 14, 28, 56, 112)
 MEMORY_DAYS = max(WINDOW_DAYS)
@@ -16,6 +19,14 @@ _SHORTEST_PLANNING_DAYS = 28
 """A burst within days is often bookkeeping, so alone it raises only the outlook in full."""
 
 FAILURES, DISK_DAYS, EXPECTED = range(3)
+
+
+class Surge(NamedTuple):
+    estimate: float
+    bound: float
+    """Both are over four weeks at least."""
+    outlook: float
+    """The bound since the rise began."""
 
 
 @kernel
@@ -45,8 +56,8 @@ def _alarms(recent: Floats, dispersions: Floats, day: int) -> tuple[Floats, Floa
 
 def surge_floors(
     recent: Floats, dispersions: Floats, day: int, confidence: float
-) -> dict[int, tuple[float, float]]:
-    """For each model in a surge, floors for its planning AFR and for its outlook.
+) -> dict[int, Surge]:
+    """The AFRs of each model that is in a surge.
 
     `recent[model, day % MEMORY_DAYS]` holds that day's failures, disk-days and expected failures.
     """
@@ -57,5 +68,8 @@ def surge_floors(
         # The window that stands out most is the best guess at when the rise began.
         onset = int(deviance[model].argmax())
         settled = max(onset, WINDOW_DAYS.index(_SHORTEST_PLANNING_DAYS))
-        floors[model] = float(bounds[settled]), float(max(bounds[onset], bounds[settled]))
+        estimate = (
+            DAYS_PER_YEAR * sums[model, settled, FAILURES] / max(sums[model, settled, DISK_DAYS], 1)
+        )
+        floors[model] = Surge(estimate, bounds[settled], max(bounds[onset], bounds[settled]))
     return floors

@@ -23,7 +23,7 @@ from tiger.reliability.safety import (
     Spread,
     cheapest_safe,
     gather_afrs,
-    reaches,
+    reaches_goal,
     select_disks,
 )
 
@@ -149,7 +149,10 @@ class Allocator:
         )
         fallbacks = catalog.fallbacks(request.data_class)
         menus = menu, fallbacks[np.isin(fallbacks, menu)] if request.need == Need.ANY else menu[:0]
-        goals = Goal(disks.outlook, 1 + self._config.headroom, True), Goal(disks.afr, 1.0, True)
+        goals = (
+            Goal(disks.outlook, disks.afr, 1 + self._config.headroom, True),
+            Goal(disks.afr, disks.afr, 1.0, True),
+        )
 
         def choose(pools: Ids) -> tuple[Ids, Ids, Ids]:
             settles = request.need >= Need.SAFE
@@ -241,9 +244,11 @@ def _accept(
     targets, stripe_afrs = np.full(len(members), NO_DISK, np.int32), np.empty(members.shape[1])
     for row in range(len(members)):
         rule, position, swap = rules[row], positions[row], swaps[row]
-        is_new_position = members[row, position] == NO_DISK
-        gather_afrs(members[row], rule.n - is_new_position, afrs, stripe_afrs)
-        leaving, chosen = stripe_afrs[position], NO_DISK
+        disks, source, chosen = members[row], members[row, position], NO_DISK
+        leaving = afrs[source]
+        if leaving == np.inf and swap == Swap.SAFER.value:
+            gather_afrs(disks, rule.n, afrs, stripe_afrs)
+            leaving = stripe_afrs[position]
         for disk in offers[row]:
             if disk == NO_DISK or free_bytes[disk] < sizes[row]:
                 continue
@@ -253,12 +258,13 @@ def _accept(
                 continue
             if chosen != NO_DISK and afrs[disk] >= afrs[chosen]:
                 continue
-            stripe_afrs[position] = afrs[disk]
-            if rule.fixed or reaches(rule, patterns, stripe_afrs, goal.scale, goal.within_limit):
+            disks[position] = disk
+            if rule.fixed or reaches_goal(rule, patterns, disks, goal, stripe_afrs):
                 chosen = disk
                 break
             if swap < Swap.RISKIER.value:
                 chosen = disk
+        disks[position] = source
         if chosen != NO_DISK:
             targets[row] = chosen
             free_bytes[chosen] -= sizes[row]

@@ -11,13 +11,13 @@ from tiger.control.disks import Access, Disks
 from tiger.control.topology import Topology
 from tiger.control.volumes import Volumes
 from tiger.reliability.safety import (
+    Goal,
     Rule,
     Rules,
     Spread,
-    gather_afrs,
     keeps_spread,
     plainly_safe_afr,
-    reaches,
+    reaches_goal,
     survives,
 )
 
@@ -32,7 +32,7 @@ class Health(IntFlag):
     UNSAFE = 4
     """It misses its MTTDL target at planning AFRs."""
     NEAR_RISK = 8
-    """By the outlook it is close to missing the target or the reconstruction limit."""
+    """It is close to the reconstruction limit, or by the outlook to missing the target."""
     LOST = 16
     """Too many fragments failed to rebuild it. No other flag is set with this one."""
     DRAIN_DUE = 32
@@ -103,8 +103,11 @@ class Inspector:
             ids = _pass_the_plainly_safe(
                 volumes.unchecked, placed, catalog.n, self._safe_totals, disks.outlook
             )
-            afrs = disks.afr, disks.outlook
-            _check_afrs(catalog.rules, catalog.patterns, placed, ids, afrs, self._scale)
+            soon, now = (
+                Goal(disks.outlook, disks.afr, self._scale, True),
+                Goal(disks.afr, disks.afr, 1.0, False),
+            )
+            _check_afrs(catalog.rules, catalog.patterns, placed, ids, soon, now)
             self._found = int(np.bitwise_or.reduce(volumes.health))
 
     def volumes_with(self, trouble: Health, but_not: int = 0) -> Ids:
@@ -197,24 +200,17 @@ def _pass_the_plainly_safe(
 
 @kernel
 def _check_afrs(
-    rules: Rules,
-    patterns: Ints,
-    placed: tuple[Ids, Ids, Ids],
-    ids: Ints,
-    afrs: tuple[Floats, Floats],
-    scale: float,
+    rules: Rules, patterns: Ints, placed: tuple[Ids, Ids, Ids], ids: Ints, soon: Goal, now: Goal
 ) -> None:
-    (scheme, members, health), (planning, outlook) = placed, afrs
-    stripe_afrs = np.empty(members.shape[1])
+    scheme, members, health = placed
+    afrs = np.empty(members.shape[1])
     for volume in ids:
-        rule = rules[scheme[volume]]
+        rule, disks = rules[scheme[volume]], members[volume]
         if health[volume] == Health.LOST.value:
             continue
-        gather_afrs(members[volume], rule.n, outlook, stripe_afrs)
-        if not reaches(rule, patterns, stripe_afrs, scale, True):
+        if not reaches_goal(rule, patterns, disks, soon, afrs):
             health[volume] |= Health.NEAR_RISK.value
         # A retired disk has no outlook, but its planning AFR counts until it is drained.
-        if health[volume] & (Health.NEAR_RISK.value | Health.DRAINING.value):
-            gather_afrs(members[volume], rule.n, planning, stripe_afrs)
-            if not reaches(rule, patterns, stripe_afrs, 1.0, False):
-                health[volume] |= _BY_AFR
+        is_doubtful = health[volume] & (Health.NEAR_RISK.value | Health.DRAINING.value)
+        if is_doubtful and not reaches_goal(rule, patterns, disks, now, afrs):
+            health[volume] |= _BY_AFR

@@ -17,7 +17,7 @@ from tiger.control.topology import Topology
 from tiger.control.volume_manager import VolumeManager
 from tiger.control.volumes import Volumes
 from tiger.placement.policy import NO_DISK
-from tiger.reliability.safety import Goal, Rules, Spread, gather_afrs, keeps_spread, reaches
+from tiger.reliability.safety import Goal, Rules, Spread, keeps_spread, reaches_goal
 
 _MAX_RELIEF_MOVES = 16
 """Past this many, re-striping costs less than moving fragments."""
@@ -51,10 +51,10 @@ class Mover:
         return self.fallback or self.topology.demands.spread
 
     def comfortable(self) -> Goal:
-        return Goal(self.disks.outlook, 1 + self.config.headroom, True)
+        return Goal(self.disks.outlook, self.disks.afr, 1 + self.config.headroom, True)
 
     def barely_safe(self) -> Goal:
-        return Goal(self.disks.afr, 1 + self.config.near_risk_margin, False)
+        return Goal(self.disks.afr, self.disks.afr, 1 + self.config.near_risk_margin, False)
 
     def evacuate(
         self, ids: Ids, rng: np.random.Generator, *, whole: bool = False, goal: Goal | None = None
@@ -148,7 +148,8 @@ class Mover:
         catalog, volumes = self.catalog, self.volumes
         schemes, members = catalog.one_less_parity[volumes.scheme[ids]], volumes.members[ids]
         # Even the baseline needs headroom here, or a wavering AFR would add and drop in turn.
-        goal = Goal(self.disks.outlook * (1 + self.config.headroom), 1.0, True)
+        scale = 1 + self.config.headroom
+        goal = Goal(self.disks.outlook * scale, self.disks.afr * scale, 1.0, True)
         rows = self._weakest(schemes, members, goal)[0] < 0
         ids, positions = ids[rows], catalog.n[schemes[rows]]
         moves = new_moves(
@@ -306,14 +307,12 @@ def _weakest(
     afrs, lost = np.empty(members.shape[1]), np.empty(members.shape[1], np.bool_)
     for row in range(len(members)):
         rule, disks, worst = rules[schemes[row]], members[row], -1
-        gather_afrs(disks, rule.n, goal.afrs, afrs)
+        is_safe = reaches_goal(rule, patterns, disks, goal, afrs) or rule.fixed
         for position in range(rule.n if goal.within_limit and len(spread.units) else 0):
             is_crowded = not keeps_spread(rule, patterns, disks, disks[position], spread, lost)
             if is_crowded and (worst < 0 or afrs[position] > afrs[worst]):
                 worst = position
-        if worst < 0 and not (
-            rule.fixed or reaches(rule, patterns, afrs, goal.scale, goal.within_limit)
-        ):
+        if worst < 0 and not is_safe:
             worst, swaps[row] = int(afrs[: rule.n].argmax()), Swap.SAFER.value
         positions[row] = worst
     return positions, swaps

@@ -108,7 +108,7 @@ class Reorganizer:
         not_now = Health.DRAIN_DUE | Health.DEGRADED | Health.DOWN
         if not len(ids := self._inspector.volumes_with(Health.DRAINING, not_now)):
             return
-        goal = Goal(self._disks.outlook, 1 + self._config.near_risk_margin, False)
+        goal = Goal(self._disks.outlook, self._disks.afr, 1 + self._config.near_risk_margin, False)
         yield self._mover.evacuate(ids, rng, whole=True, goal=goal)
         if len(ids := self._inspector.volumes_with(Health.DRAINING, not_now)):
             ids = ids[: limiter.admit(self._most_restripe_io(ids))]

@@ -1,5 +1,6 @@
 """Decides which over-protected volumes become cheaper, and how."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,6 +17,12 @@ from tiger.units import DAYS_PER_YEAR
 
 _SERVICE_DAYS = 6 * DAYS_PER_YEAR
 """How long a disk is taken to serve, when weighing a saving against its IO."""
+_LEAST_DAYS = _SERVICE_DAYS / 3
+"""Old fleets serve on, and a stripe that is outgrown keeps most of its saving."""
+_AFR_WANDER = 0.4
+"""The standard deviation of a year's change in the logarithm of a fleet's outlook, as in
+Backblaze's logs."""
+_MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 _SWAP_SHARE = 0.02
 """Swaps save no space themselves, so they get only this share of the day's remaining budget."""
 
@@ -57,34 +64,50 @@ class Widener:
     def _widen(self, data_class: str, limiter: RateLimiter, rng: np.random.Generator) -> Moves:
         """Coalesce the costliest volumes into the wider ones that today's disks allow."""
         catalog, volumes, menu = self._catalog, self._volumes, self._allocator.menu(data_class)
-        worth_it_at = catalog.overhead * (1 - self._worthwhile_gain())
-        in_class = catalog.adaptive & (catalog.class_number == catalog.class_number[menu[0]])
-        ids = self._candidates(in_class & (worth_it_at >= catalog.overhead[menu[0]]))
+        service_days, in_class = (
+            self._service_days_left(),
+            catalog.class_number == catalog.class_number[menu[0]],
+        )
+        worth_it_at = self._worth_widening_to(service_days)
+        ids = self._candidates(
+            catalog.adaptive & in_class & (worth_it_at >= catalog.overhead[menu[0]])
+        )
         if not len(ids := ids[volumes.constraint[ids] != Constraint.BLOCK_SIZE]):
             return NO_MOVES
-        usual, thresholds = (
+        usual, best_case = (
             self._allocator.usual_scheme(data_class, rng),
-            worth_it_at[volumes.scheme[ids]],
+            worth_it_at[volumes.scheme[ids]].max(),
         )
         overhead = catalog.overhead[usual]
         # A last resort keeps no headroom, so data that moved to one might soon have to move back.
-        if usual == NO_SCHEME or catalog.rules["last_resort"][usual] or thresholds.max() < overhead:
-            return self._free_safe_disks(menu, float(thresholds.max()), limiter, rng)
+        if usual == NO_SCHEME or catalog.rules["last_resort"][usual] or best_case < overhead:
+            return self._free_safe_disks(menu, float(best_case), limiter, rng)
+        days = min(service_days, self._days_until_outgrown(usual))
+        thresholds = self._worth_widening_to(days)[volumes.scheme[ids]]
         ids = ids[np.argsort(-thresholds, kind="stable")[: (thresholds >= overhead).sum()]]
         ids = ids[: limiter.admit(volumes.user_bytes[ids] * (1 + overhead))]
         # Widening gives back more than it takes, so it may borrow half of the rebuild reserve.
         request = Request(Need.OPTIONAL, data_class, overhead, self._topology.reserve_bytes / 2)
         return self._mover.restripe_what_fits(ids, request, Cause.OVER_PROTECTED, rng, ids)
 
-    def _worthwhile_gain(self) -> float:
-        """A saving lasts only as long as the disks do, so an old fleet needs a larger one."""
+    def _worth_widening_to(self, days: float) -> Floats:
+        """For each scheme, the overhead whose saving is worth the IO if it lasts so many days."""
+        gain = self._config.min_widening_gain * _SERVICE_DAYS / max(days, _LEAST_DAYS)
+        return np.asarray(self._catalog.overhead * (1 - gain))
+
+    def _service_days_left(self) -> float:
         cohorts = self._disks.cohorts
-        weights = cohorts.live_megabytes
-        age_days = (
-            (self._manager.day - cohorts.birth_day) @ weights.astype(float) / max(weights.sum(), 1)
+        weights = cohorts.live_megabytes.astype(float)
+        return float(
+            _SERVICE_DAYS
+            - (self._manager.day - cohorts.birth_day) @ weights / max(weights.sum(), 1)
         )
-        days_left = max(_SERVICE_DAYS - age_days, _SERVICE_DAYS / 3)
-        return float(self._config.min_widening_gain * _SERVICE_DAYS / days_left)
+
+    def _days_until_outgrown(self, scheme: int) -> float:
+        """The median time for the fleet's AFR, a random walk, to reach what a scheme tolerates."""
+        tolerated, outlook = self._catalog.tolerated_afr[scheme], self._disks.mean_outlook()
+        margin = math.log(max(tolerated / max(outlook, LEAST_AFR), 1))
+        return DAYS_PER_YEAR * (margin / (_MEDIAN_OF_ABSOLUTE_NORMAL * _AFR_WANDER)) ** 2
 
     def _free_safe_disks(
         self, menu: Ints, overhead: float, limiter: RateLimiter, rng: np.random.Generator

@@ -40,6 +40,9 @@ class Goal(NamedTuple):
     """A volume should be safe with these AFRs, by disk, multiplied by `scale`."""
 
     afrs: Floats
+    """For the MTTDL target. To miss that is urgent, so it is often judged by the outlook."""
+    load_afrs: Floats
+    """For the reconstruction limit, which can be mended at leisure: always the planning AFRs."""
     scale: float
     within_limit: bool
     """It should keep the reconstruction limit and its spread too, not the target alone."""
@@ -104,15 +107,24 @@ def meets_target(rule: Rule, patterns: Ints, afrs: Floats, scale: float) -> bool
 
 
 @kernel
-def reaches(rule: Rule, patterns: Ints, afrs: Floats, scale: float, within_limit: bool) -> bool:
-    """Whether it would meet its target, and if `within_limit` the reconstruction limit too.
+def reaches(rule: Rule, patterns: Ints, afrs: Floats, load: float, scale: float) -> bool:
+    """Whether it would meet its target, and the reconstruction limit at the mean AFR `load`.
 
     A last resort need keep no headroom, so its AFRs are not scaled.
     """
     scale = 1.0 if rule.last_resort else scale
-    if within_limit and mean_afr(afrs, rule.n) * scale > rule.max_mean_afr:
-        return False
-    return meets_target(rule, patterns, afrs, scale)
+    return load * scale <= rule.max_mean_afr and meets_target(rule, patterns, afrs, scale)
+
+
+@kernel
+def reaches_goal(rule: Rule, patterns: Ints, members: Ids, goal: Goal, afrs: Floats) -> bool:
+    """The same for a volume's disks. It leaves their `goal.afrs` in `afrs`."""
+    load = 0.0
+    if goal.within_limit:
+        gather_afrs(members, rule.n, goal.load_afrs, afrs)
+        load = mean_afr(afrs, rule.n)
+    gather_afrs(members, rule.n, goal.afrs, afrs)
+    return reaches(rule, patterns, afrs, load, goal.scale)
 
 
 @kernel
@@ -178,7 +190,7 @@ def cheapest_safe(
     It fills `members`, and also returns the limit that refused the scheme before.
     """
     afrs, constraint = np.empty(len(members)), Constraint.CHEAPEST.value
-    offered = 0
+    loads, offered = np.zeros(len(members) + 1), 0
     while offered < len(pool) and pool[offered] != NO_DISK:
         offered += 1
     refused, found, selected_n, selected_losses = NO_SCHEME, 0, 0, -1
@@ -194,11 +206,12 @@ def cheapest_safe(
             selected_n, selected_losses = rule.n, losses
             for position in range(found):
                 afrs[position] = goal.afrs[members[position]]
+                loads[position + 1] = loads[position] + goal.load_afrs[members[position]]
         if found < rule.n:
             refused, constraint = NO_SCHEME, Constraint.FAILURE_DOMAINS.value
-        elif reaches(rule, patterns, afrs, goal.scale, goal.within_limit):
+        elif reaches(rule, patterns, afrs, loads[rule.n] / rule.n, goal.scale):
             if refused != NO_SCHEME:
-                constraint = _binding_limit(rules[refused], patterns, afrs)
+                constraint = _binding_limit(rules[refused], patterns, afrs, loads)
             for position in range(rule.n, len(members)):
                 members[position] = NO_DISK
             return scheme, constraint
@@ -208,10 +221,10 @@ def cheapest_safe(
 
 
 @kernel
-def _binding_limit(rule: Rule, patterns: Ints, afrs: Floats) -> int:
+def _binding_limit(rule: Rule, patterns: Ints, afrs: Floats, loads: Floats) -> int:
     if not meets_target(rule, patterns, afrs, 1.0):
         return Constraint.MTTDL_TARGET.value
-    if mean_afr(afrs, rule.n) > rule.max_mean_afr:
+    if loads[rule.n] / rule.n > rule.max_mean_afr:
         return Constraint.RECONSTRUCTION_LIMIT.value
     return Constraint.HEADROOM.value
 
@@ -222,5 +235,5 @@ def cheapest_for_afrs(rules: Rules, patterns: Ints, menu: Ints, afrs: Floats) ->
     pool, members = np.empty(len(afrs), np.int32), np.empty(len(afrs), np.int32)
     for disk in range(len(afrs)):
         pool[disk] = disk
-    goal, spread = Goal(afrs, 1.0, True), Spread(np.zeros((0, 0), np.int32), 0)
+    goal, spread = Goal(afrs, afrs, 1.0, True), Spread(np.zeros((0, 0), np.int32), 0)
     return cheapest_safe(rules, patterns, menu, pool, goal, spread, members)[0]

@@ -10,7 +10,7 @@ from tiger.arrays import Flags, Floats, Ids, Ints, kernel
 from tiger.control.catalog import Catalog
 from tiger.control.plane import ControlPlane
 from tiger.placement.policy import NO_DISK
-from tiger.reliability.safety import Rules, reaches
+from tiger.reliability.safety import Goal, Rules, reaches_goal
 from tiger.replay.rivals.grouped import GroupedPolicy
 
 STRIPES = 1000
@@ -65,8 +65,9 @@ def mean_flexibility(days: Sequence[Flexibility]) -> Flexibility:
 
 @kernel
 def _fit(rules: Rules, patterns: Ints, scheme: int, stripes: Ids, afrs: Floats) -> Flags:
-    viable = np.zeros(len(stripes), np.bool_)
+    viable, scratch = np.zeros(len(stripes), np.bool_), np.empty(stripes.shape[1])
+    goal = Goal(afrs, afrs, 1.0, True)
     for row in range(len(stripes)):
         if stripes[row, -1] != NO_DISK:
-            viable[row] = reaches(rules[scheme], patterns, afrs[stripes[row]], 1.0, True)
+            viable[row] = reaches_goal(rules[scheme], patterns, stripes[row], goal, scratch)
     return viable

@@ -6,8 +6,9 @@ import numpy as np
 
 from tiger.advice.store import find_picture
 from tiger.afr.curve import Curve
+from tiger.afr.evidence import BIN_DAYS, Evidence
 from tiger.arrays import Floats, Ids, Ints
-from tiger.control.disks import Disks, DiskState
+from tiger.control.disks import Access, Disks, DiskState
 from tiger.control.plane import ControlPlane
 from tiger.durability.simulation.arrangement import UNKNOWN, arrange, as_stripes
 from tiger.durability.simulation.fleet import Fleet
@@ -36,7 +37,8 @@ def load_fleet(
         return imported_fleet(picture, nodes_per_rack)
     _, plane = load_run(db)
     disks = plane.disks
-    live = np.flatnonzero(disks.state == DiskState.LIVE)
+    is_draining = (disks.access == Access.DRAINING) & (disks.free_bytes < 0)
+    live = np.flatnonzero((disks.state == DiskState.LIVE) | is_draining)
     volumes = np.flatnonzero(plane.volumes.live & (plane.volumes.user_bytes > 0))
     if not len(live) or not len(volumes):
         raise InputError("the run stores no data on its last day: replay it --until an earlier one")
@@ -52,7 +54,7 @@ def load_fleet(
     return Fleet(
         topology=topology,
         stripes=stripes,
-        afrs=_learned_afrs(disks, plane.learner.curves, plane.day)[live],
+        afrs=_learned_afrs(disks, plane.learner.curves, plane.learner.recent, plane.day)[live],
         disk_model=disks.model[live],
         models=tuple(disks.models.names),
         repair_hours=repair_hours,
@@ -78,11 +80,12 @@ def _stripes(
     return as_stripes(k, n, plane.volumes.user_bytes[volumes], members, topology)
 
 
-def _learned_afrs(disks: Disks, curves: list[Curve], day: int) -> Floats:
+def _learned_afrs(disks: Disks, curves: list[Curve], recent: Evidence, day: int) -> Floats:
     """A stated AFR, or else the estimate for the disk's model and age; never the planning bound.
 
     Half a failure is added to each phase (Jeffreys' prior), so that no disk is taken for immortal.
-    With too little evidence that is high, and the planning AFR caps it.
+    With too little evidence that is high, and the planning AFR caps it. A model that has lately
+    failed more than its phases predict is raised to that level.
     """
     afrs, model, age_days = disks.afr.copy(), disks.model, day - disks.birth_day
     for number, curve in enumerate(curves):
@@ -92,6 +95,10 @@ def _learned_afrs(disks: Disks, curves: list[Curve], day: int) -> Floats:
         starts = [phase.start_age_days for phase in curve.phases]
         rates = np.array([(p.failures + 0.5) / max(p.disk_days, 1e-9) for p in curve.phases])
         phase = np.searchsorted(starts, age_days[of_model], side="right") - 1
-        estimate = np.maximum(DAYS_PER_YEAR * rates[phase], curve.floor_afr)
+        predicted = rates @ np.add.reduceat(recent.disk_days[number], np.array(starts) // BIN_DAYS)
+        level = max(
+            1, (recent.failures[number].sum() + curve.dispersion) / (predicted + curve.dispersion)
+        )
+        estimate = np.maximum(DAYS_PER_YEAR * level * rates[phase], curve.floor_afr)
         afrs[of_model] = np.minimum(estimate, afrs[of_model])
     return afrs
