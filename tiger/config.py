@@ -256,8 +256,8 @@ class Config(_Settings):
     min_widening_gain: Fraction = Field(
         default=0.014,
         gt=0,
-        description="The share of a volume's raw bytes that widening it must save. Where the saving "
-        "may not last, it must save up to three times as much.",
+        description="The share of a volume's raw bytes that widening it must save. Where the "
+        "saving may not last, it must save up to three times as much.",
     )
 
     classes: dict[str, DataClass] = Field(

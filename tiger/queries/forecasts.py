@@ -53,7 +53,9 @@ def backtest(
         "from": iso(span.first_day),
         "to": iso(span.last_day),
         "confidence": confidence,
-        "total": _scores(total, confidence) if total else {"forecasts": 0} | dict.fromkeys(_SCORES),
+        "total": _scores(total, confidence)
+        if total
+        else {"forecasts": 0, "held": 0} | dict.fromkeys(_SCORES),
         "models": [{"model": name} | _scores(scored[name], confidence) for name in names],
         "forecasts": [row for name in names for row in _rows(name, scored[name])],
     }

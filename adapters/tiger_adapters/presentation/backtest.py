@@ -10,7 +10,7 @@ def verdict(answer: dict[str, Any]) -> str:
     total = answer["total"]
     if not total["forecasts"]:
         return (
-            "No day can be scored. A model is scored from its 90th day, on days when it has at "
+            "No day can be scored. A model is scored after 90 days, on days when it has at "
             "least 1,000 disks and the next 90 days hold at least 30,000 disk-days. Days that an "
             "earlier release stored have no planning AFR."
         )
