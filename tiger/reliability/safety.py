@@ -167,8 +167,11 @@ def select_disks(rule: Rule, patterns: Ints, pool: Ids, spread: Spread, members:
     lost, used = np.empty(rule.n, np.bool_), np.zeros(len(pool), np.bool_)
     for position in range(len(members)):
         members[position] = NO_DISK
+    first = 0
     for position in range(rule.n):
-        for i in range(len(pool)):
+        while first < len(pool) and used[first]:
+            first += 1
+        for i in range(first, len(pool)):
             if pool[i] != NO_DISK and not used[i]:
                 members[position] = pool[i]
                 used[i] = keeps_spread(rule, patterns, members, pool[i], spread, lost)

@@ -29,7 +29,7 @@ SCORES = (
 
 _BLOCK_DAYS = 30
 """A volume that is safe at its disks' worst AFRs of such a block needs no check on each day."""
-_EXACT_VOLUME_DAYS = 20_000_000
+_EXACT_VOLUME_DAYS = 10_000_000
 """A larger run has its loss events taken every few days. Hindsight AFRs are means of 91."""
 _NEVER = np.iinfo(np.int32).max
 
