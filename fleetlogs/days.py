@@ -29,6 +29,7 @@ class FleetDay:
     again once its earlier life has ended.
 
     Example:
+        >>> import datetime
         >>> disk = Deployment("ZA1234", "ST16000NM001G", 16 * 10**12, host="node-3")
         >>> FleetDay(datetime.date(2024, 3, 31), deployed=[disk], failed=["ZA0007"]).retired
         ()

@@ -46,6 +46,7 @@ def read_history(
         LogError: A file is damaged or ambiguous. The message names the place and the remedy.
 
     Example:
+        >>> from pathlib import Path
         >>> _ = Path("disks.csv").write_text('''serial,model,capacity,first_date,last_date,failed
         ... A1,ST4000DM000,4TB,2024-01-01,2024-03-31,yes
         ... A2,ST4000DM000,4TB,2024-01-01,,no''')

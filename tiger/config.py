@@ -327,6 +327,7 @@ def load_config(path: Path | str | None = None, preset: str | None = None) -> Co
         preset: Overrides the preset that the file names.
 
     Example:
+        >>> from pathlib import Path
         >>> _ = Path("tiger.toml").write_text('baseline = "10+4"')
         >>> load_config("tiger.toml", preset="field").baseline
         '10-of-14'

@@ -62,6 +62,7 @@ class ObjectStore:
         config: The settings of a new store.
 
     Example:
+        >>> from tiger import Disk
         >>> with ObjectStore("store") as store:
         ...     store.add_disks(Disk(f"d{i}", "A", 10**9, afr=0.02) for i in range(12))
         ...     store.put("greeting", b"hello")

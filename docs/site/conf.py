@@ -21,11 +21,13 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_show_copyright = html_show_sourcelink = html_copy_source = False
 html_extra_path = ["index.html"]
+html_static_path = html_css_files = ["tables.css"]
+smartquotes = False  # It would turn the two hyphens of an option into a dash.
 myst_heading_anchors = 3
 default_role = "code"
 autodoc_member_order = "bysource"
 python_maximum_signature_line_length = 88
-python_use_unqualified_type_names = True
+autodoc_typehints = "none"  # Spelled out, those of NumPy and pydantic fill the screen.
 # Pygments knows neither CSV nor every console's output, and then shows the text as it is.
 suppress_warnings = ["misc.highlighting_failure"]
 

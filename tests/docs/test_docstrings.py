@@ -9,8 +9,6 @@ from pathlib import Path
 
 import pytest
 
-from tiger.replay import replay
-
 PAGE = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
 MODULES = re.findall(r"^\| `([\w.]+)` \|", PAGE, re.MULTILINE)
 PUBLIC = {
@@ -21,11 +19,13 @@ PUBLIC = {
 }
 
 
-def run_examples(value):
-    names = vars(inspect.getmodule(value))
-    for test in doctest.DocTestFinder().find(value, globs=dict(names)):
+def run_examples(name):
+    """As a reader would, who has imported the public names of this one's module."""
+    module = importlib.import_module(name.rpartition(".")[0])
+    names = {own: getattr(module, own) for own in module.__all__}
+    for test in doctest.DocTestFinder().find(PUBLIC[name], globs=names):
         report = []
-        doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test, out=report.append)
+        doctest.DocTestRunner().run(test, out=report.append)
         assert not report, "".join(report)
 
 
@@ -35,7 +35,7 @@ def run_db(tmp_path_factory):
     folder = tmp_path_factory.mktemp("examples")
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        run_examples(replay)
+        run_examples("tiger.replay.replay")
     return folder / "run.db"
 
 
@@ -43,7 +43,7 @@ def run_db(tmp_path_factory):
 def test_example_prints_what_it_shows(name, run_db, tmp_path, monkeypatch):
     shutil.copy(run_db, tmp_path)
     monkeypatch.chdir(tmp_path)
-    run_examples(PUBLIC[name])
+    run_examples(name)
 
 
 def test_every_public_function_has_an_example():

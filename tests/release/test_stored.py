@@ -199,7 +199,9 @@ def test_other_settings_are_still_refused(stored):
 
 def test_an_archived_run_is_read_and_left_as_it_is(files, cli, monkeypatch):
     before = Path("run.db").read_bytes()
-    monkeypatch.setattr("os.access", lambda path, _: Path(path).name not in ("run.db", "cluster.db"))
+    monkeypatch.setattr(
+        "os.access", lambda path, _: Path(path).name not in ("run.db", "cluster.db")
+    )
     assert cli("check", "--json", "--db", "run.db").json["ok"]
     assert cli("summary", "--json", "--db", "run.db").json["days"] > 0
     with Cluster.open("cluster.db") as cluster, pytest.raises(DirectoryError, match="readonly"):

@@ -40,6 +40,7 @@ class AfrLearner(Protocol):
     Pass a class with this one method as `learner=` to `Cluster.open` or `tiger.replay.replay`.
 
     Example:
+        >>> import datetime
         >>> from fleetlogs import FleetDay
         >>> from tiger import Cluster, Disk
         >>> class Datasheet:

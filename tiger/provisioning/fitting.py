@@ -96,6 +96,7 @@ def fit_replacements(
         The fits, the best by the Bayesian information criterion first.
 
     Example:
+        >>> import datetime
         >>> days = (1, 4, 5, 12, 14, 26, 27)
         >>> fit_replacements(datetime.datetime(2024, 1, day) for day in days)[0].model.distribution
         'exponential'

@@ -41,6 +41,7 @@ def replay(
         The run's summary, as `tiger replay --json` prints it.
 
     Example:
+        >>> import datetime
         >>> from fleetlogs.synthetic import synthetic_history
         >>> history = synthetic_history("jump", scale=0.02)
         >>> result = replay(history, "run.db", until=datetime.date(2020, 2, 29), overwrite=True)

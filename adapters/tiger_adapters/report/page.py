@@ -37,6 +37,7 @@ def write_report(
         price_per_tb: The price of a raw TB, to show savings as money too.
 
     Example:
+        >>> from pathlib import Path
         >>> write_report("report.html", "run.db", price_per_tb=15)
         >>> "Tiger report" in Path("report.html").read_text(encoding="utf-8")
         True

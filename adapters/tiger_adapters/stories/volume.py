@@ -26,7 +26,7 @@ def tell_volume(facts: Row) -> list[str]:
 
 def _tolerated(afr: float) -> str:
     """The baseline is as safe as itself whatever the AFR, so that may be all that is asked."""
-    return percent(afr) if afr < 1 else "any"
+    return percent(afr) if afr < 1 else "any AFR"
 
 
 def _tell_birth(volume: Row, origin: Row) -> str:

@@ -29,6 +29,11 @@ def test_the_demo_replaces_a_demo_that_had_other_settings(cli):
     assert cli("demo", "--json").json["preset"] == "paper"
 
 
+def test_the_demo_takes_the_preset_that_it_points_to(cli):
+    result = cli("demo", "--preset", "field", "--json").json
+    assert (result["preset"], result["relative_risk"] < 1) == ("field", True)
+
+
 def test_the_demo_replaces_nothing_else(cli, tmp_path):
     before = record(tmp_path / "demo.db", days=2).db.read_bytes()
     assert "not a demo's" in cli("demo").err

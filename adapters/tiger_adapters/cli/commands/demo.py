@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tiger.errors import InputError
-from tiger_adapters.cli.options import Json, Seed
+from tiger_adapters.cli.options import Json, Preset, Seed
 from tiger_adapters.cli.output import note
 from tiger_adapters.cli.runs import print_summary, replay_with_progress
 from tiger_adapters.files import first_bytes, refuse_database
@@ -29,16 +29,18 @@ def demo(
     ] = None,
     seed: Seed = 0,
     as_json: Json = False,
+    preset: Preset = None,
 ) -> None:
     """Replay a synthetic fleet, keep the run and write a report on it.
 
     Example: tiger demo
     """
     from fleetlogs.synthetic import synthetic_history
-    from tiger.config import Config
+    from tiger.config import load_config
     from tiger_adapters.report import write_report
 
-    history, config = synthetic_history("demo", seed), Config(placement="domains")
+    config = load_config(preset=preset).model_copy(update={"placement": "domains"})
+    history = synthetic_history("demo", seed)
     page = _report_path(output)
     name = _require_replaceable(db, history.last_date)
     summary = replay_with_progress(
