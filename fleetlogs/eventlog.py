@@ -17,6 +17,7 @@ from fleetlogs.history import History
 from fleetlogs.log_file import disk_rows, log_blocks
 from fleetlogs.options import LogOptions
 from fleetlogs.serial_scope import refuse_shared_serials
+from fleetlogs.slots import ids_are_slots, named_events
 from fleetlogs.span import span_of
 from fleetlogs.status_column import with_events
 from fleetlogs.tables.reading import whole
@@ -45,6 +46,8 @@ def read_events(sources: Sequence[Source], options: LogOptions, earlier: History
         admission.remember(past.filter(kind="deployed"))
     refuse_shared_serials(_deployed_together(rows), options)
     refuse_other_age_unit(rows, options)
+    if ids_are_slots(options):
+        rows = named_events(rows, past, findings)
     rows = _possible(rows, past, findings)
     deployed = admission.admit(with_details(rows.filter(kind="deployed"), options))
     left_out = rows.filter(kind="deployed").join(deployed, on="life", how="anti")

@@ -52,6 +52,7 @@ _CATALOGUE = {
     "capacity_guessed": ("doubtful", "disks of unknown capacity (set logs.model_capacities)"),
     "no_model": ("doubtful", "disks with no model, filed under 'unknown'"),
     "age_guessed": ("doubtful", "disks of unknown age, given that of their batch, or zero"),
+    "replaced": ("doubtful", "disks taken as replacements under the same id (logs.serial_scope)"),
     "redeployed": ("doubtful", "disks that began a new life after an earlier one ended"),
     "similar_models": ("doubtful", "models that may be one (set logs.model_aliases)"),
     "small_disks": ("doubtful", "disks that may be boot disks (set logs.min_capacity_bytes)"),

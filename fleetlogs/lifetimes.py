@@ -15,6 +15,7 @@ from fleetlogs.history import History
 from fleetlogs.log_file import disk_rows, log_blocks
 from fleetlogs.options import LogOptions
 from fleetlogs.serial_scope import refuse_shared_serials
+from fleetlogs.slots import ids_are_slots, named_lives
 from fleetlogs.span import span_of
 from fleetlogs.status_column import with_statuses
 from fleetlogs.tables.reading import whole
@@ -121,12 +122,16 @@ def _one_at_a_time(rows: pl.DataFrame, options: LogOptions, findings: Findings) 
     rows = rows.filter(is_first)
     later = rows.with_columns(pl.col("last_date", "file", "line").shift().name.prefix("earlier_"))
     later = later.filter(~pl.col("serial").is_first_distinct())
-    overlapping = later.filter(pl.col("first_date") <= pl.col("earlier_last_date"))
+    shared_days = (pl.col("earlier_last_date") - pl.col("first_date")).dt.total_days() + 1
+    # A slot holds two disks on the day of a swap.
+    overlapping = later.filter(shared_days > (1 if ids_are_slots(options) else 0))
     if overlapping.height:
         raise LogError(
             "{file}, line {line}: {serial} is already in service on {first_date} by "
             "{earlier_file}, line {earlier_line}; give each disk its own serial, or remove the "
             "row that is wrong".format_map(overlapping.row(0, named=True))
         )
+    if ids_are_slots(options):
+        return named_lives(rows, findings)
     findings.add_rows("redeployed", later)
     return rows

@@ -16,6 +16,7 @@ from fleetlogs.options import LogOptions
 from fleetlogs.revisions import stated_at_last
 from fleetlogs.roster import FAILED, RETIRED, Roster
 from fleetlogs.serial_scope import refuse_shared_serials
+from fleetlogs.slots import DailySlots, ids_are_slots
 
 Mask = NDArray[np.bool_]
 _IDENTITY = ("serial", "model", "capacity")
@@ -39,12 +40,19 @@ class RollCall:
     ) -> None:
         self._roster, self._admission = roster, admission
         self._options, self._findings = options, findings
+        self._slots = (
+            DailySlots(roster, admission.models, options, findings)
+            if ids_are_slots(options)
+            else None
+        )
 
     def take(self, date: datetime.date, rows: pl.DataFrame) -> Attendance:
         roster = self._roster
         listed, failing = np.zeros((2, len(roster.states)), dtype=bool)
         if rows.is_empty():
             return Attendance(listed, failing, rows, rows)
+        if self._slots:
+            rows = self._slots.named(date, rows)
         # Nearly every row says what it said yesterday, and needs no reading.
         hashes = rows[[c for c in _IDENTITY if c in rows.columns]].hash_rows().to_numpy()
         numbers = roster.sound_rows.find(hashes)
