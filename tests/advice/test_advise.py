@@ -34,6 +34,18 @@ def test_a_saving_gives_up_no_rack_that_the_pool_survives(stored, advised):
     assert (pool["action"], pool["recommended_scheme"]) == ("keep", "1-of-3")
 
 
+@pytest.mark.parametrize(("hosts", "k", "m"), [(6, 4, 2), (9, 1, 2)])
+def test_a_host_that_is_down_for_a_while_changes_no_advice(stored, advised, hosts, k, m):
+    document = add_pool(report(hosts, 4), "data", k, m, pgs=128, tb=40)
+    whole = advised(stored(document))["data"]
+    for osd in document["osdmap"]["osds"][:4]:
+        osd["up"] = 0
+    pool = advised(stored(document))["data"]
+    same = ("action", "recommended_scheme", "saved_bytes", "healed_loss_events_per_year")
+    assert [pool[key] for key in same] == [whole[key] for key in same]
+    assert pool["loss_events_per_year"] > 10 * whole["loss_events_per_year"]
+
+
 def test_metadata_stays_replicated(stored, advised):
     metadata = {"application_metadata": {"cephfs": {"metadata": "fs"}}}
     pools = advised(stored(add_pool(report(9, 4), "meta", 1, 2, tb=40, **metadata)))

@@ -1,7 +1,7 @@
 """Judges one pool as it is: what it survives, whether it heals, and its chance of loss."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,18 @@ class Audit:
     picture: Picture
     pool: Pool
     assumed: Assumptions
+
+    @cached_property
+    def recovered(self) -> "Audit":
+        """The pool once the disks that are down, but not given up on, are back.
+
+        Schemes are chosen for this cluster, so that a host's reboot is no reason to copy a pool.
+        """
+        disks = self.picture.disks
+        if all(disk.is_up or disk.is_gone for disk in disks):
+            return self
+        back = tuple(replace(disk, is_up=not disk.is_gone) for disk in disks)
+        return replace(self, picture=replace(self.picture, disks=back))
 
     @cached_property
     def exposures(self) -> Mapping[str, Exposure]:
@@ -98,6 +110,8 @@ class Audit:
     @cached_property
     def healed_loss_events_per_year(self) -> float:
         """With every chunk back, on disks of the pool's mean AFR."""
+        if self.recovered is not self:
+            return self.recovered.healed_loss_events_per_year
         if not self.volume_counts["degraded"]:
             return self.loss_events_per_year
         pool, volumes = self.pool, len(self.pool.members)

@@ -131,7 +131,9 @@ class Advice:
 
 
 def advise(audit: Audit) -> Advice:
-    return _make_safe(audit) if audit.flaws else _save(audit)
+    """The change is chosen for the cluster as it will be when the disks that are down are back."""
+    recovered = audit.recovered
+    return replace(_make_safe(recovered) if audit.flaws else _save(recovered), audit=audit)
 
 
 def _save(audit: Audit) -> Advice:

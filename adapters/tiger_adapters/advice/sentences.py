@@ -113,13 +113,13 @@ def reason(advice: Advice, doubled: Advice, holds: bool) -> Iterator[str]:
         if advice.kept_because == "cheapest" and audit.pool.fixed_sets:
             why = "no cheaper scheme is as safe on these disks"
         yield f"Keep it as it is: {why}."
-        if audit.healing != "yes" and not audit.pool.fixed_sets:
-            remedy = "a host" if audit.healing == "no_place" else "capacity"
+        if audit.recovered.healing != "yes" and not audit.pool.fixed_sets:
+            remedy = "a host" if audit.recovered.healing == "no_place" else "capacity"
             yield f"Add {remedy} so that it can heal."
     if audit.flaws:
         yield f"It is unsafe: {_flaws(audit)}."
     if advice.action == "add_hosts":
-        hosts = counted(audit.picture.topology.count(HOST, audit.site.disks), "working host")
+        hosts = counted(audit.picture.topology.count(HOST, audit.recovered.site.disks), "host")
         yield f"No scheme is safe on its {hosts}: add hosts. `tiger advise --hosts` compares sizes."
     if change:
         yield from _change(change)
