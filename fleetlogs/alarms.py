@@ -57,7 +57,11 @@ def alarms_about(
     sizes = events["capacity_bytes"].drop_nulls()
     if 2 * (small := int((sizes < _SMALLEST_BYTES).sum())) > len(sizes):
         remedy = setting('capacity_unit = "TB"')
-        cause = f"most are under 30 GB. Likeliest cause: another unit; {remedy}, or the true one"
+        cause = (
+            "most are under 30 GB. Likeliest cause: another unit. For numbers such as 16, "
+            f'{remedy}; for counts of blocks, `capacity_unit = "KiB"` or '
+            '`capacity_unit = "sectors"`'
+        )
         yield "tiny_disks", small, [cause]
 
 

@@ -8,7 +8,13 @@ import polars as pl
 from fleetlogs.errors import LogError, setting
 from fleetlogs.options import LogOptions
 from fleetlogs.tables.table import Table
-from fleetlogs.values import AGE_UNITS_PER_DAY, MAX_AGE_DAYS, bare_number, fitting_unit
+from fleetlogs.values import (
+    AGE_UNITS_PER_DAY,
+    MAX_AGE_DAYS,
+    bare_number,
+    fitting_unit,
+    may_be_blocks,
+)
 
 _UNIT_IN_TITLE = re.compile(r"(?:^|[^a-z]|capacity|size)([kmgt]i?b|bytes|sectors)\W*$")
 _SAMPLED_CELLS = 200
@@ -31,9 +37,16 @@ def capacity_unit(table: Table, options: LogOptions) -> str:
     if not numbers:
         return "bytes?"
     number, line, cell = median_low(numbers)
+    remedy = setting('capacity_unit = "KiB"')
+    if may_be_blocks(max(numbers)[0]):
+        raise table.error(
+            line,
+            f"a capacity of {cell[:40]} has no unit, and in bytes every disk would be under 100 "
+            f"GB; if these are blocks of 1,024 bytes, {remedy}; if of 512, "
+            '`capacity_unit = "sectors"`; or else `capacity_unit = "bytes"`',
+        )
     if unit := fitting_unit(number):
         return f"{unit}?"
-    remedy = setting('capacity_unit = "KiB"')
     raise table.error(
         line,
         f"no disk has a capacity of {cell[:40]} bytes; if these are blocks of 1,024 bytes, "

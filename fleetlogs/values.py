@@ -72,6 +72,11 @@ def fitting_unit(number: Decimal) -> str | None:
     return next((u for u in ("tb", "gb", "mb") if least <= number * _UNIT_BYTES[u] < most), None)
 
 
+def may_be_blocks(number: Decimal) -> bool:
+    """Whether a bare number is too small for a data disk in bytes, but fits in KiB or sectors."""
+    return _LEAST_UNLABELLED_BYTES <= number < _LIKELY_RANGE_BYTES[0]
+
+
 def parse_count(text: str, most: int) -> int | None:
     """Read hours or days, rounded down. None if it is not a number from 0 to `most`."""
     match = _QUANTITY.fullmatch(_squeezed(text))

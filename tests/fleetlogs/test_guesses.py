@@ -113,6 +113,26 @@ def test_blocks_are_asked_about(tmp_path):
     assert sizes(read(log, capacity_unit="sectors")) == [2_000_393_515_008]
 
 
+@pytest.mark.parametrize("terabytes", [[12, 18, 24], [8, 12, 16], [20]])
+@pytest.mark.parametrize(("choice", "block_bytes"), [(0, 1024), (1, 512)])
+def test_blocks_of_large_disks_are_not_taken_for_bytes(tmp_path, terabytes, choice, block_bytes):
+    log = inventory(tmp_path / "log.csv", "Size", [each * TB // block_bytes for each in terabytes])
+    remedy = remedies(refusal(log, match="has no unit"))[choice]
+    assert sizes(read(log, **remedy)) == [each * TB for each in terabytes]
+
+
+def test_small_disks_are_in_bytes_beside_a_large_one_or_when_the_user_says_so(tmp_path):
+    small = [64 * 10**9] * 2
+    assert sizes(read(inventory(tmp_path / "log.csv", "Size", [*small, TB]))) == [*small, TB]
+    log = inventory(tmp_path / "log.csv", "Size", small)
+    assert sizes(read(log, **remedies(refusal(log, match="has no unit"))[2])) == small
+
+
+def test_the_alarm_has_a_remedy_for_blocks_that_are_titled_as_bytes(tmp_path):
+    log = inventory(tmp_path / "log.csv", "size_bytes", [12 * TB // 1024])
+    assert sizes(read(log, **remedies(read(log).alarms()[0])[1])) == [12 * TB]
+
+
 def test_a_stated_unit_stands_but_a_fleet_of_tiny_disks_draws_an_alarm(tmp_path):
     log = inventory(tmp_path / "log.csv", "size_gb", [8, 16])
     assert sizes(read(log)) == [8 * 10**9, 16 * 10**9]
