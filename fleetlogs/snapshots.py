@@ -11,7 +11,7 @@ import polars as pl
 
 from fleetlogs.cells import distinct
 from fleetlogs.daily_file import DailyFile, read_ahead
-from fleetlogs.errors import LogError
+from fleetlogs.errors import LogError, setting
 from fleetlogs.findings import Findings
 from fleetlogs.options import LogOptions
 from fleetlogs.spool import Spool
@@ -22,6 +22,12 @@ from fleetlogs.tables.table import Table
 
 Progress = Callable[[int, int], None]
 _PLAIN_DATE = re.compile(r"[-/.0-9]+")
+_WITHOUT_DATES = (
+    ", or name the file for its date, like 2024-03-31.csv. If it has one row for each disk, with "
+    "the dates of its service, "
+    + setting('columns.first_date = "TITLE"')
+    + ', and `columns.last_date = "TITLE"`, with your titles'
+)
 
 
 class Snapshots:
@@ -155,9 +161,7 @@ class Snapshots:
         tickets: defaultdict[str, list[int]] = defaultdict(list)
         first_lines: dict[str, int] = {}
         for table in tables:
-            table.require(
-                {"date": ["date"]}, ", or name the file for its date, like 2024-03-31.csv"
-            )
+            table.require({"date": ["date"]}, _WITHOUT_DATES)
             rows = table.rows.with_columns(without_time(table.rows["date"]).fill_null(""))
             for (text,), part in rows.partition_by("date", as_dict=True).items():
                 first_lines.setdefault(text, part["line"][0])

@@ -1,5 +1,6 @@
 """The cells of a table as text, each row with the line it came from."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,6 +14,8 @@ from fleetlogs.tables.header import Header
 
 SPACES = " \t\r\n\u00a0\u200b\u202f\u3000\ufeff"
 _NO_DATE = ("", "-", "–", "—", "n/a", "#n/a", "na", "nan", "nat", "none", "null", "\\n")
+_STAND_IN_DATES = ("0000-00-00", "0001-01-01", "1900-01-01", "1970-01-01", "9999-12-31")
+"""What databases write where a date may not be null."""
 
 
 @dataclass(frozen=True)
@@ -70,10 +73,17 @@ class Table:
         """With these columns read as dates, all in one order. Blank cells stay null."""
         rows = self.rows.with_columns(without_time(self.rows[column]) for column in columns)
         cells = rows.unpivot(columns, index="line").group_by("value").agg(pl.col("line").min())
-        lines = {text: line for text, line in cells.rows() if text and text.lower() not in _NO_DATE}
+        lines = {text: line for text, line in cells.rows() if text and not _means_no_date(text)}
         dates = settle(lines, self.name, order)
         read = pl.col(columns).replace_strict(dates, default=None, return_dtype=pl.Date)
         return replace(self, rows=rows.with_columns(read))
+
+
+def _means_no_date(text: str) -> bool:
+    parts = sorted(number.lstrip("0") for number in re.split("[-/.]", text))
+    stand_ins = (sorted(n.lstrip("0") for n in date.split("-")) for date in _STAND_IN_DATES)
+    has_full_year = re.search("[0-9]{4}", text) is not None
+    return text.lower() in _NO_DATE or (has_full_year and parts in stand_ins)
 
 
 def trim(rows: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:

@@ -178,3 +178,26 @@ def test_a_pod_is_a_host_of_its_own_and_a_vault_is_no_rack(tmp_path):
         ("vault-1064/pod-3", None),
         ("vault-1065/pod-3", None),
     ]
+
+
+@pytest.mark.parametrize(
+    "never", ["9999-12-31", "31.12.9999", "0000-00-00 00:00:00", "1970-01-01T00:00:00Z", "1/1/1900"]
+)
+def test_a_date_that_stands_for_never_is_blank(tmp_path, never):
+    rows = [f"A,M,4TB,2024-01-01,{never}", "B,M,4TB,2024-01-01,2024-01-10"]
+    log = write(tmp_path / "log.csv", "serial,model,size,installed,failure_date", *rows)
+    assert totals(read(log)) == (2, 1, 20)
+
+
+def test_an_inventory_whose_dates_have_unknown_titles_is_told_how_to_name_them(tmp_path):
+    log = write(
+        tmp_path / "log.csv",
+        "serial,model,size,status,In,Out",
+        "A,M,4TB,Failed,2024-01-01,2024-01-10",
+    )
+    first, last = (each["columns"] for each in remedies(refusal(log, match="no column for date")))
+    assert totals(read(log, columns=dict(zip(first | last, ["In", "Out"], strict=True)))) == (
+        1,
+        1,
+        10,
+    )
