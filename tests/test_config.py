@@ -53,3 +53,7 @@ def test_the_manual_lists_every_setting_with_its_default_and_meaning():
         assert f"`{name}` | {listed[name]} | {Config.model_fields[name].description} |" in page
         if type(value) in (int, float):
             assert float(listed[name].replace(",", "")) == value, name
+
+
+def test_a_baseline_of_copies_may_be_written_as_advise_takes_it():
+    assert Config(baseline="3x") == Config(baseline="1-of-3")

@@ -180,7 +180,7 @@ class XorCode(Code):
 
 
 def parse_code(text: str) -> Code:
-    """Read `6-of-9`, `6+3`, `lrc:16,12,2`, `drc:9,6,3` or `xor:5:7,11,29`."""
+    """Read `6-of-9`, `6+3`, `3x` (three copies), `lrc:16,12,2`, `drc:9,6,3` or `xor:5:7,11,29`."""
     spelled = "".join(text.lower().split())
     shape = re.sub(r"[0-9]{1,80}", "#", spelled) if "#" not in spelled else ""
     numbers = [int(digits) for digits in re.findall(r"[0-9]{1,80}", spelled)]
@@ -188,6 +188,8 @@ def parse_code(text: str) -> Code:
         return Scheme(*numbers)
     if shape == "#+#":
         return Scheme(numbers[0], sum(numbers))
+    if shape == "#x":
+        return Scheme(1, numbers[0])
     if shape == "lrc:#,#,#":
         return Lrc(*numbers)
     if shape == "drc:#,#,#":
@@ -195,6 +197,6 @@ def parse_code(text: str) -> Code:
     if re.fullmatch(r"xor:#:#(,#)*", shape):
         return XorCode(numbers[0], tuple(numbers[1:]))
     raise InputError(
-        f"{text!r} is not a code: write it like 6-of-9, 6+3, lrc:16,12,2 (n, k, groups), "
-        "drc:9,6,3 (n, k, racks) or xor:5:7,11,29 (k, parity bitmaps)"
+        f"{text!r} is not a code: write it like 6-of-9, 6+3, 3x (copies), "
+        "lrc:16,12,2 (n, k, groups), drc:9,6,3 (n, k, racks) or xor:5:7,11,29 (k, parity bitmaps)"
     )
