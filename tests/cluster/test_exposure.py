@@ -5,8 +5,9 @@ import dataclasses
 import pytest
 
 from tests.cluster.exposure import needless_exposure
-from tests.cluster.hosts import filled, host, hosts
-from tests.cluster.scenes import assert_safe
+from tests.cluster.hosts import filled, host, hosts, most_in_one, serials
+from tests.cluster.scenes import MB, assert_safe, settle
+from tiger.directory.audit import check
 
 
 def test_the_judge_notices_a_rebuild_onto_a_full_host():
@@ -34,3 +35,22 @@ def test_a_change_of_afrs_exposes_nothing_after_one_huge_host_was_added(afrs):
             cluster.commit(move)
     assert_safe(cluster)
     assert cluster.status().exposed_volumes == 0
+
+
+@pytest.mark.parametrize("preset", ["paper", "field"])
+def test_a_lost_host_does_not_cost_the_data_its_spread_over_racks(tmp_path, preset):
+    cluster = filled(hosts(*[4] * 12, racks=3), 0.1, tmp_path / "c.db", preset=preset)
+    cluster.fail(*(lost := serials(cluster, "h0")))
+    degraded = sum(not set(lost).isdisjoint(own.disks) for own in cluster.volumes())
+    assert cluster.status().exposed_volumes == check(tmp_path / "c.db").exposed_volumes == degraded
+    assert {move.reason for move in settle(cluster)} == {"failure"}
+    cluster.allocate(MB)
+    assert (cluster.status().survive, most_in_one(cluster, "rack")) == ("rack", 3)
+
+
+def test_one_rack_that_grows_first_causes_no_move_that_a_rack_loss_would_undo():
+    cluster = filled(hosts(*[4] * 12, racks=3), 0.1)
+    cluster.add_disks(host("new1", 4, rack="r0") + host("new2", 4, rack="r0"))
+    assert cluster.status().survive == "host"
+    assert {move.reason for move in settle(cluster)} == {"levelling"}
+    assert most_in_one(cluster, "rack") == 3

@@ -119,6 +119,25 @@ class Inspector:
         ids = np.flatnonzero(volumes.health & int(trouble) != 0).astype(np.int32)
         return volumes.unplanned(ids[volumes.health[ids] & int(but_not) == 0])
 
+    def unenforced_survivals(self, schemes: Ids, members: Ids) -> Ints:
+        """For each row of disks: how many of the levels that `auto` gave up it survives anyway."""
+        catalog, units = self._catalog, self._topology.demands.unenforced
+        if not len(units):
+            return np.zeros(len(members), np.int64)
+        return _count_survivals(catalog.rules, catalog.patterns, schemes, members, units)
+
+
+@kernel
+def _count_survivals(rules: Rules, patterns: Ints, schemes: Ids, members: Ids, units: Ids) -> Ints:
+    counts, failed = np.zeros(len(members), np.int64), np.zeros(members.shape[1], np.bool_)
+    for row in range(len(members)):
+        for level in range(len(units)):
+            labels = units[level : level + 1]
+            counts[row] += not _is_exposed(
+                rules[schemes[row]], patterns, members[row], failed, labels
+            )
+    return counts
+
 
 @kernel
 def _check_placement(

@@ -179,7 +179,7 @@ class Reorganizer:
         if not len(idle) or limiter.left_bytes <= 0:
             return
         stored_bytes = self._manager.stored_fragment_bytes(np.arange(len(volumes), dtype=np.int32))
-        # Where hosts are too few to be enforced, levelling must still expose nothing.
+        # Where hosts or racks are too uneven to be enforced, levelling must still expose nothing.
         demands = self._topology.demands
         mover = self._mover if demands.is_enforced else self._mover.settling_for(demands.judged)
         for ids, positions, onto in levelling_transfers(
@@ -187,9 +187,11 @@ class Reorganizer:
         ):
             count = limiter.admit(2 * stored_bytes[ids])
             ranks = np.arange(self._catalog.width) == positions[:count, None]
-            yield mover.onto(onto).copy(
-                ids[:count], ranks, Cause.LEVELLING, rng, swap=Swap.HARMLESS
-            )
+            ids, members = ids[:count], volumes.members[ids[:count]]
+            before = self._inspector.unenforced_survivals(volumes.scheme[ids], members)
+            moves = mover.onto(onto).copy(ids, ranks, Cause.LEVELLING, rng, members, Swap.HARMLESS)
+            after = self._inspector.unenforced_survivals(volumes.scheme[ids], members)
+            yield mover.withdraw(moves, ids[after < before])
 
     def _most_at_risk(self, trouble: Health) -> Ids:
         ids = self._inspector.volumes_with(trouble, but_not=Health.DOWN)

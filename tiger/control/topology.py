@@ -7,8 +7,14 @@ import numpy as np
 from tiger.arrays import Flags, Ids, Ints
 from tiger.config import Config
 from tiger.control.catalog import Catalog
-from tiger.control.disks import Disks, DiskState
-from tiger.reliability.domains import Level, Units, could_survive, survivable_level
+from tiger.control.disks import Access, Disks, DiskState
+from tiger.reliability.domains import (
+    Level,
+    Units,
+    could_survive,
+    survivable_level,
+    survivable_once_repaired,
+)
 from tiger.reliability.safety import NO_SPREAD, Spread
 
 _MEGABYTE = 10**6
@@ -32,6 +38,8 @@ class Demands(NamedTuple):
     rebuild_level: Level
     rebuild_bytes: float
     """The largest unit that the baseline could be rebuilt without, and its capacity."""
+    unenforced: Ids
+    """The labels of each named level that `auto` had to give up, as in a `Spread`."""
 
     @property
     def is_enforced(self) -> bool:
@@ -109,6 +117,8 @@ class Topology:
         fallbacks = [Spread(labels[:rows], 0) for rows in range(len(named) - is_the_same, 0, -1)]
         excesses = (1 << power for power in range(catalog.width.bit_length() - 1))
         fallbacks += [*(Spread(labels[:1], -excess) for excess in excesses), NO_SPREAD]
+        above = () if self.is_required else range(level, Level.RACK)
+        given_up = [own for own in above if units[own].disks[1:].any()]
         return Demands(
             level,
             Spread(labels[: len(binding)], spare),
@@ -118,6 +128,7 @@ class Topology:
             min((own.number() for own in binding), default=catalog.width),
             max((own.capacity[1:].max() for own in binding), default=0.0) * _MEGABYTE,
             *self._rebuildable([own for own in named if own < level], raw),
+            np.stack([self._labels()[own] for own in given_up]) if given_up else NO_SPREAD.units,
         )
 
     def _level(self) -> Level:
@@ -125,13 +136,15 @@ class Topology:
         if self.is_required:
             return Level[config.survive.upper()]
         level = survivable_level(baseline, hosts, racks, config.fullness)
-        if level == Level.DISK and hosts.disks[1:].any():
-            # A few failed disks, which wait for their replacements, must not expose all new data.
-            disks = self._disks
-            there = (disks.state != DiskState.RETIRED) & (hosts.disks[disks.host + 1] > 0)
-            repaired = Units.of(disks.host[there], self._sizes(there).astype(float))
-            if could_survive(baseline, [repaired], config.fullness * repaired.capacity.sum()):
-                return Level.HOST
+        for higher in (Level.RACK, Level.HOST):
+            if higher > level and self._units[higher - 1].disks[1:].any():
+                failed = self._disks.access == Access.FAILED
+                ids = np.flatnonzero(failed | (self._disks.state == DiskState.LIVE))
+                labels, sizes = np.stack(self._labels())[:, ids], self._sizes(ids).astype(float)
+                if survivable_once_repaired(
+                    baseline, higher, labels, sizes, failed[ids], config.fullness
+                ):
+                    return higher
         return level
 
     def _suit(self, units: Units, raw: float, spare: int) -> Flags:

@@ -57,9 +57,12 @@ class Widener:
         return np.asarray(self._volumes.mean_over_disks(ids, self._disks.outlook) / tolerated)
 
     def _candidates(self, schemes: Flags) -> Ids:
-        """Where hosts are too few to be enforced, a volume that survives one is left as it is."""
-        ids, demands = self.idle(schemes), self._topology.demands
-        return ids if demands.is_enforced else np.asarray(ids[self._volumes.exposed[ids]])
+        """Where hosts or racks are too uneven to be enforced, what survives one is left alone."""
+        ids, volumes = self.idle(schemes), self._volumes
+        if not len(self._topology.demands.unenforced):
+            return ids
+        survivals = self._inspector.unenforced_survivals(volumes.scheme[ids], volumes.members[ids])
+        return np.asarray(ids[survivals == 0])
 
     def _widen(self, data_class: str, limiter: RateLimiter, rng: np.random.Generator) -> Moves:
         """Coalesce the costliest volumes into the wider ones that today's disks allow."""

@@ -14,7 +14,7 @@ from tiger.arrays import Flags, Ints
 from tiger.directory import schema
 from tiger.directory.bulk import next_id
 from tiger.reliability.codes import Code, parse_code
-from tiger.reliability.domains import Level, Units, survivable_level
+from tiger.reliability.domains import Level, Units, survivable_level, survivable_once_repaired
 
 NOT_EXPOSED = len(Level)
 NO_UNIT = -1
@@ -102,16 +102,18 @@ class Topology:
         if not self.names[Level.RACK]:
             return Level.HOST
         own = schema.disks.c
-        live = sa.select(_joined(own.id), _joined(own.capacity_bytes)).where(
-            own.deployed_day <= day, sa.func.coalesce(own.ended_day, day + 1) > day
+        is_live = sa.func.coalesce(own.ended_day, day + 1) > day
+        query = sa.select(_joined(own.id), _joined(own.capacity_bytes)).where(
+            own.deployed_day <= day, is_live | (own.state == "failed") | (own.vanished == 1)
         )
-        ids, capacity_bytes = map(_integers, connection.execute(live).one())
-        hosts, racks = (
-            Units.of(self.units[level, ids], capacity_bytes.astype(float))
-            for level in (Level.HOST, Level.RACK)
-        )
-        baseline = parse_code(settings["baseline"])
-        return max(Level.HOST, survivable_level(baseline, hosts, racks, settings["fullness"]))
+        ids, capacity_bytes = map(_integers, connection.execute(query).one())
+        labels, sizes = self.units[Level.HOST : Level.DATACENTER, ids], capacity_bytes.astype(float)
+        failed = self._failed[ids]
+        hosts, racks = (Units.of(row[~failed], sizes[~failed]) for row in labels)
+        baseline, fullness = parse_code(settings["baseline"]), settings["fullness"]
+        if survivable_once_repaired(baseline, Level.RACK, labels, sizes, failed, fullness):
+            return Level.RACK
+        return max(Level.HOST, survivable_level(baseline, hosts, racks, fullness))
 
 
 def _joined(column: sa.ColumnElement[int]) -> sa.ColumnElement[str]:

@@ -86,3 +86,18 @@ def survivable_level(baseline: Code, hosts: Units, racks: Units, fullness: float
     if hosts.disks[1:].any() and could_survive(baseline, (hosts,), raw):
         return Level.HOST
     return Level.DISK
+
+
+def survivable_once_repaired(
+    baseline: Code, level: Level, labels: Ids, capacity: Floats, failed: Flags, fullness: float
+) -> bool:
+    """Whether `level` could be survived with the failed disks replaced, in the units that are left.
+
+    `auto` keeps such a level, or a failure would cost all the data its protection. The arrays
+    cover the live and the failed disks, and `labels` has a row for hosts and one for racks.
+    """
+    own = labels[level - 1] + 1
+    there = np.bincount(own, ~failed)[own] > 0
+    levels = [Units.of(row[there], capacity[there]) for row in labels[:level]]
+    raw = fullness * float(capacity[there].sum())
+    return bool(levels[-1].disks[1:].any()) and could_survive(baseline, levels, raw)
