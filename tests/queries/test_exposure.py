@@ -78,3 +78,10 @@ def test_an_imported_cluster_is_audited_and_listed(cli, tmp_path):
         assert fatal == ({"h0", "h3"} if lacks_a_fragment else {"h0"})
         assert cli("check", "--db", db, "--json").json["exposed_volumes"] == len(fatal)
         assert all(cli("explain", "--db", db, "--volume", volume).code == 0 for volume in (0, 1))
+
+
+@pytest.mark.parametrize("level", ["disk", "host", "rack"])
+def test_a_list_of_units_says_when_it_is_cut_short(racked, cli, level):
+    asked = ("volumes", "--db", racked[0], "--by", level, "--limit")
+    assert f"the worst 2 {level}s" in cli(*asked, 2).out
+    assert "the worst" not in cli(*asked, 0).out

@@ -1,5 +1,6 @@
 """`tiger volumes`: which volumes there are, and how safe."""
 
+import math
 from typing import Annotated
 
 import typer
@@ -92,6 +93,12 @@ def _print(answer: Row) -> None:
         listed.append(("Exposed to", "exposed_to", str))
     groups = [group | {"group": group["group"] or f"(no {by})"} for group in groups]
     print_rows(f"Volumes{when}", columns, [*groups, total | {"group": "All"}])
+    # Units share out the data, so rows that add up to less than all of it are not all the rows.
+    listed_bytes = sum(group["user_bytes"] for group in groups)
+    if (is_unit or by == "disk") and not math.isclose(
+        listed_bytes, total["user_bytes"], rel_tol=1e-6
+    ):
+        print(f"Listed: the worst {count(len(groups), by)}. --limit 0 lists them all.")
     title = f"{len(answer['volumes']):,} of {total['volumes']:,}, from the least margin"
     print_rows(title, listed, answer["volumes"], text_columns=4 + answer["imported"])
     if not answer["imported"]:
