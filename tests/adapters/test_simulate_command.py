@@ -49,7 +49,7 @@ def test_no_loss_is_printed_as_a_bound(cli):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("--code 30-of-33 --racks-per-stripe 33", "does not fit a data centre of 32"),
+        ("--code 30-of-33 --racks-per-stripe 33", "does not fit a datacenter of 32"),
         ("--racks-per-stripe 10", "to 9 or fewer"),
         ("--racks-per-stripe 3 --nodes-per-rack 2", "the disks per node to 2"),
         ("--code drc:9,6,3 --racks-per-stripe 9", "built for 3 racks"),

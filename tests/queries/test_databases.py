@@ -52,7 +52,7 @@ def test_a_rivals_volume_was_decided_by_its_policy(tmp_path):
 def test_a_cluster_with_no_days(tmp_path):
     stripe = make_cluster(db := tmp_path / "cluster.db")[0]
     for query in (queries.savings, queries.io):
-        with pytest.raises(DirectoryError, match=r"fed no days.*tiger volumes"):
+        with pytest.raises(DirectoryError, match=r"observed no days.*tiger volumes"):
             query(db)
     assert queries.volumes(db)["total"]["space_savings"] == pytest.approx(1 - 1.1 / 1.5)
     [model] = queries.afr(db)["models"]

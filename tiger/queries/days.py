@@ -18,7 +18,7 @@ class Days:
     def __init__(self, reader: Reader, span: Span) -> None:
         if reader.first_fed_day is None:
             raise DirectoryError(
-                f"{reader.name} is a cluster that was fed no days, so it has no daily figures: "
+                f"{reader.name} is a cluster that observed no days, so it has no daily figures: "
                 "`tiger volumes` tells what it holds and saves now"
             )
         if span.last_day < reader.first_fed_day:

@@ -24,9 +24,9 @@ if TYPE_CHECKING:
 
 _SAMPLE_DAYS = 5
 _FOOTING = (
-    "Risk is the expected losses over the baseline's. Data is below target if its own disks miss "
-    "the one MTTDL target: at the planning AFRs of the one learner, which every policy but the "
-    "oracle shares, or at the AFRs that the whole log shows for each model, by age and by date."
+    "Risk is the expected losses over the baseline's. 'Below target' is the data that missed the "
+    "MTTDL target at the planning AFRs of the day, which all policies but the oracle share. 'By "
+    "age' and 'By date' are the same with hindsight, at the AFRs that the whole log shows."
 )
 _NOTES = {
     "tiger": "Each stripe gets the cheapest scheme that is safe on whichever disks it landed on.",

@@ -58,7 +58,7 @@ def read_days(directory: Directory, connection: sa.Connection) -> dict[str, Floa
         raise DirectoryError(
             f"{directory.name} holds no day yet: go on with `tiger replay --resume`"
             if run.kind == "replay"
-            else f"{directory.name} is a cluster that was fed no days: see `tiger volumes`"
+            else f"{directory.name} is a cluster that observed no days: see `tiger volumes`"
         )
     values = np.array(list(map(tuple, rows)), float).T
     days = dict(zip((column.name for column in columns), values, strict=True))

@@ -16,7 +16,7 @@ def _option(panel: str, help_text: str, default: str, metavar: str, *names: str)
     )
 
 
-_CENTRE, _FAILURES, _REPAIRS = "Data centre", "Failures", "Repairs"
+_CENTRE, _FAILURES, _REPAIRS = "Datacenter", "Failures", "Repairs"
 _RUN, _TRACE, _EFFORT = "With --db", "Trace", "Effort"
 
 Code = Annotated[

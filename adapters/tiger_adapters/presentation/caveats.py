@@ -7,7 +7,7 @@ from tiger.formats import percent
 Row = dict[str, Any]
 
 FIELD_ADVICE = "`--preset field` gives up some savings to be no riskier than the baseline."
-_AFRS = {"hindsight": "At the AFRs that proved true", "planning": "At planning AFRs"}
+_AFRS = {"hindsight": "At the failure rates that proved true", "planning": "At planning AFRs"}
 _LIMITS = {
     "schemes": "no scheme is cheaper than the baseline. List wider ones in `schemes`",
     "policy": "the policy sets the schemes. Try `--policy tiger`",

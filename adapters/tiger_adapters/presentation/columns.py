@@ -50,7 +50,7 @@ def policy_label(name: str, summary: dict[str, Any]) -> str:
 
 
 IO_CAUSES: tuple[Column, ...] = (
-    ("Class", "io_class", words),
+    ("Class", "io_class", lambda name: "rebuild" if name == "reconstruction" else name),
     ("Cause", "cause", words),
     ("Urgent", "urgent", yes),
     ("Moves", "moves", whole),

@@ -77,13 +77,10 @@ def _scheme_plots(comparison: Row) -> list[Any]:
         if not (by_policy := comparison.get(key)):
             continue
         figure = plot(title, "Scheme, from costly to cheap", y_title, height=380)
-        for name, (colour, dash, symbol) in _styles(comparison).items():
+        for name, (colour, _, symbol) in _styles(comparison).items():
             if own := by_policy.get(name):
-                style = {
-                    "mode": "lines+markers",
-                    "line": {"dash": dash},
-                    "marker": {"symbol": symbol},
-                }
+                # No line: neighbours in cost may differ in parities, and so lie far apart.
+                style = {"mode": "markers", "marker": {"symbol": symbol, "size": 8}}
                 add_line(
                     figure, list(own), in_percent(list(own.values())), label(name), colour, **style
                 )

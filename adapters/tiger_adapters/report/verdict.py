@@ -139,7 +139,7 @@ def _exposure_tile(share: float | None) -> tuple[str, str, str]:
 
 def _judge_cluster(facts: Facts) -> Verdict:
     total = facts.volumes["total"]
-    details = [] if facts.timeline else ["It was fed no days, so there is no history to plot."]
+    details = [] if facts.timeline else ["It has observed no days, so there is no history to plot."]
     if not total["user_bytes"]:
         return Verdict("good", "The cluster holds no data yet.", details)
     unsafe = total["under_protected_bytes"] / total["user_bytes"]

@@ -1,4 +1,4 @@
-"""A regular data centre whose stripes lie at random, as in SimEDC (Zhang, Han and Lee)."""
+"""A regular datacenter whose stripes lie at random, as in SimEDC (Zhang, Han and Lee)."""
 
 import math
 from dataclasses import dataclass
@@ -85,7 +85,7 @@ class DataCentre:
             )
         if spread > self.racks:
             raise InputError(
-                f"{code} on {spread} racks does not fit a data centre of {self.racks}: "
+                f"{code} on {spread} racks does not fit a datacenter of {self.racks}: "
                 "add racks, or lower the racks per stripe"
             )
         if self.most_in_node > self.disks_per_node:
@@ -140,7 +140,7 @@ class DataCentre:
 
 
 def centre_with_nodes(nodes: int, code: Code, **fields: int) -> DataCentre:
-    """A data centre of so many nodes, as full as the default one, unless `fields` say otherwise.
+    """A datacenter of so many nodes, as full as the default one, unless `fields` say otherwise.
 
     Its racks are equal, and as near the default number as that allows.
     """

@@ -37,7 +37,7 @@ class Conditions:
     rack_transient: Weibull | None = Weibull(10 * HOURS_PER_YEAR)
     rack_downtime: Weibull = Weibull(24, location_hours=10)
     outages_per_year: float = 0.0
-    """Power outages in the whole data centre, each of one rack."""
+    """Power outages in the whole datacenter, each of one rack."""
     outage_downtime: Weibull = Weibull(15)
     outage_crash_share: float = 0.01
     """The chance that a node does not come back from an outage."""

@@ -33,7 +33,7 @@ def simulate(
     """Estimate the probability of data loss (PDL) by simulating many missions.
 
     Args:
-        site: The data centre and its code.
+        site: The datacenter and its code.
         conditions: Its failures and repairs. Unset, `Conditions()`.
         relative_error: Stop once half the PDL's 95% interval is this share of the PDL.
         iterations: Run exactly this many missions instead.

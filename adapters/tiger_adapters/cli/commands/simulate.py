@@ -46,7 +46,7 @@ def simulate(
     scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
-    """Simulate data loss in a data centre, or in the fleet of a run.
+    """Simulate data loss in a datacenter, or in the fleet of a run.
 
     A MODEL is exp:MEAN or weibull:SHAPE,SCALE or weibull:SHAPE,SCALE,LOCATION.
     That of a failure may also be an AFR like 2%, or never; that of a repair, a time like 6h.
