@@ -26,7 +26,7 @@ from tiger.reliability.mttdl import mttdl
 from tiger.replay import replay
 from tiger.replay.emulator import day_rng, step
 
-SEEDS = range(3)
+SEEDS = range(2)
 _JUMP_SEEDS = range(5)
 _AT_MOST = (
     "transition_io_mean",

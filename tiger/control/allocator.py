@@ -11,7 +11,7 @@ from tiger.arrays import Flags, Ids, Ints, kernel
 from tiger.config import DEFAULT_CLASS, Config
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks
-from tiger.control.spreading import Spreader
+from tiger.control.spreading import Spreader, widest_stripe
 from tiger.control.topology import Topology
 from tiger.placement.policy import NO_DISK, PlacementPolicy
 from tiger.reliability.constraints import Constraint
@@ -21,6 +21,7 @@ from tiger.reliability.safety import (
     Goal,
     Rules,
     Spread,
+    cheapest_for_afrs,
     cheapest_safe,
     gather_afrs,
     reaches_goal,
@@ -126,6 +127,19 @@ class Allocator:
         schemes = self.propose(PROBES, self.fragment_bytes(), request, rng).schemes
         overheads = np.where(schemes == NO_SCHEME, np.inf, self._catalog.overhead[schemes])
         return int(schemes[np.argsort(overheads, kind="stable")[PROBES // 2]])
+
+    def is_hopeless(self, fragment_bytes: int, request: Request) -> bool:
+        """Whether the disks with room are too few or too risky, whichever of them are proposed."""
+        catalog, menu = self._catalog, self.menu(request.data_class)
+        roomy = self._disks.view(request.allowed).free_bytes >= fragment_bytes
+        spread = request.fallback or self._topology.demands.spread
+        widest = widest_stripe(roomy, spread, int((catalog.n - catalog.k)[menu].max()))
+        if widest < catalog.n[menu].min():
+            return True
+        if request.need == Need.ANY or not catalog.is_mds[menu].all():
+            return False
+        safest = np.sort(self._disks.afr[roomy])[: min(widest, catalog.width)]
+        return cheapest_for_afrs(catalog.rules, catalog.patterns, menu, safest) == NO_SCHEME
 
     def propose(
         self, count: int, fragment_bytes: int, request: Request, rng: np.random.Generator

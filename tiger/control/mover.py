@@ -204,10 +204,12 @@ class Mover:
     ) -> Moves:
         """The same, but a large volume does not hold up the smaller ones behind it."""
         moves = self.restripe(ids, request, cause, rng, leaving)
-        left, sizes = ids[self.volumes.planned[ids] == 0], self.volumes.user_bytes
-        smaller = left[sizes[left] < sizes[left[:1]]]
+        if len(moves):
+            return moves
+        sizes = self.volumes.user_bytes
+        smaller = ids[sizes[ids] < sizes[ids[:1]]]
         smaller = smaller[np.argsort(sizes[smaller], kind="stable")]
-        return join([moves, self.restripe(smaller, request, cause, rng, leaving)])
+        return self.restripe(smaller, request, cause, rng, leaving)
 
     def cut_to(self, moves: Moves, budget_bytes: float) -> Moves:
         """Abort what passes the budget. Plain bytes divide, so a re-stripe may go in part."""

@@ -23,7 +23,7 @@ from tiger.reliability.safety import NO_SCHEME
 _TOLERATED = (0, int(Health.NEAR_RISK), int(Health.NEAR_RISK | Health.UNSAFE))
 """What may be wrong with a volume that takes more data, for each Need."""
 _MAX_PROPOSALS = 4096
-_FRUITLESS_ROUNDS = 3
+_FRUITLESS_ROUNDS = 2
 _HALVINGS = 4
 _MAX_PARCEL_BYTES = 2**60
 """A large fleet's first day brings more bytes than 64 bits can count."""
@@ -125,7 +125,6 @@ class RoomFinder:
         """Settle for less only step by step, and at each step for an old volume before a new."""
         catalog = self.catalog
         is_fixed = not catalog.adaptive[catalog.menu(request.data_class)[0]]
-        halvings = _HALVINGS if request.need > Need.OPTIONAL else 0
         for need in [Need.ANY] if is_fixed else list(Need)[: request.need + 1]:
             if not parcels:
                 return
@@ -139,13 +138,13 @@ class RoomFinder:
             )
             if len(pieces.place):
                 yield _Found(ids, pieces)
-            for least_bytes in self._fragment_sizes(parcels, step, halvings):
+            for least_bytes in self._fragment_sizes(parcels, step):
                 yield from self._draft(parcels, step, least_bytes, rng)
                 if parcels and need == Need.SAFE:
                     safer = dataclasses.replace(step, allowed=self._safer(step, least_bytes))
                     yield from self._draft(parcels, safer, least_bytes, rng)
 
-    def _fragment_sizes(self, parcels: Parcels, request: Request, halvings: int) -> Iterator[int]:
+    def _fragment_sizes(self, parcels: Parcels, request: Request) -> Iterator[int]:
         """The usual size, and then each smaller one that lets more disks in."""
         if not parcels:
             return
@@ -155,6 +154,7 @@ class RoomFinder:
             if parcels.divisible
             else self.catalog.chunk_bytes(parcels.next_bytes, menu).tolist()
         )
+        halvings = _HALVINGS if request.need > Need.OPTIONAL else 0
         sizes = {max(usual_bytes >> halving, *chunks) for halving in range(halvings + 1)}
         narrowest, too_large_bytes = self.catalog.n[menu].min(), math.inf
         for size in sorted(sizes if parcels.divisible else sizes.union(chunks), reverse=True):
@@ -173,6 +173,10 @@ class RoomFinder:
         # Hope for wide stripes at first, to draw no more disks than are needed.
         k = catalog.k[menu].max()
         while parcels and fruitless < _FRUITLESS_ROUNDS:
+            # The check reads every disk, so it waits until the easy way has failed.
+            is_hard = fruitless or request.fallback or request.need > Need.OPTIONAL
+            if is_hard and self.allocator.is_hopeless(least_bytes, request):
+                return
             count = min(math.ceil(parcels.left_bytes / (k * least_bytes)), _MAX_PROPOSALS)
             proposals = self.allocator.propose(
                 PROBES if fruitless else count, least_bytes, request, rng

@@ -48,6 +48,9 @@ class Spreader:
                 rows[ids] = thin(rules[ids], np.hstack([kept, offers]))
 
         rows = thin(rules, answers)
+        if 2 * np.count_nonzero((rows != NO_DISK).sum(1) < lengths) > count:
+            roomy = self.disks.free_bytes >= fragment_bytes
+            lengths = lengths.clip(max=widest_stripe(roomy, self.spread, parities))
         if quota:
             top_up(
                 self._among(needed[:-1]), lambda: (quota - needed[rows].sum(1)) * (lengths == width)
@@ -62,11 +65,14 @@ class Spreader:
         kept = members.copy()
         kept[np.arange(len(kept)), positions] = NO_DISK
 
+        was_offered = np.zeros(len(kept), bool)
+
         def ask(spreader: Spreader, rows: Ints | slice, count: int) -> Ids:
             offers = self.policy.replacements(
                 spreader.disks, kept[rows], count, sizes[rows], self.rng
             )
             if len(self.spread.units):
+                was_offered[rows] = offers[:, 0] != NO_DISK
                 _keep_fitting(
                     rules[rows], patterns, kept[rows], positions[rows], offers, self.spread
                 )
@@ -75,9 +81,9 @@ class Spreader:
         offers = ask(self, slice(None), tries)
         if not len(self.spread.units):
             return offers
-        if len(few := np.flatnonzero(offers[:, tries // 3] == NO_DISK)):
+        if len(few := np.flatnonzero((offers[:, tries // 3] == NO_DISK) & was_offered)):
             offers[few] = ask(self, few, max(tries, _MANY_OFFERS))
-        for row in np.flatnonzero(offers[:, 0] == NO_DISK)[:, None]:
+        for row in np.flatnonzero((offers[:, 0] == NO_DISK) & was_offered)[:, None]:
             fitting = self._fitting(rules[row], patterns, kept[row], positions[row])
             if (self.disks.free_bytes[fitting] >= sizes[row]).any():
                 offers[row] = ask(self._among(fitting), row, tries)
@@ -118,6 +124,17 @@ class Spreader:
         needed = np.isin(labels + 1, order[is_needed]) & roomy
         quota = np.bincount(labels[needed]).clip(max=per_unit).sum()
         return np.append(needed, False), int(quota)  # NO_DISK reaches the last item.
+
+
+def widest_stripe(roomy: Flags, spread: Spread, parities: int) -> int:
+    """A bound on how many of these disks one stripe with so many parities could have."""
+    widest = int(np.count_nonzero(roomy))
+    for labels in spread.units:
+        counts = np.bincount(labels[roomy] + 1, minlength=1)
+        widest = min(
+            widest, int(counts[0] + counts[1:].clip(max=parities - spread.spare_parities).sum())
+        )
+    return widest
 
 
 @kernel

@@ -111,12 +111,14 @@ def _draw(
     # Once the darts have missed, they are aimed only at the disks with room.
     pool, targets = np.zeros(0, np.int64), np.uint64(len(free_bytes))
     counter = _mix(np.uint64(seed))
+    # Among few disks a scan costs less than many misses. Only darts heed hosts, though.
+    darts = _DARTS if spread else min(_DARTS, len(free_bytes) // 2)
     for row in range(len(kept)):
         size = sizes[row]
         _mark(kept[row], taken, domains, load, 1)
         for column in range(width if 0 < size <= most_free else 0):
             allowed, chosen = _least_load(load, room, size) if spread else 0, NO_DISK
-            for dart in range(_DARTS):
+            for dart in range(darts):
                 counter += np.uint64(1)
                 bits = _mix(counter)
                 disk = int(np.int64((bits >> np.uint64(32)) * targets >> np.uint64(32)))
