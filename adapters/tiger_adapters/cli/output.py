@@ -10,11 +10,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
-
 from tiger_adapters.cli.answers import printable
 
 _PIPED_WIDTH = 240
@@ -48,18 +43,27 @@ def print_table(
     text_columns: int = 1,
 ) -> None:
     """Print a table whose first `text_columns` are aligned left, and the rest right."""
-    cells = [[_text(cell) for cell in row] for row in rows]
+    # rich is slow to import, and the queries print their sentences without it.
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    def as_text(value: object) -> Text:
+        return Text("".join(c if c.isprintable() or c == "\n" else "?" for c in str(value)))
+
+    cells = [[as_text(cell) for cell in row] for row in rows]
     names = header or [""] * max(map(len, cells), default=0)
     table = Table(box=box.SIMPLE_HEAD, show_header=header is not None, show_edge=False)
     for index, name in enumerate(names):
         table.add_column(
-            _text(name), justify="left" if index < text_columns else "right", overflow="fold"
+            as_text(name), justify="left" if index < text_columns else "right", overflow="fold"
         )
     for row in cells:
         table.add_row(*row)
     console = Console(width=None if sys.stdout.isatty() else _PIPED_WIDTH)
     if title:
-        console.print(_text(title), style="bold")
+        console.print(as_text(title), style="bold")
     console.print(table)
     console.print()
 
@@ -79,10 +83,6 @@ def print_sentences(paragraphs: Iterable[str]) -> None:
     say(paragraphs, end="\n\n")
 
 
-def _text(value: object) -> Text:
-    return Text("".join(c if c.isprintable() or c == "\n" else "?" for c in str(value)))
-
-
 def note(message: str) -> None:
     """Tell the user something that is not part of the result."""
     print(message, file=sys.stderr)
@@ -91,6 +91,7 @@ def note(message: str) -> None:
 @contextmanager
 def progress(description: str) -> Iterator[Callable[[int, int], None]]:
     """Yield a callback for (done, total). A bar shows only when stderr is a terminal."""
+    from rich.console import Console
     from rich.progress import Progress
 
     console = Console(stderr=True)
