@@ -11,6 +11,7 @@ from tiger.arrays import Ints
 from tiger.cluster import availability
 from tiger.cluster.open_volumes import OpenVolumes
 from tiger.cluster.planned import URGENT_CAUSES, PlannedMoves
+from tiger.cluster.splitting import split_to_fit
 from tiger.cluster.stripe_table import StripeTable
 from tiger.cluster.values import Stripe
 from tiger.config import Config
@@ -163,12 +164,12 @@ class ClusterState:
             self._left_today_bytes() if budget_bytes is None else budget_bytes, whole_bytes
         )
         counters.plans += 1
-        for batch in plane.plans(self._rng(), limiter):
-            can_wait = batch["cause"][0] not in URGENT_CAUSES and batch["io_bytes"].any()
-            excess_bytes = -limiter.left_bytes if can_wait else 0.0
-            counters.next_move_id = self.planned.add(batch, counters.next_move_id, excess_bytes)
+        rng, volumes = self._rng(), plane.volumes
+        self._add_moves(rng, limiter)
+        waiting = plane.inspector.volumes_with(Health.DEGRADED, but_not=Health.UNREADABLE)
+        if split_to_fit(plane.catalog, plane.disks, volumes, plane.manager, self.stripes, waiting):
+            self._add_moves(rng, limiter)
         plane.inspector.inspect()
-        volumes = plane.volumes
         stuck = (
             (volumes.health & UNDER_PROTECTED & ~int(Health.DOWN) != 0)
             & (volumes.planned == 0)
@@ -176,6 +177,13 @@ class ClusterState:
         )
         if stuck.any():
             _log.warning("%d volumes are under-protected and no move can help yet", stuck.sum())
+
+    def _add_moves(self, rng: np.random.Generator, limiter: RateLimiter) -> None:
+        counters = self.counters
+        for batch in self.plane.plans(rng, limiter):
+            can_wait = batch["cause"][0] not in URGENT_CAUSES and batch["io_bytes"].any()
+            excess_bytes = -limiter.left_bytes if can_wait else 0.0
+            counters.next_move_id = self.planned.add(batch, counters.next_move_id, excess_bytes)
 
     def _left_today_bytes(self) -> float:
         """An unfinished move counts against every day until it is committed."""
