@@ -162,3 +162,19 @@ def test_a_code_that_is_not_mds_is_asked_whether_the_loss_is_decodable():
         for name in ("h0", "h1", "h2"):
             lost = sum(1 << i for i, disk in enumerate(volume.disks) if disk.startswith(name))
             assert volume.scheme.survives(lost)
+
+
+def test_no_volumes_are_proposed_where_too_few_hosts_have_room():
+    asked = []
+
+    def emptiest(disks, count, kept=()):
+        asked.append(len(kept))
+        return sorted(disks, key=lambda disk: -disk.free_bytes)[:count]
+
+    cluster = filled(hosts(8, 8, 8), 0.1, placement=emptiest, survive="host", schemes=["6-of-9"])
+    cluster.fail(*serials(cluster, "h0"))
+    settle(cluster)
+    asked.clear()
+    assert cluster.plan() == []
+    assert cluster.status().exposed_volumes > 0
+    assert asked.count(0) == 0

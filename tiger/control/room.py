@@ -178,6 +178,10 @@ class RoomFinder:
             if is_hard and self.allocator.is_hopeless(least_bytes, request):
                 return
             count = min(math.ceil(parcels.left_bytes / (k * least_bytes)), _MAX_PROPOSALS)
+            if (fruitless or count > PROBES) and not self._could_spread(
+                parcels, request, least_bytes
+            ):
+                return
             proposals = self.allocator.propose(
                 PROBES if fruitless else count, least_bytes, request, rng
             )
@@ -197,6 +201,26 @@ class RoomFinder:
             fruitless = 0 if len(widths) else fruitless + 1
             if len(widths):
                 yield _Found(drafts, pieces)
+
+    def _could_spread(self, parcels: Parcels, request: Request, least_bytes: int) -> bool:
+        """Whether enough units have room for some scheme. Proposals take long to show otherwise."""
+        catalog, spread = self.catalog, request.fallback or self.topology.demands.spread
+        if not len(spread.units):
+            return True
+        menu = self.allocator.menu(request.data_class)[::-1]
+        menu = menu[catalog.overhead[menu] <= request.max_overhead]
+        chunks = catalog.chunk_bytes(1 if parcels.divisible else parcels.next_bytes, menu)
+        free_bytes = self.disks.view(request.allowed).free_bytes
+
+        def fits(n: int, k: int, chunk_bytes: int) -> bool:
+            roomy, per_unit = (
+                free_bytes >= max(least_bytes, chunk_bytes),
+                n - k - spread.spare_parities,
+            )
+            counts = (np.bincount(labels[roomy] + 1, minlength=1) for labels in spread.units)
+            return all(own[0] + np.minimum(own[1:], per_unit).sum() >= n for own in counts)
+
+        return any(map(fits, catalog.n[menu], catalog.k[menu], chunks))
 
     def _safer(self, request: Request, least_bytes: int) -> Flags:
         """Where most disks are bad, a policy that cannot see AFRs rarely finds the good ones."""
