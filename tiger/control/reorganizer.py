@@ -74,6 +74,8 @@ class Reorganizer:
 
         def waiting() -> Ids:
             ids = self._inspector.volumes_with(Health.DEGRADED, but_not=Health.UNREADABLE)
+            if len(ids) < 2:
+                return ids
             members = self._volumes.members[ids]
             lost = ((self._disks.access[members] >= Access.DOWN) & (members != NO_DISK)).sum(1)
             return np.asarray(ids[np.argsort(-lost, kind="stable")])

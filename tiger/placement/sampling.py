@@ -128,12 +128,10 @@ def _draw(
                 if not sticks or taken[disk] or (spread and load[domains[disk]] > allowed):
                     continue
                 chosen = disk
-                chosen_before = rows[row, : column * together]
-                if (
-                    not spread
-                    or _on_host(host, disk, kept[row], chosen_before)
-                    <= dart // _DARTS_PER_HOST_CHUNK
-                ):
+                if not spread:
+                    break
+                on_host = _on_host(host, disk, kept[row], rows[row, : column * together])
+                if on_host <= dart // _DARTS_PER_HOST_CHUNK:
                     break
             if chosen == NO_DISK:
                 if not len(pool):

@@ -167,14 +167,14 @@ def select_disks(rule: Rule, patterns: Ints, pool: Ids, spread: Spread, members:
     lost, used = np.empty(rule.n, np.bool_), np.zeros(len(pool), np.bool_)
     for position in range(len(members)):
         members[position] = NO_DISK
-    first = 0
+    first, is_free = 0, len(spread.units) == 0
     for position in range(rule.n):
         while first < len(pool) and used[first]:
             first += 1
         for i in range(first, len(pool)):
             if pool[i] != NO_DISK and not used[i]:
                 members[position] = pool[i]
-                used[i] = keeps_spread(rule, patterns, members, pool[i], spread, lost)
+                used[i] = is_free or keeps_spread(rule, patterns, members, pool[i], spread, lost)
                 if used[i]:
                     break
                 # Under an MDS code, a disk that fits no position now fits none later.
@@ -212,7 +212,9 @@ def cheapest_safe(
                 loads[position + 1] = loads[position] + goal.load_afrs[members[position]]
         if found < rule.n:
             refused, constraint = NO_SCHEME, Constraint.FAILURE_DOMAINS.value
-        elif reaches(rule, patterns, afrs, loads[rule.n] / rule.n, goal.scale):
+        elif loads[rule.n] / rule.n <= rule.max_mean_afr and reaches(
+            rule, patterns, afrs, loads[rule.n] / rule.n, goal.scale
+        ):
             if refused != NO_SCHEME:
                 constraint = _binding_limit(rules[refused], patterns, afrs, loads)
             for position in range(rule.n, len(members)):
