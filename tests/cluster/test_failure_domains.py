@@ -81,6 +81,14 @@ def test_uneven_hosts_hold_what_the_baseline_would(fleet):
     assert most_in_one(cluster, "host") <= 3
 
 
+def test_hosts_that_are_a_little_too_uneven_expose_only_the_last_of_the_data():
+    cluster = filled(hosts(2, 2, 4, 4, 12), 0.7)
+    assert (cluster.status().survive, cluster.status().exposed_volumes) == ("host", 0)
+    cluster.allocate_many([36 * MB] * 70)
+    settle(cluster)
+    assert 0 < cluster.status().exposed_volumes < cluster.status().volumes / 2
+
+
 def test_a_lost_host_is_rebuilt_on_the_others():
     cluster = filled(hosts(*FIVE), 0.6)
     cluster.fail(*serials(cluster, "h0"))

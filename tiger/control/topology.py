@@ -12,6 +12,7 @@ from tiger.reliability.domains import (
     Level,
     Units,
     could_survive,
+    sure_losses,
     survivable_level,
     survivable_once_repaired,
 )
@@ -19,6 +20,9 @@ from tiger.reliability.safety import NO_SPREAD, Spread
 
 _MEGABYTE = 10**6
 _RESERVE_SLACK = 1.1
+"""Free space lies in pieces on many disks, so a rebuild cannot use the last of it."""
+_MOST_OF_THE_DATA = 0.75
+"""Below this share, what a narrow code protects is not worth all the savings."""
 
 
 class Demands(NamedTuple):
@@ -69,10 +73,7 @@ class Topology:
 
     @property
     def reserve_bytes(self) -> float:
-        """The space that is kept for rebuilds, out of what the baseline leaves free.
-
-        Free space lies in pieces on many disks, so a rebuild cannot use the last of it.
-        """
+        """The space that is kept for rebuilds, out of what the baseline leaves free."""
         spare_bytes = self._disks.total_capacity_bytes * (1 - self._config.fullness)
         return min(spare_bytes, max(spare_bytes / 2, _RESERVE_SLACK * self.demands.rebuild_bytes))
 
@@ -145,7 +146,17 @@ class Topology:
                     baseline, higher, labels, sizes, failed[ids], config.fullness
                 ):
                     return higher
-        return level
+        return Level.HOST if level == Level.DISK and self._hosts_nearly_do(hosts) else level
+
+    def _hosts_nearly_do(self, hosts: Units) -> bool:
+        """Whether most of the data could survive a host, and the rest still fit on the largest.
+
+        To expose the last of the data is better than to expose all of it.
+        """
+        baseline, raw = self._catalog.baseline, self._config.fullness * hosts.capacity.sum()
+        too_large = hosts.capacity[1:] > sure_losses(baseline) * raw / baseline.n
+        has_room = hosts.disks[1:][too_large].sum() >= baseline.n
+        return bool(has_room) and could_survive(baseline, [hosts], _MOST_OF_THE_DATA * raw)
 
     def _suit(self, units: Units, raw: float, spare: int) -> Flags:
         """The schemes that leave a unit to rebuild on, and that hold what the baseline would."""
