@@ -15,9 +15,9 @@ from tiger.arrays import Flags, Floats
 _SLACK = RUNG**5
 """How far an AFR stays above a forecast that falls: a standard error of a level that rests on 100
 failures, as a large model's does."""
-_LEAD = RUNG**5
-"""How far the outlook lies above the bound: the same standard error. It is also five days of the
-fastest rise in a margin."""
+_LEAD = RUNG**7
+"""How far the outlook lies above the bound: the same standard error, and what wear-out adds in the
+month or so that re-striping a whole fleet takes."""
 _OUTLOOK_SLACK = RUNG**3
 """About half of `_SLACK`, since data is placed by the outlook, and so its slack costs space."""
 

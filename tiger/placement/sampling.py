@@ -11,6 +11,8 @@ _DARTS = 200
 """Throws for one disk before scanning for it, which a nearly full cluster needs."""
 _DARTS_PER_HOST_CHUNK = 64
 """Throws before a host may have one more fragment."""
+_DISKS_LISTED_PER_DRAW = 50
+"""Listing so many disks takes about as long as the darts that a draw wastes on dead ones."""
 _NO_IDS = np.zeros(0, np.int32)
 
 
@@ -108,8 +110,11 @@ def _draw(
     room = np.zeros(len(load), np.int64)
     for disk in range(len(domains)):
         room[domains[disk]] = max(room[domains[disk]], free_bytes[disk])
-    # Once the darts have missed, they are aimed only at the disks with room.
+    # In a large batch, or once the darts have missed, they are aimed only at the disks with room.
     pool, targets = np.zeros(0, np.int64), np.uint64(len(free_bytes))
+    if len(kept) * width * _DISKS_LISTED_PER_DRAW > len(free_bytes):
+        pool = _with_room(free_bytes, sizes)
+        targets = np.uint64(len(pool))
     counter = _mix(np.uint64(seed))
     # Among few disks a scan costs less than many misses. Only darts heed hosts, though.
     darts = _DARTS if spread else min(_DARTS, len(free_bytes) // 2)
