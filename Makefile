@@ -5,13 +5,22 @@ READY := .venv/.installed
 
 LOWEST := .venv-lowest
 
-.PHONY: demo test test-lowest test-install lint docs bench
+.PHONY: demo test test-quick test-lowest test-install lint docs bench
 
 demo: $(READY)
 	$(BIN)/tiger demo
 
 test: lint
 	$(BIN)/pytest --numprocesses auto --dist loadfile
+
+# For the edit loop: the logs, the safety rule, the planner and the cluster, with no server or browser.
+QUICK := tests/test_config.py tests/test_units.py tests/fleetlogs tests/control tests/placement \
+	tests/reliability/test_mttdl.py tests/reliability/test_sector_errors.py \
+	tests/cluster/test_allocation.py tests/cluster/test_moves.py tests/cluster/test_exposure.py \
+	tests/directory/test_audit.py tests/queries/test_daily.py tests/queries/test_explain.py
+
+test-quick: $(READY)
+	$(BIN)/pytest --numprocesses auto --dist loadfile -k "not postgres" $(QUICK)
 
 # The tests, or those named in TESTS, at the lowest versions that pyproject.toml allows.
 test-lowest: $(LOWEST)/.installed

@@ -19,7 +19,12 @@ QUERIES = [getattr(queries, name) for name in queries.__all__]
 
 
 def rounded(answer):
-    return json.loads(json.dumps(answer), parse_float=lambda text: float(f"{float(text):.9g}"))
+    """Without the risk, which takes hindsight and so is known only for a finished run."""
+    return json.loads(
+        json.dumps(answer),
+        parse_float=lambda text: float(f"{float(text):.9g}"),
+        object_hook=lambda row: {key: row[key] for key in row if key != "relative_risk"},
+    )
 
 
 def test_postgres_and_an_unfinished_run_answer_as_the_finished_one_did(run, postgres_url):
@@ -32,7 +37,8 @@ def test_postgres_and_an_unfinished_run_answer_as_the_finished_one_did(run, post
     ]:
         found = query(postgres_url, until=date_of(130), **options)
         assert rounded(found) == rounded(query(run.db, until=date_of(130), **options))
-    assert queries.savings(postgres_url)["to"] == date_of(169)
+    unfinished = queries.savings(postgres_url)
+    assert (unfinished["to"], unfinished["total"]["relative_risk"]) == (date_of(169), None)
 
 
 @pytest.mark.parametrize("query", QUERIES)

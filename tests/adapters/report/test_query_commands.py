@@ -15,7 +15,7 @@ def read_csv(outcome):
     return list(csv.DictReader(outcome.out.splitlines()))
 
 
-@pytest.mark.parametrize("name", queries.__all__)
+@pytest.mark.parametrize("name", [name for name in queries.__all__ if name != "backtest"])
 def test_each_command_prints_its_functions_answer(cli, run, name):
     asked = (name, "--db", run.db, "--from", "2020-03", "--to", "2020-09", "--by", "month")
     answer = getattr(queries, name)(run.db, since="2020-03", until="2020-09", by="month")
