@@ -20,6 +20,7 @@ def arrange(
     node[by_rack] = _fill(host[by_rack], rack[by_rack], disks_per_node)
     # A host's name may be used again in another rack.
     keys, node = np.unique(np.stack([rack, node], axis=1), axis=0, return_inverse=True)
+    node = node.ravel()  # numpy 2.0.0 gives a column.
     node_rack = _fill(keys[:, 0], np.zeros(len(keys), dtype=np.int32), nodes_per_rack)
     order = np.lexsort((node, node_rack[node]))
     return order, topology_of(_renumbered(node[order]), _renumbered(node_rack[node][order]))
