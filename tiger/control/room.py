@@ -171,13 +171,13 @@ class RoomFinder:
         """New volumes on disks with `least_bytes` free, until none are needed or none come."""
         catalog, menu, fruitless = self.catalog, self.allocator.menu(request.data_class), 0
         # Hope for wide stripes at first, to draw no more disks than are needed.
-        k = catalog.k[menu].max()
+        k, most = catalog.k[menu].max(), _MAX_PROPOSALS
         while parcels and fruitless < _FRUITLESS_ROUNDS:
             # The check reads every disk, so it waits until the easy way has failed.
             is_hard = fruitless or request.fallback or request.need > Need.OPTIONAL
             if is_hard and self.allocator.is_hopeless(least_bytes, request):
                 return
-            count = min(math.ceil(parcels.left_bytes / (k * least_bytes)), _MAX_PROPOSALS)
+            count = min(math.ceil(parcels.left_bytes / (k * least_bytes)), most)
             if (fruitless or count > PROBES) and not self._could_spread(
                 parcels, request, least_bytes
             ):
@@ -199,6 +199,9 @@ class RoomFinder:
             widths = catalog.k[drafts.schemes]
             pieces = parcels.pour(widths * drafts.fragment_bytes, widths * catalog.block_bytes)
             fruitless = 0 if len(widths) else fruitless + 1
+            if len(self.topology.demands.spread.units):
+                # Proposals that all need the last room of one rack are slow to draw, and few fit.
+                most = min(max(PROBES, 2 * len(widths)), _MAX_PROPOSALS)
             if len(widths):
                 yield _Found(drafts, pieces)
 

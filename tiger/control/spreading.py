@@ -55,7 +55,9 @@ class Spreader:
             top_up(
                 self._among(needed[:-1]), lambda: (quota - needed[rows].sum(1)) * (lengths == width)
             )
-        top_up(self, lambda: lengths - (rows != NO_DISK).sum(1))
+        # With the emptiest units used in full, nearly all offers of any disk would be in vain.
+        for spreader in (self._among(~needed[:-1]), self) if quota else (self,):
+            top_up(spreader, lambda: lengths - (rows != NO_DISK).sum(1))
         return rows
 
     def offers(
