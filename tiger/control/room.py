@@ -13,6 +13,7 @@ from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks
 from tiger.control.inspector import Health, Inspector
 from tiger.control.parcels import Parcels, Pieces
+from tiger.control.spreading import widest_stripe
 from tiger.control.topology import Topology
 from tiger.control.volume_manager import Drafts, VolumeManager
 from tiger.control.volumes import Volumes
@@ -216,12 +217,7 @@ class RoomFinder:
         free_bytes = self.disks.view(request.allowed).free_bytes
 
         def fits(n: int, k: int, chunk_bytes: int) -> bool:
-            roomy, per_unit = (
-                free_bytes >= max(least_bytes, chunk_bytes),
-                n - k - spread.spare_parities,
-            )
-            counts = (np.bincount(labels[roomy] + 1, minlength=1) for labels in spread.units)
-            return all(own[0] + np.minimum(own[1:], per_unit).sum() >= n for own in counts)
+            return widest_stripe(free_bytes >= max(least_bytes, chunk_bytes), spread, n - k) >= n
 
         return any(map(fits, catalog.n[menu], catalog.k[menu], chunks))
 
