@@ -3,6 +3,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 from fleetlogs.synthetic import START_DATE, Batch, Curve, Jump, generate
@@ -15,6 +17,7 @@ from tiger.afr.forecast import FADING
 from tiger.afr.hindsight import hindsight_afrs
 from tiger.afr.prior import dump_prior
 from tiger.afr.sightings import past_days
+from tiger.afr.surge import MEMORY_DAYS, surge_floors
 from tiger.control.plane import ControlPlane
 
 BATHTUB = Curve([(0, 0.08), (60, 0.015), (600, 0.015), (1000, 0.06)])
@@ -100,6 +103,45 @@ def test_sudden_rise_is_acted_on_within_days_unless_its_dates_are_excluded():
     assert "sudden rise" in [curve.reason for _, curve in after.learner.unsaved]
     ignoring = learn(history, Config(exclude_dates=[(on_day(500), on_day(600))]))
     assert ignoring.disks.cohorts.afr.max() < 0.03
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_planning_afr_stays_up_for_as_long_as_a_rise_lasts(seed):
+    fleet, plane = [model("m", 0.015, 10_000, jump=Jump(300, 10))], ControlPlane(Config())
+    planned = []
+    for today in generate(fleet, 480, seed).days():
+        plane.observe(today)
+        planned.append(plane.disks.cohorts.afr.min())
+    assert min(planned[300 + 21 :]) > 0.9 * 0.15
+
+
+def test_one_bad_day_raises_the_outlook_but_forces_no_move():
+    plane, days = ControlPlane(Config()), list(generate([model("m", 0.015, 10_000)], 330).days())
+    for today in days[:300]:
+        plane.observe(today)
+    doomed = {serial for today in days for serial in today.failed}
+    burst = [serial for serial in plane.disks.live if serial not in doomed][:25]
+    plane.observe(replace(days[300], failed=[*days[300].failed, *burst]))
+    curve = plane.learner.curves[0]
+    assert curve.floor_outlook > 25 / 7 / 10_000 * 365
+    assert 0 < curve.floor_afr < 0.03
+
+
+@given(st.integers(0, 10**6), st.integers(1, 100), st.floats(1, 6))
+def test_a_surge_starts_where_the_likelihood_ratio_is_highest(seed, length, factor):
+    rng, day, back = np.random.default_rng(seed), seed + 500, np.arange(MEMORY_DAYS)
+    expected = rng.uniform(0.2, 2, MEMORY_DAYS)
+    failures = rng.poisson(expected * np.where(back < length, factor, 1))
+    recent = np.zeros((1, MEMORY_DAYS, 3))
+    recent[0, (day - back) % MEMORY_DAYS] = np.transpose([failures, 0 * back + 1000, expected])
+    seen, usual = failures.cumsum()[6:], expected.cumsum()[6:]
+    ratios = stats.poisson.logpmf(seen, np.maximum(seen, usual)) - stats.poisson.logpmf(seen, usual)
+    surges = surge_floors(recent, np.ones(1), day, 0.95)
+    # Three standard deviations, for counts that vary three times more than Poisson's.
+    assert bool(surges) == (2 * ratios.max() > 3**2 * 3)
+    if surges:
+        best = ratios.argmax()
+        assert surges[0].outlook == pytest.approx(upper_bound(seen[best], 1000 * (best + 7), 0.95))
 
 
 def test_evidence_counted_from_lives_equals_evidence_gathered_day_by_day():
