@@ -1,13 +1,15 @@
-"""Array types, and the decorator for the loops that are compiled."""
+"""Array types, and the decorators for the loops that are compiled."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tiger.compiling.kernels import kernel as kernel
+from tiger.compiling.kernels import leaf_kernel as leaf_kernel
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Ids = NDArray[np.int32]
+Codes = NDArray[np.int8]
 Flags = NDArray[np.bool_]
 
 NO_DISK = -1

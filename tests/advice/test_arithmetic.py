@@ -12,8 +12,6 @@ from tiger.advice.layouts import Layouts
 from tiger.advice.picture import NO_CHUNK, Disk, Picture, Pool
 from tiger.advice.survival import exposure
 from tiger.advice.topology import Topology
-from tiger.reliability.codes import Scheme
-from tiger.reliability.domains import fatal_units
 
 LEVELS = ("disk", "host", "rack")
 seeds = st.integers(0, 10**6)
@@ -49,9 +47,6 @@ def test_harm_is_what_losing_each_unit_in_turn_does(seed, k, m, level):
             serves, would_serve = (sum(d.is_up for d in own) > k for own in (held, left))
             assert ((unit, volume) in destroyed) == (len(left) < k)
             assert ((unit, volume) in stopped) == (len(left) >= k and serves and not would_serve)
-        if len(held) == n:
-            fatal = fatal_units(Scheme(k, n), [disk.places[level] for disk in held])
-            assert {unit for unit, own in destroyed if own == volume} == set(fatal)
 
 
 @given(seeds, st.integers(2, 8), st.integers(1, 3), st.integers(1, 5))

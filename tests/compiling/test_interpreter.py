@@ -1,14 +1,19 @@
 """Python and machine code must agree to the last bit, or a seed would not fix a run."""
 
 import copy
+import gc
+import importlib
 import math
+import pkgutil
 from collections import Counter
+from typing import get_args
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import tiger
 from tests.fleets import eventful
 from tiger import Config, warm_up
 from tiger.arrays import kernel
@@ -103,3 +108,15 @@ def test_a_clusters_kernels_agree(compared):
 def test_a_replays_kernels_agree(compared, policy):
     replay(eventful(), policy=policy)
     assert len(+compared) > 0.7 * len(compared) > 10, compared
+
+
+def test_no_leaf_kernel_returns_an_array():
+    """numba lets that pass, and the caller would then free what it does not own."""
+    for found in pkgutil.walk_packages(tiger.__path__, "tiger."):
+        if "migrations" not in found.name:
+            importlib.import_module(found.name)
+    leaves = [own for own in gc.get_objects() if type(own) is Kernel and own._leaf]
+    assert len(leaves) > 10
+    for leaf in leaves:
+        returned = leaf.function.__annotations__["return"]
+        assert {*(get_args(returned) or [returned])} <= {None, bool, int, float}, leaf.__name__

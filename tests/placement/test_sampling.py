@@ -1,6 +1,7 @@
 from collections import Counter
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -20,6 +21,21 @@ def test_chance_is_in_proportion_to_free_space():
     counts = np.bincount(rows[:, 0], minlength=6)
     assert counts[:2].sum() == 0
     assert stats.chisquare(counts[2:], 20_000 * free[2:] / 150).pvalue > 0.01
+
+
+@pytest.mark.parametrize(("disks", "share_with_room"), [(1000, 1), (40_001, 0.5), (40_001, 0.001)])
+def test_chance_is_in_proportion_in_a_large_and_uneven_fleet(disks, share_with_room):
+    rng = np.random.default_rng(0)
+    sizes = rng.choice([10**10, 10**12, 2 * 10**13], disks // 300 + 1).repeat(300)[:disks]
+    free = (sizes * rng.random(disks) * (rng.random(disks) < share_with_room)).astype(np.int64)
+    drawn = RandomPlacement().stripes(view(free), 200_000, 1, 10**9, rng)[:, 0]
+    weights = free * (free >= 10**9)
+    assert weights[drawn].all()
+    # By place in the fleet, by place among neighbours, and by free space.
+    for group in (np.arange(disks) * 20 // disks, np.arange(disks) % 16, free * 8 // free.max()):
+        expected = np.bincount(group, weights) * len(drawn) / weights.sum()
+        counts = np.bincount(group[drawn], minlength=len(expected))
+        assert stats.chisquare(counts[expected > 0], expected[expected > 0]).pvalue > 0.001
 
 
 @given(st.lists(st.integers(-5, 10**6), max_size=60), st.integers(1, 40), st.booleans())

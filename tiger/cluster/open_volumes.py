@@ -25,8 +25,8 @@ class OpenVolumes:
     def __init__(self, room: RoomFinder, request: Request) -> None:
         self._room, self._request = room, request
         self._volumes, self._k = room.volumes, room.catalog.k.tolist()
-        live = np.flatnonzero(room.volumes.live).astype(np.int32)
-        ids = room.open_volumes(dataclasses.replace(request, need=Need.OPTIONAL), live)
+        healthy = dataclasses.replace(request, need=Need.OPTIONAL)
+        ids = room.open_volumes(healthy, room.volumes.live_ids)
         self._listed = dict(zip(ids.tolist(), self._rooms(ids).tolist(), strict=True))
         self._heapify()
         self._last_resort: tuple[int, int] | None = None

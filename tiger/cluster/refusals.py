@@ -7,9 +7,9 @@ from tiger.control.allocator import Need, Request
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Access
 from tiger.control.room import RoomFinder
+from tiger.control.spreading import widest_stripe
 from tiger.errors import ClusterFullError, NoSafeSchemeError, PlacementError, TigerError
 from tiger.placement.policy import NO_DISK
-from tiger.reliability.domains import Units
 from tiger.reliability.safety import NO_SCHEME, NO_SPREAD, Rules, Spread, cheapest_for_afrs
 
 
@@ -71,9 +71,7 @@ def refusal(
 
 def _could_spread(rules: Rules, spread: Spread, is_up: Flags) -> bool:
     """Whether the units are enough for one of these schemes, however full they are."""
-    per_unit = rules["sure_losses"] - spread.spare_parities
-    possible = per_unit > 0
-    for labels in spread.units:
-        units = Units.of(labels[is_up], np.ones(is_up.sum()))
-        possible &= units.can_hold(rules["n"], per_unit, rules["n"])
-    return bool(possible.any())
+    return any(
+        losses > spread.spare_parities and widest_stripe(is_up, spread, losses) >= n
+        for n, losses in rules[["n", "sure_losses"]].tolist()
+    )

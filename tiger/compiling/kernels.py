@@ -25,9 +25,11 @@ class Kernel:
 
     steps_left_for_all = _STEPS_FOR_ALL_KERNELS
 
-    def __init__(self, function: Callable[..., Any], *, inline: bool = False) -> None:
+    def __init__(
+        self, function: Callable[..., Any], *, inline: bool = False, leaf: bool = False
+    ) -> None:
         functools.update_wrapper(self, function)
-        self.function, self._inline = function, inline
+        self.function, self._inline, self._leaf = function, inline, leaf
         self._steps_left = _STEPS_FOR_A_KERNEL
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
@@ -52,14 +54,14 @@ class Kernel:
     def machine_code(self) -> Callable[..., Any]:
         from tiger.compiling.compiler import for_python
 
-        return for_python(self.function, _announce_compilation)
+        return for_python(self.function, _announce_compilation, leaf=self._leaf)
 
     @functools.cached_property
     def _numba_type_(self) -> Any:
         """How numba sees this kernel when it compiles another that calls it."""
         from tiger.compiling.compiler import for_kernels
 
-        return for_kernels(self.function, inline=self._inline)
+        return for_kernels(self.function, inline=self._inline, leaf=self._leaf)
 
 
 def kernel(function: _Function) -> _Function:
@@ -70,6 +72,14 @@ def kernel(function: _Function) -> _Function:
     and an array's `min` and `max`.
     """
     return cast(_Function, Kernel(function))
+
+
+def leaf_kernel(function: _Function) -> _Function:
+    """A kernel that makes no array and returns none, so it need count no references to arrays.
+
+    Those counts are atomic, and cost more than the work of a call on one stripe.
+    """
+    return cast(_Function, Kernel(function, leaf=True))
 
 
 def inlined_kernel(function: _Function) -> _Function:

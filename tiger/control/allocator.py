@@ -24,6 +24,7 @@ from tiger.reliability.safety import (
     cheapest_for_afrs,
     cheapest_safe,
     gather_afrs,
+    new_tally,
     reaches_goal,
     select_disks,
 )
@@ -154,7 +155,7 @@ class Allocator:
         if not len(menu):
             return Proposals(np.full(count, NO_SCHEME, np.int32), drawn, np.zeros(count, np.int32))
         # A code that is not MDS takes more than its sure losses in a unit only where it must.
-        rules, width = catalog.rules[menu], int(catalog.n[menu].max())
+        rules, width = catalog.rules.take(menu), int(catalog.n[menu].max())
         even_share = -(-rules["n"] // max(demands.fewest_units, 1)) + spread.spare_parities
         parities = int(even_share.clip(rules["sure_losses"], rules["n"] - rules["k"]).max())
         spreader = Spreader(self._placement, disks.view(request.allowed), spread, rng)
@@ -188,7 +189,7 @@ class Allocator:
         elif request.constraint or not catalog.adaptive[menu[0]]:
             constraints[:] = request.constraint or Constraint.POLICY
         elif menu[0] != catalog.menu(request.data_class)[0]:
-            constraints[constraints == Constraint.CHEAPEST] = Constraint.FAILURE_DOMAINS
+            constraints[constraints == Constraint.CHEAPEST.value] = Constraint.FAILURE_DOMAINS
         return Proposals(schemes, rows, constraints)
 
     def replace(
@@ -204,7 +205,7 @@ class Allocator:
         rng: np.random.Generator,
     ) -> Ids:
         """For one position in each row of `members`, a disk or NO_DISK. All of them fit at once."""
-        rules, patterns = self._catalog.rules[schemes], self._catalog.patterns
+        rules, patterns = self._catalog.rules.take(schemes), self._catalog.patterns
         spreader = Spreader(self._placement, self._disks.view(allowed), spread, rng)
         # Nearly any disk will do in place of a dead one.
         tries = _OFFERS if swaps.any() else _OFFERS // 2
@@ -226,16 +227,19 @@ def _choose(
     """For each pool of disks: a scheme, its disks and its constraint."""
     (menu, fallbacks), rows = menus, np.empty_like(pools)
     schemes, constraints = np.empty(len(pools), np.int32), np.empty(len(pools), np.int32)
+    tally = new_tally(spread, pools.shape[1])
     for row in range(len(pools)):
         pool, members = pools[row], rows[row]
-        scheme, why = cheapest_safe(rules, patterns, menu, pool, goals[0], spread, members)
+        scheme, why = cheapest_safe(rules, patterns, menu, pool, goals[0], spread, tally, members)
         if scheme == NO_SCHEME and settles:
-            scheme, why = cheapest_safe(rules, patterns, menu, pool, goals[1], spread, members)
+            scheme, why = cheapest_safe(
+                rules, patterns, menu, pool, goals[1], spread, tally, members
+            )
         for fallback in fallbacks:
             rule = rules[fallback]
             if (
                 scheme == NO_SCHEME
-                and select_disks(rule, patterns, pool, spread, members) == rule.n
+                and select_disks(rule, patterns, pool, spread, tally, members) == rule.n
             ):
                 scheme = fallback
         schemes[row], constraints[row] = scheme, why

@@ -9,7 +9,7 @@ import numpy as np
 
 from fleetlogs.days import Deployment
 from tiger.afr.evidence import Spans
-from tiger.arrays import Flags, Floats, Ids, Ints, kernel
+from tiger.arrays import Codes, Flags, Floats, Ids, Ints, kernel
 from tiger.control.columns import Columns
 from tiger.errors import InputError
 from tiger.placement.function import Candidate
@@ -90,11 +90,11 @@ class Disks(Columns):
     host: Ids
     rack: Ids
     datacenter: Ids
-    state: Ids
+    state: Codes
     deployed_day: Ids
     ended_day: Ids
     missing_since: Ids
-    access: Ids
+    access: Codes
     down_day: Ids
     down_time: Floats
     """When a disk that is down went down: the cluster's day, and seconds since 1970."""
@@ -112,11 +112,10 @@ class Disks(Columns):
     unsaved: Flags
 
     def __init__(self) -> None:
-        ids = (
-            "cohort host rack datacenter state deployed_day ended_day missing_since access down_day"
-        )
+        ids = "cohort host rack datacenter deployed_day ended_day missing_since down_day"
         super().__init__(
             **dict.fromkeys(ids.split(), "i4"),
+            **dict.fromkeys(("state", "access"), "i1"),
             **dict.fromkeys(("capacity_bytes", "live_bytes", "free_bytes"), "i8"),
             **dict.fromkeys(("stated_afr", "afr", "outlook", "down_time"), "f8"),
             vanished="?",
@@ -126,7 +125,7 @@ class Disks(Columns):
         self.live: dict[str, int] = {}
         self.live_by_capacity: Counter[int] = Counter()
         self.models, self.hosts, self.racks, self.datacenters = Names(), Names(), Names(), Names()
-        self.cohorts, self._ever_down = Cohorts(), False
+        self.cohorts, self._ever_down, self._ever_stated = Cohorts(), False, False
         self.absences: list[tuple[int, int, int]] = []
         """The disk, first day and last day of each absence from the log that is over."""
 
@@ -144,16 +143,17 @@ class Disks(Columns):
 
     def mean_outlook(self) -> float:
         """The outlook of the live disks, weighted by capacity."""
-        learned, stated = self.cohorts.live_megabytes, np.flatnonzero(self.stated_afr >= 0)
-        stated = stated[self.state[stated] == DiskState.LIVE]
-        corrections = self.outlook[stated] - self.cohorts.outlook[self.cohort[stated]]
-        total = learned @ self.cohorts.outlook + self._megabytes(stated) @ corrections
-        return float(total / learned.sum())
+        total = self.cohorts.live_megabytes @ self.cohorts.outlook
+        if self._ever_stated:
+            stated = np.flatnonzero((self.stated_afr >= 0) & (self.live_bytes > 0))
+            corrections = self.outlook[stated] - self.cohorts.outlook[self.cohort[stated]]
+            total += self._megabytes(stated) @ corrections
+        return float(total / self.cohorts.live_megabytes.sum())
 
     def view(self, allowed: Flags | None = None) -> DiskView:
         """For a placement policy, to which all disks but the allowed ones look full."""
         if self._ever_down:
-            allowed = (self.access == Access.UP) & (True if allowed is None else allowed)
+            allowed = (self.access == Access.UP.value) & (True if allowed is None else allowed)
         free_bytes = self.free_bytes if allowed is None else self.free_bytes * allowed
         return DiskView(free_bytes, self.live_bytes, self.host, self.rack)
 
@@ -231,7 +231,7 @@ class Disks(Columns):
 
     def set_ended(self, ids: Ids, state: DiskState, day: int | Ints) -> None:
         """Also for a retired disk that fails. Until then it keeps its planning AFR."""
-        self.state[ids], self.ended_day[ids], self.unsaved[ids] = state, day, True
+        self.state[ids], self.ended_day[ids], self.unsaved[ids] = int(state), day, True
         if state == DiskState.FAILED:
             self.access[ids], self.afr[ids], self.down_day[ids] = Access.FAILED, np.inf, 0
         else:
@@ -252,30 +252,19 @@ class Disks(Columns):
     def state_afrs(self, ids: Ids, afrs: Floats) -> None:
         """Give live disks an AFR of their own. NaN hands a disk back to the learner."""
         learned, cohort = np.isnan(afrs), self.cohort[ids]
-        self.stated_afr[ids], self.unsaved[ids] = afrs, True
+        self.stated_afr[ids], self.unsaved[ids], self._ever_stated = afrs, True, True
         self.afr[ids] = np.where(learned, self.cohorts.afr[cohort], afrs)
         outlooks = np.where(learned, self.cohorts.outlook[cohort], afrs)
         self.outlook[ids] = np.where(self.state[ids] == DiskState.LIVE, outlooks, np.inf)
 
     def set_cohort_afrs(self, afrs: Floats, outlooks: Floats) -> tuple[Ids, bool]:
         """Returns the disks whose AFR or outlook rose, and whether any fell."""
-        cohorts = self.cohorts
-        rose = (afrs > cohorts.afr) | (outlooks > cohorts.outlook)
-        fell = (afrs < cohorts.afr) | (outlooks < cohorts.outlook)
-        cohorts.afr[:], cohorts.outlook[:] = afrs, outlooks
-        changed = rose | fell
-        if not changed.any():
-            return np.zeros(0, np.int32), False
-        ids = _spread(
-            changed,
+        return _set_afrs(
             (afrs, outlooks),
-            self.cohort,
-            self.state,
-            self.stated_afr,
+            (self.cohorts.afr, self.cohorts.outlook),
             (self.afr, self.outlook),
+            (self.cohort, self.state, self.stated_afr, self.free_bytes),
         )
-        in_use = (self.live_bytes[ids] > 0) | (self.free_bytes[ids] < 0)
-        return ids[rose[self.cohort[ids]] & in_use], bool(fell.any())
 
     def _megabytes(self, ids: Ids | Ints) -> Ints:
         return self.capacity_bytes[ids] // 10**6 + 1
@@ -298,22 +287,32 @@ class Disks(Columns):
 
 
 @kernel
-def _spread(
-    changed: Flags,
+def _set_afrs(
+    new: tuple[Floats, Floats],
     of_cohorts: tuple[Floats, Floats],
-    cohort: Ids,
-    state: Ids,
-    stated_afr: Floats,
     of_disks: tuple[Floats, Floats],
-) -> Ids:
-    """Copy the changed cohorts' AFR and outlook to their disks, and return those."""
-    (cohort_afr, cohort_outlook), (afr, outlook) = of_cohorts, of_disks
-    found, count = np.empty(len(cohort), np.int32), 0
-    for disk in range(len(cohort)):
-        own = np.uint32(cohort[disk])
-        if changed[own] and state[disk] != DiskState.FAILED.value and np.isnan(stated_afr[disk]):
-            afr[disk] = cohort_afr[own]
-            outlook[disk] = cohort_outlook[own] if state[disk] == DiskState.LIVE.value else np.inf
-            found[count] = disk
-            count += 1
-    return found[:count]
+    disks: tuple[Ids, Codes, Floats, Ints],
+) -> tuple[Ids, bool]:
+    """Each pair is an AFR and an outlook. A retired disk that holds no data need not be named."""
+    (afrs, outlooks), (old_afrs, old_outlooks), (afr, outlook) = new, of_cohorts, of_disks
+    cohort, state, stated_afr, free_bytes = disks
+    rose, changed = np.empty(len(afrs), np.bool_), np.empty(len(afrs), np.bool_)
+    any_rose = any_fell = False
+    for own in range(len(afrs)):
+        rose[own] = afrs[own] > old_afrs[own] or outlooks[own] > old_outlooks[own]
+        fell = afrs[own] < old_afrs[own] or outlooks[own] < old_outlooks[own]
+        changed[own], any_rose, any_fell = (
+            rose[own] or fell,
+            any_rose or rose[own],
+            any_fell or fell,
+        )
+        old_afrs[own], old_outlooks[own] = afrs[own], outlooks[own]
+    risen, count = np.empty(len(cohort), np.int32), 0
+    for disk in range(len(cohort) if any_rose or any_fell else 0):
+        mine = np.uint32(cohort[disk])
+        if changed[mine] and state[disk] != DiskState.FAILED.value and np.isnan(stated_afr[disk]):
+            is_live = state[disk] == DiskState.LIVE.value
+            afr[disk], outlook[disk] = afrs[mine], outlooks[mine] if is_live else np.inf
+            risen[count] = disk
+            count += rose[mine] and (is_live or free_bytes[disk] < 0)
+    return risen[:count], any_fell

@@ -4,7 +4,7 @@ from enum import IntFlag
 
 import numpy as np
 
-from tiger.arrays import Flags, Floats, Ids, Ints, kernel
+from tiger.arrays import Codes, Flags, Floats, Ids, Ints, kernel, leaf_kernel
 from tiger.config import Config
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Access, Disks
@@ -15,10 +15,12 @@ from tiger.reliability.safety import (
     Rule,
     Rules,
     Spread,
+    Tally,
     keeps_spread,
-    plainly_safe_afr,
+    new_tally,
     reaches_goal,
     survives,
+    tally_stripe,
 )
 
 
@@ -51,6 +53,7 @@ UNDER_PROTECTED = int(
     Health.DEGRADED | Health.DRAIN_DUE | Health.UNSAFE | Health.LOST | Health.DOWN
 )
 _BY_AFR = int(Health.UNSAFE | Health.NEAR_RISK)
+_NO_IDS = np.zeros(0, np.int32)
 _FEW_DISKS = 1000
 _MOST_VOLUMES_SHARE = 0.05
 """With this share of the disks suspect, the index would name most volumes, and slowly."""
@@ -62,9 +65,9 @@ class Inspector:
     ) -> None:
         self._scale = 1 + config.near_risk_margin
         self._catalog, self._disks, self._volumes = catalog, disks, volumes
-        self._safe_totals = plainly_safe_afr(catalog.rules) / self._scale * catalog.n
         self._topology, self._standard = topology, (0, 0, 0, 0)
-        self._found = 0
+        self._flawed, self._flaws = _NO_IDS, 0
+        """The volumes that were not healthy at the last inspection, and all their flaws."""
         self.checks = 0
         """How many times a volume's AFRs have been checked."""
 
@@ -82,7 +85,8 @@ class Inspector:
 
     def reconsider(self) -> None:
         """Some AFR fell, which can only cure a volume."""
-        self._volumes.unchecked |= self._volumes.health & _BY_AFR != 0
+        if self._flaws & _BY_AFR:
+            self._volumes.unchecked[self._flawed] = self._volumes.live[self._flawed]
 
     def inspect(self) -> None:
         """Bring `volumes.health` and `volumes.exposed` up to date."""
@@ -91,33 +95,29 @@ class Inspector:
         standard = level, spread.spare_parities, len(spread.units), len(judged.units)
         if standard != self._standard:
             self._standard, volumes.disturbed[:] = standard, volumes.live
-        placed = volumes.scheme, volumes.members, volumes.health
-        if volumes.disturbed.any():
-            ids = np.flatnonzero(volumes.disturbed)
-            volumes.disturbed[ids], volumes.unchecked[ids] = False, True
-            volumes.exposed[ids] = _check_placement(
-                catalog.rules, catalog.patterns, placed, ids, disks.access, spread, judged
-            )
-        if volumes.unchecked.any():
-            self.checks += int(np.count_nonzero(volumes.unchecked))
-            ids = _pass_the_plainly_safe(
-                volumes.unchecked, placed, catalog.n, self._safe_totals, disks.outlook
-            )
-            soon, now = (
+        if volumes.disturbed.any() or volumes.unchecked.any():
+            flawed, width = np.empty_like(volumes.live_ids), catalog.width
+            count, self._flaws, checks = _inspect(
+                catalog.rules,
+                catalog.patterns,
+                (volumes.live_ids, volumes.scheme, volumes.members, volumes.health),
+                (volumes.disturbed, volumes.unchecked, volumes.exposed),
+                disks.access,
+                (spread, judged),
                 Goal(disks.outlook, disks.afr, self._scale, True),
-                Goal(disks.afr, disks.afr, 1.0, False),
+                (np.empty(width), np.empty(width, bool), new_tally(spread, width)),
+                flawed,
             )
-            _check_afrs(catalog.rules, catalog.patterns, placed, ids, soon, now)
-            self._found = int(np.bitwise_or.reduce(volumes.health))
+            self._flawed, self.checks = flawed[:count], self.checks + checks
 
     def volumes_with(self, trouble: Health, but_not: int = 0) -> Ids:
         """Volumes in this trouble that no planned move involves yet."""
         self.inspect()
-        if not self._found & int(trouble):
-            return np.zeros(0, np.int32)
-        volumes = self._volumes
-        ids = np.flatnonzero(volumes.health & int(trouble) != 0).astype(np.int32)
-        return volumes.unplanned(ids[volumes.health[ids] & int(but_not) == 0])
+        if not self._flaws & int(trouble):
+            return _NO_IDS
+        health = self._volumes.health[self._flawed]
+        wanted = (health & int(trouble) != 0) & (health & int(but_not) == 0)
+        return self._volumes.unplanned(self._flawed[wanted])
 
     def unenforced_survivals(self, schemes: Ids, members: Ids) -> Ints:
         """For each row of disks: how many of the levels that `auto` gave up it survives anyway."""
@@ -130,106 +130,108 @@ class Inspector:
 @kernel
 def _count_survivals(rules: Rules, patterns: Ints, schemes: Ids, members: Ids, units: Ids) -> Ints:
     counts, failed = np.zeros(len(members), np.int64), np.zeros(members.shape[1], np.bool_)
+    lost = np.empty_like(failed)
     for row in range(len(members)):
         for level in range(len(units)):
             labels = units[level : level + 1]
             counts[row] += not _is_exposed(
-                rules[schemes[row]], patterns, members[row], failed, labels
+                rules[schemes[row]], patterns, members[row], failed, labels, lost
             )
     return counts
 
 
-@kernel
-def _check_placement(
+@leaf_kernel
+def _inspect(
     rules: Rules,
     patterns: Ints,
-    placed: tuple[Ids, Ids, Ids],
-    ids: Ints,
-    access: Ids,
-    spread: Spread,
-    judged: Spread,
-) -> Flags:
-    """Set what the disks' state and place mean for health. Returns which volumes are exposed."""
-    (scheme, members, health), exposed = placed, np.zeros(len(ids), np.bool_)
-    failed, lost = np.empty(members.shape[1], np.bool_), np.empty(members.shape[1], np.bool_)
-    for row, volume in enumerate(ids):
-        rule, disks, flaws = rules[scheme[volume]], members[volume], 0
-        for position in range(rule.n):
-            state = access[disks[position]]
-            failed[position], lost[position] = (
-                state == Access.FAILED.value,
-                state >= Access.DOWN.value,
-            )
-            flaws |= Health.DEGRADED.value * (state >= Access.GIVEN_UP.value)
-            flaws |= Health.DOWN.value * (lost[position] and not failed[position])
-            flaws |= Health.DRAINING.value * (Access.DRAINING.value <= state < Access.DOWN.value)
-            flaws |= Health.DRAIN_DUE.value * (state == Access.DRAIN_DUE.value)
-        if flaws and not survives(rule, patterns, failed, 0):
-            health[volume] = Health.LOST.value
-            continue
-        if flaws & Health.DOWN.value and not survives(rule, patterns, lost, 1):
-            readable = survives(rule, patterns, lost, 0)
-            flaws |= Health.NO_PARITY.value | Health.DEGRADED.value
-            flaws |= Health.UNREADABLE.value * (not readable)
-        for position in range(rule.n if len(spread.units) else 0):
-            if not keeps_spread(rule, patterns, disks, disks[position], spread, lost):
-                flaws |= Health.CROWDED.value
-                break
-        health[volume] = flaws
-        if flaws or len(judged.units) > len(spread.units):
-            exposed[row] = _is_exposed(rule, patterns, disks, failed, judged.units)
-    return exposed
+    placed: tuple[Ids, Ids, Ids, Ids],
+    flags: tuple[Flags, Flags, Flags],
+    access: Codes,
+    spreads: tuple[Spread, Spread],
+    soon: Goal,
+    scratch: tuple[Floats, Flags, Tally],
+    flawed: Ids,
+) -> tuple[int, int, int]:
+    """Lists the `flawed` volumes. Returns their number, all their flaws and the checks made."""
+    (ids, scheme, members, health), (disturbed, unchecked, exposed) = placed, flags
+    (spread, judged), (afrs, failed, tally) = spreads, scratch
+    count = all_flaws = checks = 0
+    for row in range(len(ids)):
+        volume = np.uint32(ids[row])
+        if disturbed[volume] or unchecked[volume]:
+            rule, disks, flaws = rules[scheme[volume]], members[volume], health[volume] & ~_BY_AFR
+            if disturbed[volume]:
+                flaws = _flaws_of_access(rule, patterns, disks, access, failed, tally.lost)
+                is_lost = flaws == Health.LOST.value
+                if not is_lost and _is_crowded(rule, patterns, disks, spread, tally):
+                    flaws |= Health.CROWDED.value
+                is_doubtful = not is_lost and (flaws != 0 or len(judged.units) > len(spread.units))
+                exposed[volume] = is_doubtful and _is_exposed(
+                    rule, patterns, disks, failed, judged.units, tally.lost
+                )
+            if flaws != Health.LOST.value:
+                flaws |= _flaws_of_afrs(rule, patterns, disks, flaws, soon, afrs)
+            health[volume], disturbed[volume], unchecked[volume] = flaws, False, False
+            checks += 1
+        if health[volume]:
+            flawed[count], all_flaws = volume, all_flaws | health[volume]
+            count += 1
+    return count, all_flaws, checks
 
 
-@kernel
-def _is_exposed(rule: Rule, patterns: Ints, members: Ids, failed: Flags, units: Ids) -> bool:
+@leaf_kernel
+def _flaws_of_access(
+    rule: Rule, patterns: Ints, members: Ids, access: Codes, failed: Flags, lost: Flags
+) -> int:
+    """It also marks the positions that have `failed`. `lost` is scratch."""
+    flaws = 0
+    for position in range(rule.n):
+        state = access[members[position]]
+        failed[position], lost[position] = state == Access.FAILED.value, state >= Access.DOWN.value
+        flaws |= Health.DEGRADED.value * (state >= Access.GIVEN_UP.value)
+        flaws |= Health.DOWN.value * (lost[position] and not failed[position])
+        flaws |= Health.DRAINING.value * (Access.DRAINING.value <= state < Access.DOWN.value)
+        flaws |= Health.DRAIN_DUE.value * (state == Access.DRAIN_DUE.value)
+    if flaws and not survives(rule, patterns, failed, 0):
+        return Health.LOST.value
+    if flaws & Health.DOWN.value and not survives(rule, patterns, lost, 1):
+        flaws |= Health.NO_PARITY.value | Health.DEGRADED.value
+        flaws |= Health.UNREADABLE.value * (not survives(rule, patterns, lost, 0))
+    return flaws
+
+
+@leaf_kernel
+def _flaws_of_afrs(
+    rule: Rule, patterns: Ints, members: Ids, flaws: int, soon: Goal, afrs: Floats
+) -> int:
+    is_near = not reaches_goal(rule, patterns, members, soon, afrs)
+    # A retired disk has no outlook, but its planning AFR counts until it is drained.
+    if is_near or flaws & Health.DRAINING.value:
+        now = Goal(soon.load_afrs, soon.load_afrs, 1.0, False)
+        if not reaches_goal(rule, patterns, members, now, afrs):
+            return _BY_AFR
+    return Health.NEAR_RISK.value * is_near
+
+
+@leaf_kernel
+def _is_crowded(rule: Rule, patterns: Ints, members: Ids, spread: Spread, tally: Tally) -> bool:
+    tally_stripe(spread, members, tally)
+    for position in range(rule.n if len(spread.units) else 0):
+        if not keeps_spread(rule, patterns, spread, tally, position):
+            return True
+    return False
+
+
+@leaf_kernel
+def _is_exposed(
+    rule: Rule, patterns: Ints, members: Ids, failed: Flags, units: Ids, lost: Flags
+) -> bool:
     """Whether the loss of one unit, on top of the failed disks, would destroy the volume."""
-    lost = np.empty(rule.n, np.bool_)
-    for labels in units:
+    for level in range(len(units)):
         for position in range(rule.n):
-            unit = labels[members[position]]
+            unit = units[level, members[position]]
             for other in range(rule.n):
-                lost[other] = failed[other] or (unit >= 0 and labels[members[other]] == unit)
+                lost[other] = failed[other] or (unit >= 0 and units[level, members[other]] == unit)
             if not survives(rule, patterns, lost, 0):
                 return True
     return not survives(rule, patterns, failed, 1)
-
-
-@kernel
-def _pass_the_plainly_safe(
-    unchecked: Flags, placed: tuple[Ids, Ids, Ids], n: Ints, safe_totals: Floats, outlook: Floats
-) -> Ints:
-    """The mean-AFR shortcut. Returns the volumes that it cannot pass; a dead disk fails it."""
-    (scheme, members, health), doubtful, count = placed, np.empty(len(unchecked), np.int64), 0
-    for volume in range(len(unchecked)):
-        if unchecked[volume]:
-            width = np.uint32(n[scheme[volume]])
-            # Two sums, since each addition has to wait for the one before.
-            even = odd = 0.0
-            for position in range(1, width, 2):
-                even += outlook[np.uint32(members[volume, position - 1])]
-                odd += outlook[np.uint32(members[volume, position])]
-            if width % 2:
-                even += outlook[np.uint32(members[volume, width - 1])]
-            unchecked[volume], doubtful[count] = False, volume
-            health[volume] &= ~_BY_AFR
-            count += even + odd > safe_totals[scheme[volume]]
-    return doubtful[:count]
-
-
-@kernel
-def _check_afrs(
-    rules: Rules, patterns: Ints, placed: tuple[Ids, Ids, Ids], ids: Ints, soon: Goal, now: Goal
-) -> None:
-    scheme, members, health = placed
-    afrs = np.empty(members.shape[1])
-    for volume in ids:
-        rule, disks = rules[scheme[volume]], members[volume]
-        if health[volume] == Health.LOST.value:
-            continue
-        if not reaches_goal(rule, patterns, disks, soon, afrs):
-            health[volume] |= Health.NEAR_RISK.value
-        # A retired disk has no outlook, but its planning AFR counts until it is drained.
-        is_doubtful = health[volume] & (Health.NEAR_RISK.value | Health.DRAINING.value)
-        if is_doubtful and not reaches_goal(rule, patterns, disks, now, afrs):
-            health[volume] |= _BY_AFR

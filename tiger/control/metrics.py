@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiger.arrays import Flags, Floats, Ids, Ints, kernel
+from tiger.arrays import Floats, Ids, Ints, kernel
 from tiger.control.inspector import UNDER_PROTECTED
 from tiger.control.moves import Cause, IoClass, Kind, Moves
 
@@ -49,17 +49,16 @@ class DayRecord(NamedTuple):
 
 @kernel
 def total_by_scheme(
-    live: Flags, scheme: Ids, user_bytes: Ints, health: Ids, k: Ints, n: Ints
+    ids: Ids, scheme: Ids, user_bytes: Ints, health: Ids, k: Ints, n: Ints
 ) -> Floats:
     totals = np.zeros((len(k), 4))
-    for volume in range(len(live)):
-        if live[volume]:
-            own, size = np.uint32(scheme[volume]), float(user_bytes[volume])
-            totals[own, VOLUMES] += 1
-            totals[own, USER_BYTES] += size
-            totals[own, RAW_BYTES] += np.ceil(size / k[own]) * n[own]
-            if health[volume] & UNDER_PROTECTED:
-                totals[own, UNDER_PROTECTED_BYTES] += size
+    for volume in ids:
+        own, size = np.uint32(scheme[volume]), float(user_bytes[volume])
+        totals[own, VOLUMES] += 1
+        totals[own, USER_BYTES] += size
+        totals[own, RAW_BYTES] += np.ceil(size / k[own]) * n[own]
+        if health[volume] & UNDER_PROTECTED:
+            totals[own, UNDER_PROTECTED_BYTES] += size
     return totals
 
 

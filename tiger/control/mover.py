@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from tiger.arrays import Flags, Ids, Ints, kernel
+from tiger.arrays import Codes, Flags, Floats, Ids, Ints, kernel, leaf_kernel
 from tiger.config import Config
 from tiger.control.allocator import Allocator, Request, Swap
 from tiger.control.catalog import Catalog
@@ -17,7 +17,18 @@ from tiger.control.topology import Topology
 from tiger.control.volume_manager import VolumeManager
 from tiger.control.volumes import Volumes
 from tiger.placement.policy import NO_DISK
-from tiger.reliability.safety import Goal, Rules, Spread, keeps_spread, reaches_goal
+from tiger.reliability.safety import (
+    NO_SPREAD,
+    Goal,
+    Rules,
+    Spread,
+    Tally,
+    gather_afrs,
+    keeps_spread,
+    new_tally,
+    reaches_goal,
+    tally_stripe,
+)
 
 _MAX_RELIEF_MOVES = 16
 """Past this many, re-striping costs less than moving fragments."""
@@ -63,23 +74,18 @@ class Mover:
 
         With `whole`, only in the volumes that this leaves on no such disk, and at `goal` if given.
         """
-        members, health = self.volumes.members[ids], self.volumes.health[ids, None]
-        access = np.where(members == NO_DISK, Access.UP, self.disks.access[members])
-        rebuilt = (access > Access.DOWN) | (
-            (access == Access.DOWN) & (health & Health.NO_PARITY != 0)
-        )
-        leaving = rebuilt | (access == Access.DRAIN_DUE)
-        leaving |= (access == Access.DRAINING) & (health & Health.DEGRADED == 0)
-        moves = self.copy(ids, leaving.astype(np.int8) + rebuilt, Cause.RETIREMENT, rng, members)
-        is_rebuild = self.disks.access[moves["source_disk"]] >= Access.DOWN
-        moves["cause"][is_rebuild] = Cause.FAILURE
-        moves["io_class"] = np.where(is_rebuild, IoClass.RECONSTRUCTION, IoClass.DRAIN)
-        if is_rebuild.any():
+        members = self.volumes.members[ids]
+        ranks = _ranks_to_leave(members, self.volumes.health[ids], self.disks.access)
+        moves = self.copy(ids, ranks, Cause.RETIREMENT, rng, members)
+        moves["io_class"] = IoClass.DRAIN.value
+        if (is_rebuild := self.disks.access[moves["source_disk"]] >= Access.DOWN.value).any():
+            moves["cause"][is_rebuild] = Cause.FAILURE.value
+            moves["io_class"][is_rebuild] = IoClass.RECONSTRUCTION.value
             stored_bytes = self.manager.stored_fragment_bytes(moves["volume"])
             moves["io_bytes"] = fragments_of_io(self.catalog, self.volumes, moves) * stored_bytes
         if not whole:
             return moves
-        short = self.volumes.planned[ids] < leaving.sum(1)
+        short = self.volumes.planned[ids] < np.count_nonzero(ranks, 1)
         if goal:
             short |= self._weakest(self.volumes.scheme[ids], members, goal)[0] >= 0
         return self.withdraw(moves, ids[short])
@@ -114,7 +120,7 @@ class Mover:
             schemes = volumes.scheme[ids]
             positions, swaps = self._weakest(schemes, members, goal)
             rows = (positions >= 0) & (done < np.minimum(catalog.n[schemes] - 1, _MAX_RELIEF_MOVES))
-            rows &= (done < catalog.k[schemes]) | (swaps == Swap.ANY)
+            rows &= (done < catalog.k[schemes]) | (swaps == Swap.ANY.value)
             uncured.append(ids[(positions >= 0) & ~rows])
             if not rows.any():
                 break
@@ -236,9 +242,12 @@ class Mover:
         return moves[~withdrawn]
 
     def _weakest(self, schemes: Ids, members: Ids, goal: Goal) -> tuple[Ints, Ints]:
-        return _weakest(
-            self.catalog.rules, self.catalog.patterns, schemes, members, goal, self.spread
-        )
+        """The position that each row should move next, or -1 at the goal, and its Swap."""
+        catalog, spread = self.catalog, self.spread if goal.within_limit else NO_SPREAD
+        scratch = np.empty(catalog.width), new_tally(spread, catalog.width)
+        found = np.empty((2, len(members)), np.int64)
+        _weakest(catalog.rules, catalog.patterns, schemes, members, goal, spread, scratch, found)
+        return found[0], found[1]
 
     def _swap(
         self,
@@ -286,35 +295,70 @@ class Mover:
 
 def fragments_of_io(catalog: Catalog, volumes: Volumes, moves: Moves) -> Ints:
     """What each of these moves, none a re-stripe, reads and writes, in fragments of its volume."""
-    ids, kinds = moves["volume"], moves["kind"]
-    costs = np.where(kinds == Kind.ADD_PARITY, catalog.k[volumes.scheme[ids]] + 1, 2)
-    costs[kinds == Kind.DROP_PARITY] = 0
+    moves = np.ascontiguousarray(moves)
+    return _fragments_of_io(moves, volumes.scheme, catalog.k, catalog.repair_reads)
+
+
+@kernel
+def _fragments_of_io(moves: Moves, scheme: Ids, k: Ints, repair_reads: Ints) -> Ints:
+    costs, is_rebuilt = np.empty(len(moves), np.int64), np.zeros(len(scheme), np.bool_)
+    for row, move in enumerate(moves):
+        costs[row] = 0 if move.kind == Kind.DROP_PARITY.value else 2
+        if move.kind == Kind.ADD_PARITY.value:
+            costs[row] = k[scheme[move.volume]] + 1
+        is_rebuilt[move.volume] |= move.cause == Cause.FAILURE.value
     # A rebuild reads the survivors once, and then writes each fragment with no further read.
-    rebuilds = np.flatnonzero(moves["cause"] == Cause.FAILURE)
-    rebuilt, first = np.unique(ids[rebuilds], return_index=True)
-    costs[np.isin(ids, rebuilt)], first = 1, rebuilds[first]
-    costs[first] += catalog.repair_reads[volumes.scheme[rebuilt], moves["position"][first]]
+    for row, move in enumerate(moves):
+        costs[row] = 1 if is_rebuilt[move.volume] else costs[row]
+    for row, move in enumerate(moves):
+        if move.cause == Cause.FAILURE.value and is_rebuilt[move.volume]:
+            costs[row] += repair_reads[scheme[move.volume], move.position]
+            is_rebuilt[move.volume] = False
     return costs
 
 
 @kernel
-def _weakest(
-    rules: Rules, patterns: Ints, schemes: Ids, members: Ids, goal: Goal, spread: Spread
-) -> tuple[Ints, Ints]:
-    """The position that each row should move next, or -1 at the goal, and the Swap that it needs.
-
-    That is the riskiest disk in a unit that holds too many, or else the riskiest of all.
-    """
-    positions, swaps = np.full(len(members), -1), np.full(len(members), Swap.ANY.value)
-    afrs, lost = np.empty(members.shape[1]), np.empty(members.shape[1], np.bool_)
+def _ranks_to_leave(members: Ids, health: Ids, access: Codes) -> Codes:
+    """2 for each fragment that must be rebuilt, 1 for each that should be copied, else 0."""
+    ranks = np.zeros(members.shape, np.int8)
     for row in range(len(members)):
-        rule, disks, worst = rules[schemes[row]], members[row], -1
-        is_safe = reaches_goal(rule, patterns, disks, goal, afrs) or rule.fixed
-        for position in range(rule.n if goal.within_limit and len(spread.units) else 0):
-            is_crowded = not keeps_spread(rule, patterns, disks, disks[position], spread, lost)
-            if is_crowded and (worst < 0 or afrs[position] > afrs[worst]):
-                worst = position
-        if worst < 0 and not is_safe:
-            worst, swaps[row] = int(afrs[: rule.n].argmax()), Swap.SAFER.value
-        positions[row] = worst
-    return positions, swaps
+        for position, disk in enumerate(members[row]):
+            state = Access.UP.value if disk == NO_DISK else access[disk]
+            if state == Access.DOWN.value:
+                ranks[row, position] = 2 * (health[row] & Health.NO_PARITY.value != 0)
+            elif state == Access.DRAINING.value:
+                ranks[row, position] = health[row] & Health.DEGRADED.value == 0
+            else:
+                ranks[row, position] = (
+                    2 if state > Access.DOWN.value else int(state > Access.UP.value)
+                )
+    return ranks
+
+
+@leaf_kernel
+def _weakest(
+    rules: Rules,
+    patterns: Ints,
+    schemes: Ids,
+    members: Ids,
+    goal: Goal,
+    spread: Spread,
+    scratch: tuple[Floats, Tally],
+    found: Ints,
+) -> None:
+    """The riskiest disk in a unit that holds too many, or else the riskiest of all."""
+    afrs, tally = scratch
+    for row in range(len(members)):
+        rule, disks, worst, swap = rules[schemes[row]], members[row], -1, Swap.ANY.value
+        tally_stripe(spread, disks, tally)
+        for position in range(rule.n if len(spread.units) else 0):
+            if not keeps_spread(rule, patterns, spread, tally, position):
+                if worst < 0:
+                    gather_afrs(disks, rule.n, goal.afrs, afrs)
+                worst = position if worst < 0 or afrs[position] > afrs[worst] else worst
+        if worst < 0 and not (rule.fixed or reaches_goal(rule, patterns, disks, goal, afrs)):
+            gather_afrs(disks, rule.n, goal.afrs, afrs)
+            worst, swap = 0, Swap.SAFER.value
+            for position in range(rule.n):
+                worst = position if afrs[position] > afrs[worst] else worst
+        found[0, row], found[1, row] = worst, swap

@@ -135,7 +135,7 @@ class ControlPlane:
     def end_drains(self, days_ahead: int = 0) -> None:
         """Mark the retired disks whose time is up, today or so many days from now."""
         disks = self.disks
-        ids = np.flatnonzero(disks.access == Access.DRAINING).astype(np.int32)
+        ids = np.flatnonzero(disks.access == Access.DRAINING.value).astype(np.int32)
         if len(ids := ids[disks.ended_day[ids] <= self.day + days_ahead - self._drain_days]):
             disks.access[ids] = Access.DRAIN_DUE
             self.inspector.suspect_access(ids)
@@ -164,7 +164,12 @@ class ControlPlane:
         self.inspector.inspect()
         volumes, catalog, today = self.volumes, self.catalog, self._today
         by_scheme = metrics.total_by_scheme(
-            volumes.live, volumes.scheme, volumes.user_bytes, volumes.health, catalog.k, catalog.n
+            volumes.live_ids,
+            volumes.scheme,
+            volumes.user_bytes,
+            volumes.health,
+            catalog.k,
+            catalog.n,
         )
         count, user_bytes, raw_bytes, under_protected_bytes = by_scheme.sum(0).tolist()
         in_service = len(self.disks.live) + len(today.failed)

@@ -55,7 +55,7 @@ class Reorganizer:
         yield from self._restore_target(rng)
         # A drain may settle for risky disks. After a bulk one, curing that needs the budget.
         due = len(self._inspector.volumes_with(Health.DRAIN_DUE))
-        is_bulk = due > 0 and due > _BULK_SHARE * np.count_nonzero(self._volumes.live)
+        is_bulk = due > 0 and due > _BULK_SHARE * len(self._volumes.live_ids)
         yield from self._drain_in_good_time(limiter, rng)
         if not is_bulk:
             yield from self._act_early(limiter, rng)
@@ -77,7 +77,8 @@ class Reorganizer:
             if len(ids) < 2:
                 return ids
             members = self._volumes.members[ids]
-            lost = ((self._disks.access[members] >= Access.DOWN) & (members != NO_DISK)).sum(1)
+            is_down = self._disks.access[members] >= Access.DOWN.value
+            lost = (is_down & (members != NO_DISK)).sum(1)
             return np.asarray(ids[np.argsort(-lost, kind="stable")])
 
         return persist(

@@ -110,7 +110,7 @@ class RoomFinder:
         ids = self.manager.with_room(schemes) if ids is None else ids[schemes[volumes.scheme[ids]]]
         tolerated = _TOLERATED[request.need if catalog.adaptive[first] else Need.ANY]
         tolerated |= int(Health.CROWDED) if request.fallback else 0
-        is_small = volumes.constraint[ids] == Constraint.BLOCK_SIZE
+        is_small = volumes.constraint[ids] == Constraint.BLOCK_SIZE.value
         ids = ids[np.where(is_small, volumes.scheme[ids], NO_SCHEME) == request.small_scheme]
         ids = ids[(volumes.health[ids] & ~tolerated == 0) & (volumes.planned[ids] == 0)]
         if request.fallback is self.topology.demands.judged:

@@ -5,9 +5,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tiger.arrays import NO_DISK, Flags, Ids, Ints, kernel
+from tiger.arrays import NO_DISK, Flags, Ids, Ints, kernel, leaf_kernel
 from tiger.placement.policy import DiskView, PlacementPolicy
-from tiger.reliability.safety import RULE, Rules, Spread, keeps_spread, select_disks
+from tiger.reliability.safety import (
+    RULE,
+    Rules,
+    Spread,
+    Tally,
+    keeps_spread,
+    new_tally,
+    select_disks,
+    tally_disk,
+    tally_stripe,
+)
 
 _MANY_OFFERS = 64
 """Enough to find a unit that has a tenth of the free space, all but once in a thousand times."""
@@ -66,8 +76,7 @@ class Spreader:
         """For one position in each row, up to `tries` disks that have room and keep the spread."""
         kept = members.copy()
         kept[np.arange(len(kept)), positions] = NO_DISK
-
-        was_offered = np.zeros(len(kept), bool)
+        was_offered, tally = np.zeros(len(kept), bool), new_tally(self.spread, kept.shape[1])
 
         def ask(spreader: Spreader, rows: Ints | slice, count: int) -> Ids:
             offers = self.policy.replacements(
@@ -75,9 +84,8 @@ class Spreader:
             )
             if len(self.spread.units):
                 was_offered[rows] = offers[:, 0] != NO_DISK
-                _keep_fitting(
-                    rules[rows], patterns, kept[rows], positions[rows], offers, self.spread
-                )
+                stripes = rules[rows], kept[rows], positions[rows]
+                _keep_fitting(stripes, patterns, offers, self.spread, tally)
             return offers[:, :tries]
 
         offers = ask(self, slice(None), tries)
@@ -85,10 +93,16 @@ class Spreader:
             return offers
         if len(few := np.flatnonzero((offers[:, tries // 3] == NO_DISK) & was_offered)):
             offers[few] = ask(self, few, max(tries, _MANY_OFFERS))
-        for row in np.flatnonzero((offers[:, 0] == NO_DISK) & was_offered)[:, None]:
-            fitting = self._fitting(rules[row], patterns, kept[row], positions[row])
-            if (self.disks.free_bytes[fitting] >= sizes[row]).any():
-                offers[row] = ask(self._among(fitting), row, tries)
+        # The rest need disks outside their full units, which are mostly the same from row to row.
+        waiting, count = np.flatnonzero((offers[:, 0] == NO_DISK) & was_offered), 2
+        while len(waiting):
+            row, rows = waiting[:1], waiting[:count]
+            others = self._among(self._fitting(rules[row], patterns, kept[row], positions[row]))
+            if others.disks.free_bytes.max() >= sizes[row]:
+                offers[rows] = ask(others, rows, tries)
+            served = offers[rows, 0] != NO_DISK
+            waiting = np.concatenate([rows[1:][~served[1:]], waiting[count:]])
+            count = max(2 * int(served.sum()), 2)
         return offers
 
     def _among(self, allowed: Flags) -> "Spreader":
@@ -100,7 +114,8 @@ class Spreader:
         fitting = np.ones(len(self.disks.free_bytes), bool)
         for labels in self.spread.units:
             trial, level = kept.copy(), Spread(labels[None], self.spread.spare_parities)
-            _keep_fitting(rules, patterns, kept, positions, trial, level)
+            tally = new_tally(level, kept.shape[1])
+            _keep_fitting((rules, kept, positions), patterns, trial, level, tally)
             is_full = np.zeros(labels.max() + 2, bool)
             is_full[labels[list({*kept[0].tolist()} - {*trial[0].tolist(), NO_DISK})]] = True
             fitting &= ~is_full[labels]
@@ -141,24 +156,24 @@ def widest_stripe(roomy: Flags, spread: Spread, parities: int) -> int:
 
 @kernel
 def _thin(rules: Rules, patterns: Ints, pools: Ids, spread: Spread, width: int) -> Ids:
-    rows = np.empty((len(pools), width), np.int32)
+    rows, tally = np.empty((len(pools), width), np.int32), new_tally(spread, width)
     for row in range(len(pools)):
-        select_disks(rules[row], patterns, pools[row], spread, rows[row])
+        select_disks(rules[row], patterns, pools[row], spread, tally, rows[row])
     return rows
 
 
-@kernel
+@leaf_kernel
 def _keep_fitting(
-    rules: Rules, patterns: Ints, kept: Ids, positions: Ints, offers: Ids, spread: Spread
+    stripes: tuple[Rules, Ids, Ints], patterns: Ints, offers: Ids, spread: Spread, tally: Tally
 ) -> None:
     """Move the offers that keep the spread to the front of their row, and blank the others."""
-    lost = np.empty(kept.shape[1], np.bool_)
+    rules, kept, positions = stripes
     for row in range(len(kept)):
-        members, count = kept[row], 0
+        rule, position, count = rules[row], positions[row], 0
+        tally_stripe(spread, kept[row], tally)
         for column in range(offers.shape[1]):
             disk, offers[row, column] = offers[row, column], NO_DISK
-            members[positions[row]] = disk
-            if disk != NO_DISK and keeps_spread(rules[row], patterns, members, disk, spread, lost):
+            tally_disk(spread, disk, position, tally)
+            if disk != NO_DISK and keeps_spread(rule, patterns, spread, tally, position):
                 offers[row, count] = disk
                 count += 1
-        members[positions[row]] = NO_DISK

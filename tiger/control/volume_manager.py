@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiger.arrays import Flags, Ids, Ints, kernel
+from tiger.arrays import Flags, Ids, Ints, kernel, leaf_kernel
 from tiger.control.allocator import Proposals
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks
@@ -50,11 +50,12 @@ class VolumeManager:
         """Fragments on dead disks count as taking space, since they are about to."""
         return float(self._disks.free_bytes.sum(dtype=float))
 
-    def with_room(self, schemes: Flags) -> Ids:
-        """Live volumes of these schemes that are not full."""
+    def with_room(self, schemes: Flags | None = None) -> Ids:
+        """Live volumes of these schemes, or of any, that are not full."""
         volumes = self._volumes
+        schemes = np.ones(len(self._catalog.entries), bool) if schemes is None else schemes
         sizes = volumes.fragment_bytes, volumes.user_bytes
-        return _with_room(volumes.live, volumes.scheme, sizes, self._catalog.k, schemes)
+        return _with_room(volumes.live_ids, volumes.scheme, sizes, self._catalog.k, schemes)
 
     def hold(
         self,
@@ -125,13 +126,9 @@ class VolumeManager:
 
     def reserve(self, moves: Moves, sign: int = 1) -> Moves:
         """Take the space that these moves will need, or with a `sign` of -1 give it back."""
-        volumes, ids, targets = self._volumes, moves["volume"], moves["target_disk"]
-        np.add.at(volumes.planned, ids, np.int32(sign))
-        if (onto := targets != NO_DISK).any():
-            sizes = sign * volumes.fragment_bytes[ids[onto]]
-            np.subtract.at(self._disks.free_bytes, targets[onto], sizes)
-        if len(into := moves[moves["kind"] == Kind.RESTRIPE]):
-            np.add.at(volumes.incoming_bytes, into["target_volume"], sign * into["user_bytes"])
+        volumes = self._volumes
+        columns = volumes.planned, volumes.fragment_bytes, volumes.incoming_bytes
+        _reserve(np.ascontiguousarray(moves), sign, columns, self._disks.free_bytes)
         return moves
 
     def abort(self, moves: Moves) -> None:
@@ -144,7 +141,7 @@ class VolumeManager:
 
         Stripes are padded anew, so their `leaving_bytes` may differ from those that arrive.
         """
-        volumes, ids, kind = self._volumes, moves["volume"].copy(), moves["kind"][0]
+        volumes, ids, kind = self._volumes, moves["volume"].copy(), int(moves["kind"][0])
         self.reserve(moves, -1)
         if kind == Kind.FRAGMENT:
             sizes, targets = volumes.fragment_bytes[ids], moves["target_disk"].copy()
@@ -222,14 +219,26 @@ class VolumeManager:
 
 
 @kernel
-def _with_room(live: Flags, scheme: Ids, sizes: tuple[Ints, Ints], k: Ints, schemes: Flags) -> Ids:
-    (fragment_bytes, user_bytes), found, count = sizes, np.empty(len(live), np.int32), 0
-    for volume in range(len(live)):
+def _with_room(ids: Ids, scheme: Ids, sizes: tuple[Ints, Ints], k: Ints, schemes: Flags) -> Ids:
+    (fragment_bytes, user_bytes), found, count = sizes, np.empty(len(ids), np.int32), 0
+    for row in range(len(ids)):
+        volume = np.uint32(ids[row])
         own = np.uint32(scheme[volume])
-        found[count] = volume
-        if live[volume] & schemes[own] & (user_bytes[volume] < k[own] * fragment_bytes[volume]):
+        if user_bytes[volume] < k[own] * fragment_bytes[volume] and schemes[own]:
+            found[count] = volume
             count += 1
     return found[:count]
+
+
+@leaf_kernel
+def _reserve(moves: Moves, sign: int, volumes: tuple[Ids, Ints, Ints], free_bytes: Ints) -> None:
+    planned, fragment_bytes, incoming_bytes = volumes
+    for move in moves:
+        planned[move.volume] += sign
+        if move.target_disk != NO_DISK:
+            free_bytes[move.target_disk] -= sign * fragment_bytes[move.volume]
+        if move.kind == Kind.RESTRIPE.value:
+            incoming_bytes[move.target_volume] += sign * move.user_bytes
 
 
 @kernel
@@ -251,7 +260,7 @@ def _hold(
     return sizes
 
 
-@kernel
+@leaf_kernel
 def _take(free_bytes: Ints, members: Ids, fragment_bytes: Ints) -> None:
     for row in range(len(members)):
         for disk in members[row]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tiger.arrays import Flags, Floats, Ids, Ints, kernel
+from tiger.arrays import Flags, Floats, Ids, Ints, kernel, leaf_kernel
 from tiger.control.columns import Columns
 from tiger.placement.policy import NO_DISK
 
@@ -46,6 +46,14 @@ class Volumes(Columns):
             planned="i4",
         )
         self._first_slot = np.zeros(0, np.int32)
+        self._live_ids: Ids | None = None
+
+    @property
+    def live_ids(self) -> Ids:
+        """In a long run most rows are history, so what reads every volume goes by these."""
+        if self._live_ids is None:
+            self._live_ids = np.flatnonzero(self.live).astype(np.int32)
+        return self._live_ids
 
     def add(
         self,
@@ -63,6 +71,7 @@ class Volumes(Columns):
         self.fragment_bytes[new], self.created_day[new] = fragment_bytes, day
         self.destroyed_day[new], self.unsaved[new] = destroyed_day, True
         self.live[new] = self.disturbed[new] = destroyed_day == 0
+        self._live_ids = None
         self._cover(members)
         _index(self._first_slot, self._next_slot, self.members, ids[self.live[new]], True)
         return ids
@@ -72,6 +81,7 @@ class Volumes(Columns):
         _index(self._first_slot, self._next_slot, self.members, ids, False)
         self.live[ids] = self.exposed[ids] = self.unchecked[ids] = self.disturbed[ids] = False
         self.destroyed_day[ids], self.health[ids], self.unsaved[ids] = day, 0, True
+        self._live_ids = None
 
     def move_fragments(self, ids: Ids, positions: Ids, targets: Ids) -> None:
         self._cover(targets)
@@ -92,7 +102,10 @@ class Volumes(Columns):
 
     def of_schemes(self, schemes: Flags) -> Ids:
         """The live volumes whose scheme is flagged."""
-        return _of_schemes(self.live, self.scheme, schemes)
+        return _of_schemes(self.live_ids, self.scheme, schemes)
+
+    def schemes_in_use(self, schemes: int) -> Flags:
+        return _schemes_in_use(self.live_ids, self.scheme, schemes)
 
     def mean_over_disks(self, ids: Ids, values: Floats) -> Floats:
         return _mean_over_disks(self.members, ids, values)
@@ -109,7 +122,7 @@ class Volumes(Columns):
             self._first_slot = np.pad(self._first_slot, (0, extra), constant_values=_END)
 
 
-@kernel
+@leaf_kernel
 def _link(first_slot: Ids, next_slot: Ids, disk: int, slot: int, on: bool) -> None:
     if on:
         next_slot[slot], first_slot[disk] = first_slot[disk], slot
@@ -156,12 +169,20 @@ def _flag(first_slot: Ids, next_slot: Ids, disks: Ids, flags: Flags) -> None:
 
 
 @kernel
-def _of_schemes(live: Flags, scheme: Ids, schemes: Flags) -> Ids:
-    found, count = np.empty(len(live), np.int32), 0
-    for volume in range(len(live)):
+def _of_schemes(ids: Ids, scheme: Ids, schemes: Flags) -> Ids:
+    found, count = np.empty(len(ids), np.int32), 0
+    for volume in ids:
         found[count] = volume
-        count += live[volume] & schemes[np.uint32(scheme[volume])]
+        count += schemes[np.uint32(scheme[np.uint32(volume)])]
     return found[:count]
+
+
+@kernel
+def _schemes_in_use(ids: Ids, scheme: Ids, schemes: int) -> Flags:
+    in_use = np.zeros(schemes, np.bool_)
+    for volume in ids:
+        in_use[np.uint32(scheme[np.uint32(volume)])] = True
+    return in_use
 
 
 @kernel

@@ -40,10 +40,13 @@ class Widener:
     def plans(self, limiter: RateLimiter, rng: np.random.Generator) -> Iterator[Moves]:
         catalog, lesser = self._catalog, self._catalog.one_less_parity
         can_drop = (lesser >= 0) & (catalog.tolerated_afr[lesser] > 2 * LEAST_AFR)
-        if len(ids := self._candidates(can_drop & self._topology.demands.allowed_schemes[lesser])):
+        in_use = self._volumes.schemes_in_use(len(lesser))
+        can_drop &= in_use & self._topology.demands.allowed_schemes[lesser]
+        if can_drop.any() and len(ids := self._candidates(can_drop)):
             yield self._mover.drop_parity(ids)
+            in_use = self._volumes.schemes_in_use(len(lesser))
         for data_class in catalog.classes:
-            yield self._widen(data_class, limiter, rng)
+            yield self._widen(data_class, in_use, limiter, rng)
 
     def idle(self, schemes: Flags) -> Ids:
         """Healthy volumes of these schemes that no planned move involves."""
@@ -64,30 +67,31 @@ class Widener:
         survivals = self._inspector.unenforced_survivals(volumes.scheme[ids], volumes.members[ids])
         return np.asarray(ids[survivals == 0])
 
-    def _widen(self, data_class: str, limiter: RateLimiter, rng: np.random.Generator) -> Moves:
+    def _widenable(self, schemes: Flags) -> Ids:
+        ids = self._candidates(schemes)
+        return np.asarray(ids[self._volumes.constraint[ids] != Constraint.BLOCK_SIZE.value])
+
+    def _widen(
+        self, data_class: str, in_use: Flags, limiter: RateLimiter, rng: np.random.Generator
+    ) -> Moves:
         """Coalesce the costliest volumes into the wider ones that today's disks allow."""
         catalog, volumes, menu = self._catalog, self._volumes, self._allocator.menu(data_class)
-        service_days, in_class = (
-            self._service_days_left(),
-            catalog.class_number == catalog.class_number[menu[0]],
-        )
-        worth_it_at = self._worth_widening_to(service_days)
-        ids = self._candidates(
-            catalog.adaptive & in_class & (worth_it_at >= catalog.overhead[menu[0]])
-        )
-        if not len(ids := ids[volumes.constraint[ids] != Constraint.BLOCK_SIZE]):
+        thresholds = self._worth_widening_to(service_days := self._service_days_left())
+        costly = in_use & catalog.adaptive & (catalog.class_number == catalog.class_number[menu[0]])
+        costly &= thresholds >= catalog.overhead[menu[0]]
+        if not costly.any():
             return NO_MOVES
-        usual, best_case = (
-            self._allocator.usual_scheme(data_class, rng),
-            worth_it_at[volumes.scheme[ids]].max(),
-        )
+        usual = self._allocator.usual_scheme(data_class, rng)
         overhead = catalog.overhead[usual]
         # A last resort keeps no headroom, so data that moved to one might soon have to move back.
-        if usual == NO_SCHEME or catalog.rules["last_resort"][usual] or best_case < overhead:
-            return self._free_safe_disks(menu, float(best_case), limiter, rng)
-        days = min(service_days, self._days_until_outgrown(usual))
-        thresholds = self._worth_widening_to(days)[volumes.scheme[ids]]
-        ids = ids[np.argsort(-thresholds, kind="stable")[: (thresholds >= overhead).sum()]]
+        is_futile = usual == NO_SCHEME or catalog.rules["last_resort"][usual]
+        if is_futile or thresholds[costly].max() < overhead:
+            return self._free_safe_disks(menu, thresholds * costly, limiter, rng)
+        thresholds = self._worth_widening_to(min(service_days, self._days_until_outgrown(usual)))
+        costly &= thresholds >= overhead
+        if not (costly.any() and len(ids := self._widenable(costly))):
+            return NO_MOVES
+        ids = ids[np.argsort(-thresholds[volumes.scheme[ids]], kind="stable")]
         ids = ids[: limiter.admit(volumes.user_bytes[ids] * (1 + overhead))]
         # Widening gives back more than it takes, so it may borrow half of the rebuild reserve.
         request = Request(Need.OPTIONAL, data_class, overhead, self._topology.reserve_bytes / 2)
@@ -113,15 +117,19 @@ class Widener:
         return DAYS_PER_YEAR * (margin / (_MEDIAN_OF_ABSOLUTE_NORMAL * _AFR_WANDER)) ** 2
 
     def _free_safe_disks(
-        self, menu: Ints, overhead: float, limiter: RateLimiter, rng: np.random.Generator
+        self, menu: Ints, thresholds: Floats, limiter: RateLimiter, rng: np.random.Generator
     ) -> Moves:
         """Swap over-protected volumes onto riskier disks, if that is what widening waits for.
 
-        So it is when the fleet as a whole could bear `overhead`, but its free space cannot.
+        So it is when the fleet as a whole could bear the overhead that makes widening some volume
+        worth it, but its free space cannot.
         """
         catalog, disks, scale = self._catalog, self._disks, self._mover.comfortable().scale
-        bearable = catalog.tolerated_afr[menu[catalog.overhead[menu] <= overhead]].max() / scale
-        if not disks.live or disks.mean_outlook() * scale > bearable:
+        if not disks.live:
+            return NO_MOVES
+        bearable = menu[catalog.tolerated_afr[menu] / scale >= disks.mean_outlook() * scale]
+        waiting = thresholds >= catalog.overhead[bearable].min(initial=np.inf)
+        if not (waiting.any() and len(self._widenable(waiting))):
             return NO_MOVES
         ids = self._candidates(np.arange(len(catalog.entries)) == menu[0])
         ids = ids[self.strain(ids) * scale < 1 / scale]

@@ -28,22 +28,31 @@ def insert(
     if not count:
         return
     mark, nulls = "?" if connection.dialect.paramstyle == "qmark" else "%s", null_as or {}
-    marks = ", ".join(f"NULLIF({mark}, {nulls[c]:d})" if c in nulls else mark for c in columns)
+    marks = {c: f"NULLIF({mark}, {nulls[c]:d})" if c in nulls else mark for c in columns}
+    if count >= _ROWS_PER_BATCH:
+        marks |= {c: "NULL" for c, own in columns.items() if _is_all_null(own, nulls.get(c))}
+    sent, row = [columns[c] for c in columns if marks[c] != "NULL"], ", ".join(marks.values())
     head, tail = f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES ", ""
     if replace:
         keys = [column.name for column in table.primary_key]
         updates = ", ".join(f"{name} = excluded.{name}" for name in columns if name not in keys)
         tail = f" ON CONFLICT ({', '.join(keys)}) DO UPDATE SET {updates}"
-    stride = _ROWS_PER_STATEMENT * len(columns)
+    stride = _ROWS_PER_STATEMENT * len(sent)
     for start in range(0, count, _ROWS_PER_BATCH):
-        values = _interleave([own[start : start + _ROWS_PER_BATCH] for own in columns.values()])
+        values = _interleave([own[start : start + _ROWS_PER_BATCH] for own in sent])
         # The remainder goes row by row, so that only two statements are ever prepared.
         whole = len(values) // stride * stride
-        for first, end, step in ((0, whole, stride), (whole, len(values), len(columns))):
+        for first, end, step in ((0, whole, stride), (whole, len(values), len(sent))):
             if first < end:
-                sql = head + ", ".join([f"({marks})"] * (step // len(columns))) + tail
+                sql = head + ", ".join([f"({row})"] * (step // len(sent))) + tail
                 groups = [tuple(values[i : i + step]) for i in range(first, end, step)]
                 connection.exec_driver_sql(sql, groups)
+
+
+def _is_all_null(column: Any, null_as: int | None) -> bool:
+    if isinstance(column, np.ndarray):
+        return null_as is not None and bool((column == null_as).all())
+    return bool(column.count(None) == len(column))
 
 
 def _interleave(columns: list[Any]) -> list[Any]:

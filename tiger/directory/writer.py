@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from itertools import pairwise
 
 import numpy as np
 import sqlalchemy as sa
@@ -111,9 +112,10 @@ def _write_volumes(connection: sa.Connection, volumes: Volumes, moves: Moves) ->
         return
     first_new, live = next_id(connection, schema.volumes), volumes.live[ids]
     last_disks = np.full(len(ids), None)
-    last_disks[~live] = [
-        row[row != NO_DISK].astype("<i4").tobytes() for row in volumes.members[ids[~live]]
-    ]
+    last = volumes.members[ids[~live]].astype("<i4")
+    packed, ends = last[last != NO_DISK].tobytes(), 4 * (last != NO_DISK).sum(1).cumsum()
+    blobs = (packed[start:end] for start, end in pairwise([0, *ends.tolist()]))
+    last_disks[~live] = np.fromiter(blobs, object)
     columns = {
         "id": ids,
         "scheme_id": volumes.scheme[ids],

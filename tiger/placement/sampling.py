@@ -1,19 +1,51 @@
 """Draws disks with a chance in proportion to their free space, and spreads them over domains."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from tiger.arrays import Flags, Ids, Ints, kernel
+from tiger.arrays import Flags, Floats, Ids, Ints, kernel, leaf_kernel
 from tiger.placement.policy import NO_DISK, DiskView
 
 _DARTS = 200
 """Throws for one disk before scanning for it, which a nearly full cluster needs."""
 _DARTS_PER_HOST_CHUNK = 64
 """Throws before a host may have one more fragment."""
-_DISKS_LISTED_PER_DRAW = 50
-"""Listing so many disks takes about as long as the darts that a draw wastes on dead ones."""
+_BLOCK_BITS = 8
+_FEWEST_BLOCKS = 64
+"""The dartboard has blocks of up to 256 disks, and smaller ones in a small fleet."""
+_TILES_PER_BLOCK = 4
 _NO_IDS = np.zeros(0, np.int32)
+
+
+class _Fleet(NamedTuple):
+    free_bytes: Ints
+    taken: Flags
+    host: Ids
+    domains: Ids
+    """Empty where they are not heeded. A disk without one has -1, which reaches a spare item."""
+    room: Ints
+    load: Ints
+    """By domain: the most free bytes of a disk, and the fragments of the row in hand."""
+
+
+class _Board(NamedTuple):
+    """Equal tiles that cover the disks' free space and little else, for sampling by rejection.
+
+    A tile spans a block of neighbours, which were mostly deployed together and so are alike. A
+    dart picks a tile, a disk and a height within it, and sticks below that disk's free space.
+    """
+
+    pool: Ids
+    """The disks, where the board does not hold all."""
+    free_bytes: Ints
+    firsts: Ints
+    bottoms: Floats
+    """Where each tile starts, among the disks and in bytes."""
+    tile_disks: int
+    tile_bytes: float
+    most_bytes: int
 
 
 @dataclass(frozen=True)
@@ -43,9 +75,29 @@ class RandomPlacement:
         together: bool,
         rng: np.random.Generator,
     ) -> Ids:
-        seed = int(rng.bit_generator.random_raw()) >> 1
-        space = disks.free_bytes, int(disks.free_bytes.max(initial=0))
-        return _draw(space, self._domains(disks), disks.host, kept, sizes, width, together, seed)
+        """Up to `width` disks for each row of `kept`: to be used `together`, or as alternatives."""
+        rows, free_bytes = np.full((len(kept), width), NO_DISK, np.int32), disks.free_bytes
+        least_bytes, domains = int(sizes.min(initial=2**62)), self._domains(disks)
+        room = _room_by_domain(free_bytes, domains)
+        fleet = _Fleet(
+            free_bytes,
+            np.zeros(len(free_bytes), bool),
+            disks.host,
+            domains,
+            room,
+            np.zeros(len(room), np.int64),
+        )
+
+        def draw(board: _Board, first_row: int) -> int:
+            seed = int(rng.bit_generator.random_raw()) >> 1
+            return _draw(fleet, board, (kept, sizes, rows), first_row, together, seed)
+
+        done = draw(_Board(_NO_IDS, free_bytes, *_tiles(free_bytes, least_bytes)), 0)
+        if done < len(rows):
+            # Once the darts have missed, they are aimed only at the disks with room.
+            pool = np.flatnonzero(free_bytes >= least_bytes).astype(np.int32)
+            draw(_Board(pool, free_bytes[pool], *_tiles(free_bytes[pool], least_bytes)), done)
+        return rows
 
 
 @dataclass(frozen=True)
@@ -60,7 +112,7 @@ class DomainPlacement(RandomPlacement):
         return _number_domains(disks.rack, disks.host)
 
 
-@kernel
+@leaf_kernel
 def _count_of(labels: Ids) -> int:
     count = 0
     for label in labels:
@@ -88,77 +140,103 @@ def _mix(counter: np.uint64) -> np.uint64:
 
 
 @kernel
-def _draw(
-    space: tuple[Ints, int],
-    domains: Ids,
-    host: Ids,
-    kept: Ids,
-    sizes: Ints,
-    width: int,
-    together: bool,
-    seed: int,
-) -> Ids:
-    """Up to `width` disks for each row of `kept`: to be used `together`, or as alternatives.
-
-    It samples by rejection: a dart picks a disk and a height, and sticks below the free space.
-    """
-    free_bytes, most_free = space
-    rows = np.full((len(kept), width), NO_DISK, np.int32)
-    spread, taken = len(domains) > 0, np.zeros(len(free_bytes), np.bool_)
-    # Index -1, a disk without a domain, reaches a spare slot that is never counted up.
-    load = np.zeros(_count_of(domains) + 1, np.int64)
-    room = np.zeros(len(load), np.int64)
+def _room_by_domain(free_bytes: Ints, domains: Ids) -> Ints:
+    room = np.zeros(_count_of(domains) + 1, np.int64)
     for disk in range(len(domains)):
         room[domains[disk]] = max(room[domains[disk]], free_bytes[disk])
-    # In a large batch, or once the darts have missed, they are aimed only at the disks with room.
-    pool, targets = np.zeros(0, np.int64), np.uint64(len(free_bytes))
-    if len(kept) * width * _DISKS_LISTED_PER_DRAW > len(free_bytes):
-        pool = _with_room(free_bytes, sizes)
-        targets = np.uint64(len(pool))
-    counter = _mix(np.uint64(seed))
+    return room
+
+
+@kernel
+def _tiles(free_bytes: Ints, least_bytes: int) -> tuple[Ints, Floats, int, float, int]:
+    """The rest of a _Board. A block in which no disk has `least_bytes` gets no tile."""
+    block = 1
+    while block < 2**_BLOCK_BITS and 2 * block * _FEWEST_BLOCKS <= len(free_bytes):
+        block *= 2
+    tops, total, most = np.zeros(-(-len(free_bytes) // block), np.int64), 0.0, 0
+    for number in range(len(tops)):
+        top, own = 0, free_bytes[number * block : (number + 1) * block]
+        for disk in range(len(own)):
+            top = max(top, own[disk])
+        if top >= least_bytes:
+            tops[number], total, most = top, total + top, max(most, top)
+    limit, count = (_TILES_PER_BLOCK + 1) * len(tops) + 1, 0
+    firsts, bottoms = np.empty(limit, np.int64), np.empty(limit)
+    height = total / max(_TILES_PER_BLOCK * len(tops), 1)
+    for number in range(len(tops)):
+        bottom = 0.0
+        while bottom < tops[number]:
+            firsts[count], bottoms[count] = number * block, bottom
+            count, bottom = count + 1, bottom + height
+    return firsts[:count], bottoms[:count], block, height, most
+
+
+@leaf_kernel
+def _draw(
+    fleet: _Fleet,
+    board: _Board,
+    batch: tuple[Ids, Ints, Ids],
+    first_row: int,
+    together: bool,
+    seed: int,
+) -> int:
+    """Fill the rows' blanks. Without a pool it stops where the darts miss, and returns that row."""
+    (kept, sizes, rows), counter = batch, _mix(np.uint64(seed))
+    free_bytes, taken, host, domains, room, load = fleet
+    spread = len(domains) > 0
     # Among few disks a scan costs less than many misses. Only darts heed hosts, though.
     darts = _DARTS if spread else min(_DARTS, len(free_bytes) // 2)
-    for row in range(len(kept)):
-        size = sizes[row]
-        _mark(kept[row], taken, domains, load, 1)
-        for column in range(width if 0 < size <= most_free else 0):
+    for row in range(first_row, len(kept)):
+        size, own, needs_pool = sizes[row], rows[row], False
+        _mark(kept[row], fleet, True, 1)
+        _mark(own, fleet, True, 1 if together else 0)
+        for column in range(len(own) if 0 < size <= board.most_bytes else 0):
+            if own[column] != NO_DISK:
+                continue
             allowed, chosen = _least_load(load, room, size) if spread else 0, NO_DISK
             for dart in range(darts):
                 counter += np.uint64(1)
-                bits = _mix(counter)
-                disk = int(np.int64((bits >> np.uint64(32)) * targets >> np.uint64(32)))
-                disk = pool[disk] if len(pool) else disk
-                height = np.int64(bits & np.uint64(0xFFFFFFFF)) * (most_free / 2.0**32)
-                sticks = (free_bytes[disk] > height) & (free_bytes[disk] >= size)
-                if not sticks or taken[disk] or (spread and load[domains[disk]] > allowed):
+                disk = _throw(board, _mix(counter), size)
+                if disk == NO_DISK or taken[disk] or (spread and load[domains[disk]] > allowed):
                     continue
                 chosen = disk
                 if not spread:
                     break
-                on_host = _on_host(host, disk, kept[row], rows[row, : column * together])
+                on_host = _on_host(host, disk, kept[row], own[: column * together])
                 if on_host <= dart // _DARTS_PER_HOST_CHUNK:
                     break
             if chosen == NO_DISK:
-                if not len(pool):
-                    pool = _with_room(free_bytes, sizes)
-                    targets = np.uint64(len(pool))
-                counter += np.uint64(1)
-                share = (_mix(counter) >> np.uint64(11)) / 2.0**53
-                chosen = _scan(pool, free_bytes, size, taken, domains, load, share)
+                needs_pool, counter = not len(board.pool), counter + np.uint64(1)
+                chosen = _scan(board.pool, fleet, size, (_mix(counter) >> np.uint64(11)) / 2.0**53)
             if chosen == NO_DISK:
                 break
             is_alternative = spread and not together and column > 0
-            if is_alternative and load[domains[chosen]] > load[domains[rows[row, 0]]]:
+            if is_alternative and load[domains[chosen]] > load[domains[own[0]]]:
                 break
-            rows[row, column], taken[chosen] = chosen, True
+            own[column], taken[chosen] = chosen, True
             if together and spread and domains[chosen] >= 0:
                 load[domains[chosen]] += 1
-        _mark(kept[row], taken, domains, load, -1)
-        _mark(rows[row], taken, domains, load, -1 if together else 0)
-    return rows
+        _mark(kept[row], fleet, False, -1)
+        _mark(own, fleet, False, -1 if together else 0)
+        if needs_pool:
+            return row
+    return len(kept)
 
 
-@kernel
+@leaf_kernel
+def _throw(board: _Board, bits: np.uint64, size: int) -> int:
+    """The disk in which a dart sticks, if that has room, or NO_DISK."""
+    tile = (bits >> np.uint64(32)) * np.uint64(len(board.firsts)) >> np.uint64(32)
+    low = np.int64(bits & np.uint64(0xFFFFFFFF))
+    disk = board.firsts[tile] + (low & board.tile_disks - 1)
+    share = (low >> _BLOCK_BITS) * 2.0 ** (_BLOCK_BITS - 32)
+    free = board.free_bytes[np.uint64(disk)] if disk < len(board.free_bytes) else 0
+    if (free <= board.bottoms[tile] + share * board.tile_bytes) | (free < size):
+        return NO_DISK
+    return int(board.pool[disk] if len(board.pool) else disk)
+
+
+@leaf_kernel
 def _on_host(host: Ids, disk: int, kept: Ids, chosen: Ids) -> int:
     count = 0
     for other in kept:
@@ -168,20 +246,7 @@ def _on_host(host: Ids, disk: int, kept: Ids, chosen: Ids) -> int:
     return count if host[disk] >= 0 else 0
 
 
-@kernel
-def _with_room(free_bytes: Ints, sizes: Ints) -> Ints:
-    """The disks that could take the smallest of these fragments."""
-    smallest = sizes[0]
-    for size in sizes:
-        smallest = min(smallest, size)
-    disks, count = np.zeros(len(free_bytes), np.int64), 0
-    for disk in range(len(free_bytes)):
-        disks[count] = disk
-        count += free_bytes[disk] >= smallest
-    return disks[:count]
-
-
-@kernel
+@leaf_kernel
 def _least_load(load: Ints, room: Ints, size: int) -> int:
     least = np.iinfo(np.int64).max
     for domain in range(len(load)):
@@ -192,20 +257,19 @@ def _least_load(load: Ints, room: Ints, size: int) -> int:
     return least
 
 
-@kernel
-def _mark(disks: Ids, taken: Flags, domains: Ids, load: Ints, change: int) -> None:
+@leaf_kernel
+def _mark(disks: Ids, fleet: _Fleet, taken: bool, change: int) -> None:
     for disk in disks:
         if disk != NO_DISK:
-            taken[disk] = change > 0
-            if len(domains) and domains[disk] >= 0:
-                load[domains[disk]] += change
+            fleet.taken[disk] = taken
+            if len(fleet.domains) and fleet.domains[disk] >= 0:
+                fleet.load[fleet.domains[disk]] += change
 
 
-@kernel
-def _scan(
-    pool: Ints, free_bytes: Ints, size: int, taken: Flags, domains: Ids, load: Ints, share: float
-) -> int:
+@leaf_kernel
+def _scan(pool: Ids, fleet: _Fleet, size: int, share: float) -> int:
     """The disk at `share` of the free space in the least loaded domains."""
+    free_bytes, taken, _, domains, _, load = fleet
     least, total = len(taken), 0.0
     for disk in pool:
         if free_bytes[disk] >= size and not taken[disk]:

@@ -1,7 +1,6 @@
 """Failure domains: what the loss of a host, a rack or a datacenter does to a stripe."""
 
-from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -53,15 +52,6 @@ class Units(NamedTuple):
 
 
 _SLACK = 1 - 1e-9
-
-
-def fatal_units(code: Code, units: Sequence[Hashable | None]) -> list[Hashable]:
-    """The units whose loss would destroy a stripe that has position i in `units[i]`."""
-    lost: dict[Hashable, int] = defaultdict(int)
-    for position, unit in enumerate(units):
-        if unit is not None:
-            lost[unit] |= 1 << position
-    return [unit for unit, bitmap in lost.items() if not code.survives(bitmap)]
 
 
 def sure_losses(code: Code) -> int:

@@ -8,7 +8,7 @@ from typing import overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tiger.arrays import Floats, Ints, kernel
+from tiger.arrays import Floats, Ints, kernel, leaf_kernel
 from tiger.errors import InputError
 from tiger.reliability.codes import Code, parse_code
 from tiger.reliability.erasures import minimal_erasures
@@ -19,7 +19,7 @@ LEAST_AFR = 1e-9
 _FEW_PARITIES = 4
 
 
-@kernel
+@leaf_kernel
 def mds_loss_rate(
     afrs: Floats, n: int, parities: int, repair_rate: float, scale: float, unreadable: float
 ) -> float:
@@ -31,6 +31,13 @@ def mds_loss_rate(
     """
     if parities <= _FEW_PARITIES:
         return _few_parities_loss_rate(afrs, n, parities, repair_rate, scale, unreadable)
+    return _many_parities_loss_rate(afrs, n, parities, repair_rate, scale, unreadable)
+
+
+@kernel
+def _many_parities_loss_rate(
+    afrs: Floats, n: int, parities: int, repair_rate: float, scale: float, unreadable: float
+) -> float:
     sums, normaliser = np.zeros(parities + 2), 1.0
     sums[0] = 1.0
     for i in range(n):
@@ -42,7 +49,7 @@ def mds_loss_rate(
     return float(repair_rate * (fatal + unreadable * parities * sums[parities]) / normaliser)
 
 
-@kernel
+@leaf_kernel
 def _few_parities_loss_rate(
     afrs: Floats, n: int, parities: int, repair_rate: float, scale: float, unreadable: float
 ) -> float:
@@ -62,7 +69,7 @@ def _few_parities_loss_rate(
     return repair_rate * (fatal + unreadable * parities * sums[parities]) / normaliser
 
 
-@kernel
+@leaf_kernel
 def pattern_loss_rate(
     afrs: Floats, patterns: Ints, repair_rate: float, scale: float, unreadable: float
 ) -> float:

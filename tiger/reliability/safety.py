@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tiger.arrays import NO_DISK, Flags, Floats, Ids, Ints, kernel
+from tiger.arrays import NO_DISK, Flags, Floats, Ids, Ints, kernel, leaf_kernel
 from tiger.reliability.constraints import Constraint
 from tiger.reliability.mttdl import mds_loss_rate, pattern_loss_rate
 
@@ -42,7 +42,8 @@ class Goal(NamedTuple):
     afrs: Floats
     """For the MTTDL target. To miss that is urgent, so it is often judged by the outlook."""
     load_afrs: Floats
-    """For the reconstruction limit, which can be mended at leisure: always the planning AFRs."""
+    """For the reconstruction limit, which can be mended at leisure: the planning AFRs, and so
+    never above `afrs`."""
     scale: float
     within_limit: bool
     """It should keep the reconstruction limit and its spread too, not the target alone."""
@@ -62,12 +63,27 @@ class Spread(NamedTuple):
 NO_SPREAD = Spread(np.zeros((0, 0), np.int32), 0)
 
 
-def plainly_safe_afr(rules: Rules) -> Floats:
-    """For each scheme, a mean AFR up to which any disks keep every limit on AFRs."""
-    return np.asarray(np.minimum(rules["critical_afr"], rules["max_mean_afr"]))
+_BUCKETS = 256
+
+
+class Tally(NamedTuple):
+    """The units that one stripe's disks are in, with a row for each level of a Spread."""
+
+    units: Ids
+    """By position, with -1 for none."""
+    buckets: Ids
+    """How many of those leave each remainder. So a unit has at most this many, found at once."""
+    lost: Flags
 
 
 @kernel
+def new_tally(spread: Spread, width: int) -> Tally:
+    levels = len(spread.units)
+    units, buckets = np.full((levels, width), -1, np.int32), np.zeros((levels, _BUCKETS), np.int32)
+    return Tally(units, buckets, np.zeros(width, np.bool_))
+
+
+@leaf_kernel
 def gather_afrs(members: Ids, n: int, afrs: Floats, out: Floats) -> None:
     """A volume's AFRs. A dead disk, which is about to be replaced, takes the mean of the others."""
     total, alive = 0.0, 0
@@ -81,7 +97,7 @@ def gather_afrs(members: Ids, n: int, afrs: Floats, out: Floats) -> None:
             out[position] = total / max(alive, 1)
 
 
-@kernel
+@leaf_kernel
 def mean_afr(afrs: Floats, n: int) -> float:
     total = 0.0
     for i in range(n):
@@ -89,7 +105,7 @@ def mean_afr(afrs: Floats, n: int) -> float:
     return total / n
 
 
-@kernel
+@leaf_kernel
 def loss_rate(rule: Rule, patterns: Ints, afrs: Floats, scale: float, unreadable: float) -> float:
     if rule.end_pattern > rule.first_pattern:
         own = patterns[rule.first_pattern : rule.end_pattern]
@@ -97,7 +113,7 @@ def loss_rate(rule: Rule, patterns: Ints, afrs: Floats, scale: float, unreadable
     return mds_loss_rate(afrs, rule.n, rule.n - rule.k, rule.repair_rate, scale, unreadable)
 
 
-@kernel
+@leaf_kernel
 def meets_target(rule: Rule, patterns: Ints, afrs: Floats, scale: float) -> bool:
     """Whether the stripe would meet its MTTDL target with all AFRs multiplied by `scale`."""
     # Section 4.2: unequal disks are at least as safe as equal ones of the same mean.
@@ -106,7 +122,7 @@ def meets_target(rule: Rule, patterns: Ints, afrs: Floats, scale: float) -> bool
     return bool(loss_rate(rule, patterns, afrs, scale, rule.unreadable) <= rule.max_loss_rate)
 
 
-@kernel
+@leaf_kernel
 def reaches(rule: Rule, patterns: Ints, afrs: Floats, load: float, scale: float) -> bool:
     """Whether it would meet its target, and the reconstruction limit at the mean AFR `load`.
 
@@ -116,18 +132,33 @@ def reaches(rule: Rule, patterns: Ints, afrs: Floats, load: float, scale: float)
     return load * scale <= rule.max_mean_afr and meets_target(rule, patterns, afrs, scale)
 
 
-@kernel
+@leaf_kernel
 def reaches_goal(rule: Rule, patterns: Ints, members: Ids, goal: Goal, afrs: Floats) -> bool:
-    """The same for a volume's disks. It leaves their `goal.afrs` in `afrs`."""
-    load = 0.0
-    if goal.within_limit:
-        gather_afrs(members, rule.n, goal.load_afrs, afrs)
-        load = mean_afr(afrs, rule.n)
+    """The same for a volume's disks. Their mean settles most cases. `afrs` is scratch."""
+    scale = 1.0 if rule.last_resort else goal.scale
+    mean, load = _mean_of_disks(members, rule.n, goal.afrs), 0.0
+    if goal.within_limit and mean * scale > rule.max_mean_afr:
+        load = _mean_of_disks(members, rule.n, goal.load_afrs)
+        if load == np.inf:
+            gather_afrs(members, rule.n, goal.load_afrs, afrs)
+            load = mean_afr(afrs, rule.n)
+    if mean * scale <= rule.critical_afr:
+        return bool(load * scale <= rule.max_mean_afr)
     gather_afrs(members, rule.n, goal.afrs, afrs)
-    return reaches(rule, patterns, afrs, load, goal.scale)
+    return reaches(rule, patterns, afrs, load, scale)
 
 
-@kernel
+@leaf_kernel
+def _mean_of_disks(members: Ids, n: int, afrs: Floats) -> float:
+    # Two sums, since each addition has to wait for the one before.
+    even, odd = afrs[np.uint32(members[n - 1])] if n % 2 else 0.0, 0.0
+    for pair in range(n // 2):
+        even += afrs[np.uint32(members[2 * pair])]
+        odd += afrs[np.uint32(members[2 * pair + 1])]
+    return float((even + odd) / n)
+
+
+@leaf_kernel
 def survives(rule: Rule, patterns: Ints, lost: Flags, spare_parities: int) -> bool:
     """Whether the data can be read without these positions and any `spare_parities` others."""
     count = spare_parities
@@ -144,41 +175,57 @@ def survives(rule: Rule, patterns: Ints, lost: Flags, spare_parities: int) -> bo
     return True
 
 
-@kernel
-def keeps_spread(
-    rule: Rule, patterns: Ints, members: Ids, disk: int, spread: Spread, lost: Flags
-) -> bool:
-    """Whether the stripe survives the loss of each unit that `disk` is in. `lost` is scratch."""
+@leaf_kernel
+def tally_disk(spread: Spread, disk: int, position: int, tally: Tally) -> None:
+    """Put a disk, or NO_DISK, in place of the one at a position."""
     for level in range(len(spread.units)):
-        unit, count = spread.units[level, disk], spread.spare_parities
-        for position in range(rule.n if unit >= 0 else 0):
-            member = members[position]
-            lost[position] = member != NO_DISK and spread.units[level, member] == unit
-            count += lost[position]
-        is_doubtful = unit >= 0 and count > rule.sure_losses
-        if is_doubtful and not survives(rule, patterns, lost, spread.spare_parities):
-            return False
+        old = tally.units[level, position]
+        new = -1 if disk == NO_DISK else spread.units[level, np.uint32(disk)]
+        tally.units[level, position] = new
+        tally.buckets[level, old & _BUCKETS - 1] -= old >= 0
+        tally.buckets[level, new & _BUCKETS - 1] += new >= 0
+
+
+@leaf_kernel
+def tally_stripe(spread: Spread, members: Ids, tally: Tally) -> None:
+    for position in range(len(members) if len(spread.units) else 0):
+        tally_disk(spread, members[position], position, tally)
+
+
+@leaf_kernel
+def keeps_spread(rule: Rule, patterns: Ints, spread: Spread, tally: Tally, position: int) -> bool:
+    """Whether the tallied stripe survives the loss of each unit that this position is in."""
+    for level in range(len(spread.units)):
+        unit = tally.units[level, position]
+        most = tally.buckets[level, unit & _BUCKETS - 1] + spread.spare_parities
+        if unit >= 0 and most > rule.sure_losses:
+            for other in range(rule.n):
+                tally.lost[other] = tally.units[level, other] == unit
+            if not survives(rule, patterns, tally.lost, spread.spare_parities):
+                return False
     return True
 
 
-@kernel
-def select_disks(rule: Rule, patterns: Ints, pool: Ids, spread: Spread, members: Ids) -> int:
+@leaf_kernel
+def select_disks(
+    rule: Rule, patterns: Ints, pool: Ids, spread: Spread, tally: Tally, members: Ids
+) -> int:
     """Fill `members` with the first disks of `pool` that keep the spread, and count them."""
-    lost, used = np.empty(rule.n, np.bool_), np.zeros(len(pool), np.bool_)
     for position in range(len(members)):
         members[position] = NO_DISK
-    first, is_free = 0, len(spread.units) == 0
+    tally_stripe(spread, members, tally)
+    # Under an MDS code, a disk that fits no position now fits none later.
+    is_mds, first = rule.end_pattern == rule.first_pattern, 0
     for position in range(rule.n):
-        while first < len(pool) and used[first]:
-            first += 1
         for i in range(first, len(pool)):
-            if pool[i] != NO_DISK and not used[i]:
-                members[position] = pool[i]
-                used[i] = is_free or keeps_spread(rule, patterns, members, pool[i], spread, lost)
-                if used[i]:
+            is_used = pool[i] == NO_DISK
+            for earlier in range(0 if is_mds else position):
+                is_used |= members[earlier] == pool[i]
+            if not is_used:
+                tally_disk(spread, pool[i], position, tally)
+                if keeps_spread(rule, patterns, spread, tally, position):
+                    members[position], first = pool[i], i + 1 if is_mds else 0
                     break
-                # Under an MDS code, a disk that fits no position now fits none later.
-                members[position], used[i] = NO_DISK, rule.end_pattern == rule.first_pattern
         if members[position] == NO_DISK:
             return position
     return int(rule.n)
@@ -186,7 +233,14 @@ def select_disks(rule: Rule, patterns: Ints, pool: Ids, spread: Spread, members:
 
 @kernel
 def cheapest_safe(
-    rules: Rules, patterns: Ints, menu: Ints, pool: Ids, goal: Goal, spread: Spread, members: Ids
+    rules: Rules,
+    patterns: Ints,
+    menu: Ints,
+    pool: Ids,
+    goal: Goal,
+    spread: Spread,
+    tally: Tally,
+    members: Ids,
 ) -> tuple[int, int]:
     """Algorithm 1 of the Tiger paper: the first scheme of `menu` that is safe on `pool`.
 
@@ -205,7 +259,7 @@ def cheapest_safe(
         # The disks of an MDS code also serve a narrower one with as many parities.
         losses = rule.sure_losses if rule.end_pattern == rule.first_pattern else -1
         if losses < 0 or losses != selected_losses or rule.n > selected_n:
-            found = select_disks(rule, patterns, pool, spread, members)
+            found = select_disks(rule, patterns, pool, spread, tally, members)
             selected_n, selected_losses = rule.n, losses
             for position in range(found):
                 afrs[position] = goal.afrs[members[position]]
@@ -225,7 +279,7 @@ def cheapest_safe(
     return NO_SCHEME, Constraint.NO_SAFE_SCHEME.value
 
 
-@kernel
+@leaf_kernel
 def _binding_limit(rule: Rule, patterns: Ints, afrs: Floats, loads: Floats) -> int:
     if not meets_target(rule, patterns, afrs, 1.0):
         return Constraint.MTTDL_TARGET.value
@@ -241,4 +295,5 @@ def cheapest_for_afrs(rules: Rules, patterns: Ints, menu: Ints, afrs: Floats) ->
     for disk in range(len(afrs)):
         pool[disk] = disk
     goal, spread = Goal(afrs, afrs, 1.0, True), Spread(np.zeros((0, 0), np.int32), 0)
-    return cheapest_safe(rules, patterns, menu, pool, goal, spread, members)[0]
+    tally = new_tally(spread, len(afrs))
+    return cheapest_safe(rules, patterns, menu, pool, goal, spread, tally, members)[0]

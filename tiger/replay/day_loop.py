@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 _LONG_LOG = datetime.timedelta(days=100)
 """Over more days than this, even a small fleet outgrows kernels that run as Python."""
-_PAUSE_SECONDS = (1.0, 20.0)
+_PAUSE_SECONDS = (1.0, 60.0)
 """The work between saves. The last repeats: most of what a save writes is soon replaced."""
 _WORK_PER_SAVE = 20
 """A large fleet takes long to save, and works at least this many times as long in between."""

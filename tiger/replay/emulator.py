@@ -59,11 +59,9 @@ def _shed(
     volumes: Volumes, manager: VolumeManager, user_bytes: int, rng: np.random.Generator
 ) -> None:
     """From part-filled volumes, then random ones. Picking by cost would flatter a policy."""
-    ids = manager.with_room(np.ones(volumes.scheme.max() + 1, bool))
+    ids = manager.with_room()
     if sum(volumes.user_bytes[ids].tolist()) < user_bytes:
-        full = volumes.live.copy()
-        full[ids] = False
-        others = np.flatnonzero(full)
+        others = np.delete(volumes.live_ids, volumes.live_ids.searchsorted(ids))
         count = min(len(others), user_bytes // int(volumes.user_bytes[others].min()) + 1)
         ids = np.concatenate([ids, rng.choice(others, count, replace=False)], dtype=np.int32)
     sizes = []

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from tiger.arrays import Floats, Ids, Ints, kernel
+from tiger.arrays import Floats, Ids, Ints, kernel, leaf_kernel
 from tiger.control.plane import ControlPlane
 from tiger.reliability.mttdl import bad_bits
 from tiger.reliability.safety import Rule, Rules, gather_afrs, loss_rate, mean_afr
@@ -24,7 +24,7 @@ def planning_risk(plane: ControlPlane) -> float | None:
     return relative_risk(*events)
 
 
-@kernel
+@leaf_kernel
 def loss_events(
     rules: Rules, patterns: Ints, scheme: int, afrs: Floats, bad_bits: float
 ) -> tuple[float, float]:
@@ -39,7 +39,7 @@ def loss_events(
     return events, _loss_rate(baseline, patterns, afrs, bad_bits) * rule.k / baseline.k
 
 
-@kernel
+@leaf_kernel
 def _loss_rate(rule: Rule, patterns: Ints, afrs: Floats, bad_bits: float) -> float:
     reads = rule.k if rule.end_pattern == rule.first_pattern else 1
     return loss_rate(rule, patterns, afrs, 1.0, -math.expm1(-bad_bits * reads))

@@ -9,7 +9,7 @@ import numpy as np
 
 from tiger.afr.evidence import MAX_AGE_DAYS, Spans, count_evidence
 from tiger.afr.hindsight import hindsight_afrs
-from tiger.arrays import Floats, Ids, Ints, kernel
+from tiger.arrays import Floats, Ids, Ints, kernel, leaf_kernel
 from tiger.config import Config
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks, DiskState
@@ -32,6 +32,8 @@ _BLOCK_DAYS = 30
 _EXACT_VOLUME_DAYS = 10_000_000
 """A larger run has its loss events taken every few days. Hindsight AFRs are means of 91."""
 _NEVER = np.iinfo(np.int32).max
+_SAFE, _DOUBTFUL, _UNKNOWN = range(3)
+"""A volume is safe or empty for the rest of the block, is checked daily, or has yet to be seen."""
 
 
 def score_days(
@@ -86,52 +88,43 @@ def _unwind(
     (scheme, members, user_bytes), (first_day, last_day, risk_days) = placed, days
     scores = np.zeros((3, last_day - first_day + 1))
     stripe_afrs = np.empty(max(members.shape[1], rules[-1].n))
-    worst, undone, events, baseline_events = np.empty(len(model)), len(moves), 0.0, 0.0
-    # 0: safe throughout the block; 1: must be checked each day; 2: not yet known.
-    doubt = np.empty(len(scheme), np.int8)
+    worst, undone, risk = np.empty(len(model)), len(moves), (0.0, 0.0)
+    # The first `count` of `listed` are the volumes that are not _SAFE.
+    doubt, listed, count = np.empty(len(scheme), np.int8), np.empty(len(scheme) + 1, np.int32), 0
     for day in range(last_day, first_day - 1, -1):
         if (last_day - day) % _BLOCK_DAYS == 0:
-            doubt[:] = 2
+            count = len(scheme)
+            for volume in range(count):
+                doubt[volume], listed[volume] = _UNKNOWN, volume
             for disk in range(len(worst)):
                 age = min(max(day - birth_day[disk], 0), MAX_AGE_DAYS - 1)
-                worst[disk] = (
-                    worst_curves[model[disk], age] if unreadable_day[disk] > day else np.inf
-                )
-        takes_risk = risk_days > 0 and (last_day - day) % risk_days == 0
-        if takes_risk:
-            events = baseline_events = 0.0
-        for volume in range(len(scheme)):
-            if user_bytes[volume] == 0 or (doubt[volume] == 0 and not takes_risk):
-                continue
-            rule = rules[scheme[volume]]
-            if doubt[volume] == 2:
+                is_readable = unreadable_day[disk] > day
+                worst[disk] = worst_curves[model[disk], age] if is_readable else np.inf
+        rows, count = count, 0
+        for row in range(rows):
+            volume = listed[row]
+            rule, is_safe = rules[scheme[volume]], user_bytes[volume] == 0
+            if doubt[volume] == _UNKNOWN and not is_safe:
                 for position in range(rule.n):
                     stripe_afrs[position] = worst[members[volume, position]]
-                doubt[volume] = not meets_target(rule, patterns, stripe_afrs, 1.0)
-            if not (doubt[volume] or takes_risk):
-                continue
-            has_dead_disk = False
-            for position in range(rule.n):
-                disk = members[volume, position]
-                age = min(max(day - birth_day[disk], 0), MAX_AGE_DAYS - 1)
-                stripe_afrs[position] = afrs[model[disk], age]
-                has_dead_disk |= unreadable_day[disk] <= day
-            if doubt[volume] and (
-                has_dead_disk or not meets_target(rule, patterns, stripe_afrs, 1.0)
-            ):
-                scores[0, day - first_day] += user_bytes[volume]
-            if takes_risk:
-                bits = bits_per_byte * user_bytes[volume] / rule.k
-                own, in_baseline = loss_events(rules, patterns, scheme[volume], stripe_afrs, bits)
-                events += own
-                baseline_events += in_baseline
-        scores[1, day - first_day], scores[2, day - first_day] = events, baseline_events
+                is_safe = meets_target(rule, patterns, stripe_afrs, 1.0)
+            doubt[volume], listed[count] = _SAFE if is_safe else _DOUBTFUL, volume
+            if not is_safe:
+                count += 1
+                is_whole = _gather(members, volume, rule.n, afrs, lives, day, stripe_afrs)
+                if not (is_whole and meets_target(rule, patterns, stripe_afrs, 1.0)):
+                    scores[0, day - first_day] += user_bytes[volume]
+        if risk_days > 0 and (last_day - day) % risk_days == 0:
+            risk = _risk(rules, patterns, placed, afrs, lives, day, bits_per_byte, stripe_afrs)
+        scores[1, day - first_day], scores[2, day - first_day] = risk
         while undone > 0 and moves[undone - 1].day >= day:
             undone -= 1
             move = moves[undone]
+            listed[count] = move.volume
+            count += doubt[move.volume] == _SAFE
+            doubt[move.volume] = _UNKNOWN
             if move.kind == Kind.FRAGMENT.value:
                 members[move.volume, move.position] = move.source_disk
-                doubt[move.volume] = 2
             elif move.kind == Kind.WRITE.value:
                 user_bytes[move.volume] -= move.user_bytes
             else:
@@ -139,3 +132,45 @@ def _unwind(
                 if move.target_volume >= 0:
                     user_bytes[move.target_volume] -= move.user_bytes
     return scores
+
+
+@leaf_kernel
+def _risk(
+    rules: Rules,
+    patterns: Ints,
+    placed: tuple[Ids, Ids, Ints],
+    afrs: Floats,
+    lives: tuple[Ids, Ids, Ids],
+    day: int,
+    bits_per_byte: float,
+    scratch: Floats,
+) -> tuple[float, float]:
+    (scheme, members, user_bytes), events, baseline_events = placed, 0.0, 0.0
+    for volume in range(len(scheme)):
+        if user_bytes[volume]:
+            rule = rules[scheme[volume]]
+            _gather(members, volume, rule.n, afrs, lives, day, scratch)
+            bits = bits_per_byte * user_bytes[volume] / rule.k
+            own, in_baseline = loss_events(rules, patterns, scheme[volume], scratch, bits)
+            events += own
+            baseline_events += in_baseline
+    return events, baseline_events
+
+
+@leaf_kernel
+def _gather(
+    members: Ids,
+    volume: int,
+    n: int,
+    afrs: Floats,
+    lives: tuple[Ids, Ids, Ids],
+    day: int,
+    out: Floats,
+) -> bool:
+    """A volume's hindsight AFRs on a day. Returns whether all its disks can be read."""
+    (model, birth_day, unreadable_day), is_whole = lives, True
+    for position in range(n):
+        disk = np.uint32(members[volume, position])
+        out[position] = afrs[model[disk], min(max(day - birth_day[disk], 0), MAX_AGE_DAYS - 1)]
+        is_whole &= unreadable_day[disk] > day
+    return is_whole
