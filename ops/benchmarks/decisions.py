@@ -1,11 +1,10 @@
 """Savings, IO and safety over several seeds: on the real logs, in late life, and after a jump."""
 
-import datetime
 from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from fleetlogs.synthetic import (
     generate,
     synthetic_history,
 )
-from ops.benchmarks.figures import FLEET_2016, LATE_LIFE, SEVEN_MODELS, Figure
+from ops.benchmarks.figures import REAL_LOGS, Figure
 from tiger import Config
 from tiger.control.plane import ControlPlane
 from tiger.reliability.mttdl import mttdl
@@ -28,39 +27,40 @@ from tiger.replay.emulator import day_rng, step
 
 SEEDS = range(2)
 _JUMP_SEEDS = range(5)
-_AT_MOST = (
-    "transition_io_mean",
-    "transition_io_peak",
-    "hindsight_under_protected_share",
-    "calendar_under_protected_share",
-    "relative_risk",
-)
-_NONE = (None,) * 6
-_TARGETS = {
-    ("seven models", "paper", 30): (0.26, 0.001, 0.05, 0.0001, None, None),
-    ("seven models", "strict", 30): (0.22, 0.0025, 0.05, 0.0005, None, None),
-    ("seven models", "field", 30): (0.20, 0.0025, 0.05, None, None, 1),
-    ("late life", "paper", 30): (0.25, 0.0025, 0.05, 0.001, None, None),
-    ("late life", "field", 30): _NONE,
-    ("2013-2016", "paper", 30): _NONE,
-    ("2013-2016", "field", 30): _NONE,
-    ("wear-out", "paper", 30): (None, None, 0.05, None, None, None),
-    ("seven models", "paper", 0): _NONE,
-    ("late life", "paper", 0): _NONE,
-    ("wear-out", "paper", 0): _NONE,
-}
-"""By fleet, preset and `drain_days`: the least savings, and the most of each of _AT_MOST."""
-_LOGS = {"seven models": SEVEN_MODELS, "2013-2016": FLEET_2016, "late life": LATE_LIFE}
 _JUMP_DAY, _STEADY_AFR = 500, 0.015
 
 
-def _summary(fleet: str, preset: Any, drain_days: int, seed: int) -> dict[str, Any]:
-    history = read_history([_LOGS[fleet]]) if fleet in _LOGS else synthetic_history(fleet, seed)
-    # Eight disks of the second log are dated up to 2022, long after the rest have left it.
-    until = datetime.date(2016, 9, 30) if fleet == "2013-2016" else None
-    return replay(
-        history, config=Config(preset=preset, drain_days=drain_days), seed=seed, until=until
-    )
+class Target(NamedTuple):
+    """The least savings, and the most of each of the others, by their keys in a summary."""
+
+    space_savings: float | None = None
+    transition_io_mean: float | None = None
+    transition_io_peak: float | None = None
+    hindsight_under_protected_share: float | None = None
+    calendar_under_protected_share: float | None = None
+    relative_risk: float | None = None
+
+
+TARGETS = {
+    ("seven models", "paper", 30): Target(0.26, 0.001, 0.05, 0.0001),
+    ("seven models", "strict", 30): Target(0.22, 0.0025, 0.05, 0.0005),
+    ("seven models", "field", 30): Target(0.20, 0.0025, 0.05, relative_risk=1),
+    ("late life", "paper", 30): Target(0.25, 0.0025, 0.05, 0.001),
+    ("late life", "field", 30): Target(),
+    ("2013-2016", "paper", 30): Target(),
+    ("2013-2016", "field", 30): Target(),
+    ("wear-out", "paper", 30): Target(transition_io_peak=0.05),
+    ("seven models", "paper", 0): Target(),
+    ("late life", "paper", 0): Target(),
+    ("wear-out", "paper", 0): Target(),
+}
+"""By fleet, preset and `drain_days`."""
+
+
+def summary(fleet: str, preset: Any, seed: int, **settings: Any) -> dict[str, Any]:
+    log, config = REAL_LOGS.get(fleet), Config(preset=preset, **settings)
+    history = read_history([log.path]) if log else synthetic_history(fleet, seed)
+    return replay(history, config=config, seed=seed, until=log.until if log else None)
 
 
 def _jump(factor: float, seed: int) -> tuple[float, float, float]:
@@ -96,14 +96,14 @@ def _unsafe_share(plane: ControlPlane, afrs: np.ndarray) -> float:
 
 def run() -> Iterable[Figure]:
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        for (fleet, preset, drain_days), (least_savings, *limits) in _TARGETS.items():
-            if fleet in _LOGS and not _LOGS[fleet].exists():
+        for (fleet, preset, drain_days), (least_savings, *limits) in TARGETS.items():
+            if fleet in REAL_LOGS and not REAL_LOGS[fleet].path.exists():
                 continue
-            runs = list(pool.map(partial(_summary, fleet, preset, drain_days), SEEDS))
+            runs = list(pool.map(partial(summary, fleet, preset, drain_days=drain_days), SEEDS))
             name = f"{fleet}, {preset}, {drain_days} days to drain, worst seed"
             savings = min(run["space_savings"] for run in runs)
             yield Figure(f"{name}: space_savings", savings, "", at_least=least_savings)
-            for key, limit in zip(_AT_MOST, limits, strict=True):
+            for key, limit in zip(Target._fields[1:], limits, strict=True):
                 yield Figure(f"{name}: {key}", max(run[key] for run in runs), "", at_most=limit)
         for factor in (5, 8, 20):
             results = np.array(list(pool.map(_jump, [factor] * len(_JUMP_SEEDS), _JUMP_SEEDS)))

@@ -1,15 +1,30 @@
 """What a benchmark reports, and a stopwatch to measure it with."""
 
+import datetime
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 _DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 SEVEN_MODELS = _DATA / "backblaze-7models-2013-2019.csv.gz"
 FLEET_2016 = _DATA / "backblaze-fleet-2013-2016.csv.gz"
 LATE_LIFE = _DATA / "backblaze-late-life-2013-2025.csv.gz"
 """Real logs, which are not part of the project. A figure that needs an absent one is left out."""
+
+
+class RealLog(NamedTuple):
+    path: Path
+    until: datetime.date | None = None
+
+
+REAL_LOGS = {
+    "seven models": RealLog(SEVEN_MODELS),
+    # Eight disks of this log are dated up to 2022, long after the rest have left it.
+    "2013-2016": RealLog(FLEET_2016, datetime.date(2016, 9, 30)),
+    "late life": RealLog(LATE_LIFE),
+}
 
 
 @dataclass(frozen=True)

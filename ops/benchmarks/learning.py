@@ -7,19 +7,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from fleetlogs import History, read_history
-from ops.benchmarks.figures import FLEET_2016, LATE_LIFE, SEVEN_MODELS, Figure
+from ops.benchmarks.figures import REAL_LOGS, Figure
 from tiger import Config
 from tiger.afr.backtest import Forecasts, Score, model_forecasts, score
 from tiger.afr.learner import PLANNING
 from tiger.afr.surge import DISK_DAYS, FAILURES
 from tiger.control.plane import ControlPlane
-
-_LOGS = {
-    "seven models": (SEVEN_MODELS, None),
-    # Eight disks of this log are dated up to 2022, long after the rest have left it.
-    "2013-2016": (FLEET_2016, datetime.date(2016, 9, 30)),
-    "late life": (LATE_LIFE, None),
-}
 
 
 def backtest_learner(history: History, until: datetime.date | None) -> tuple[Score, Score]:
@@ -46,7 +39,7 @@ def backtest_learner(history: History, until: datetime.date | None) -> tuple[Sco
 
 
 def run() -> Iterable[Figure]:
-    for name, (log, until) in _LOGS.items():
+    for name, (log, until) in REAL_LOGS.items():
         if log.exists():
             own, reference = backtest_learner(read_history([log]), until)
             ratio = own.pinball_loss / reference.pinball_loss
