@@ -63,10 +63,10 @@ def summary(fleet: str, preset: Any, seed: int, **settings: Any) -> dict[str, An
     return replay(history, config=config, seed=seed, until=log.until if log else None)
 
 
-def _jump(factor: float, seed: int) -> tuple[float, float, float]:
+def _jump(disks: int, factor: float, seed: int) -> tuple[float, float, float]:
     """Days until the planning AFR has doubled, days until 99% of the data is safe at the true
-    AFRs, and the worst day's IO. One of two models of 10,000 disks jumps."""
-    curve, size, batches = Curve([(0, _STEADY_AFR)]), 8 * 10**12, [Batch(10_000)]
+    AFRs, and the worst day's IO. One of two models of so many disks jumps."""
+    curve, size, batches = Curve([(0, _STEADY_AFR)]), 8 * 10**12, [Batch(disks)]
     models = [
         SyntheticModel("jumpy", size, curve, batches, jump=Jump(_JUMP_DAY, factor)),
         SyntheticModel("steady", size, curve, batches),
@@ -105,10 +105,10 @@ def run() -> Iterable[Figure]:
             yield Figure(f"{name}: space_savings", savings, "", at_least=least_savings)
             for key, limit in zip(Target._fields[1:], limits, strict=True):
                 yield Figure(f"{name}: {key}", max(run[key] for run in runs), "", at_most=limit)
-        for factor in (5, 8, 20):
-            results = np.array(list(pool.map(_jump, [factor] * len(_JUMP_SEEDS), _JUMP_SEEDS)))
+        for disks, factor in ((10_000, 5), (10_000, 8), (10_000, 20), (2500, 8)):
+            results = np.array(list(pool.map(partial(_jump, disks, factor), _JUMP_SEEDS)))
             for name, values in zip(
                 ("days to notice", "days to make safe", "peak IO"), results.T, strict=True
             ):
-                yield Figure(f"jump ×{factor}, median: {name}", float(np.median(values)), "")
-                yield Figure(f"jump ×{factor}, worst seed: {name}", float(values.max()), "")
+                yield Figure(f"{disks:,} ×{factor}, median: {name}", float(np.median(values)), "")
+                yield Figure(f"{disks:,} ×{factor}, worst seed: {name}", float(values.max()), "")

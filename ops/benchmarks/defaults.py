@@ -39,21 +39,19 @@ class Outcome(NamedTuple):
 
 
 def _candidates() -> list[Changes]:
-    """The defaults, every mix of the three that matter most, and the others one at a time."""
+    """The defaults, every mix of the two large margins, and each of the others changed alone."""
     mixes = product(
-        ({}, {"_LEAD": RUNG**2}, {"_LEAD": RUNG**12}),
-        ({}, {"headroom": 0.05}, {"headroom": 0.2}),
-        ({}, {"min_widening_gain": 0.028}),
+        ({}, {"_LEAD": RUNG**2}, {"_LEAD": RUNG**12}), ({}, {"headroom": 0.05}, {"headroom": 0.2})
     )
     alone: dict[str, tuple[float, ...]] = {
-        "min_widening_gain": (0.007,),
         "near_risk_margin": (0.04,),
-        "outlook_days": (0, 90),
+        "min_widening_gain": (0.007, 0.028),
+        "outlook_days": (90,),
         "_AFR_WANDER": (0.2, 0.8),
         "_LEAST_DAYS": (365,),
     }
     return [
-        *({**lead, **headroom, **gain} for lead, headroom, gain in mixes),
+        *(lead | headroom for lead, headroom in mixes),
         *({name: value} for name, values in alone.items() for value in values),
     ]
 

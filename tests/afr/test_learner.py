@@ -115,7 +115,7 @@ def test_planning_afr_stays_up_for_as_long_as_a_rise_lasts(seed):
     assert min(planned[300 + 21 :]) > 0.9 * 0.15
 
 
-def test_one_bad_day_raises_the_outlook_but_forces_no_move():
+def test_one_bad_day_is_not_taken_for_a_weeks_rate():
     plane, days = ControlPlane(Config()), list(generate([model("m", 0.015, 10_000)], 330).days())
     for today in days[:300]:
         plane.observe(today)
@@ -123,12 +123,12 @@ def test_one_bad_day_raises_the_outlook_but_forces_no_move():
     burst = [serial for serial in plane.disks.live if serial not in doomed][:25]
     plane.observe(replace(days[300], failed=[*days[300].failed, *burst]))
     curve = plane.learner.curves[0]
-    assert curve.floor_outlook > 25 / 7 / 10_000 * 365
-    assert 0 < curve.floor_afr < 0.03
+    assert curve.floor_afr == 0
+    assert 0 < curve.floor_outlook < 25 / 7 / 10_000 * 365 / 2
 
 
-@given(st.integers(0, 10**6), st.integers(1, 100), st.floats(1, 6))
-def test_a_surge_starts_where_the_likelihood_ratio_is_highest(seed, length, factor):
+@given(st.integers(0, 10**6), st.integers(1, 100), st.floats(1, 6), st.booleans())
+def test_a_surge_starts_where_the_likelihood_ratio_is_highest(seed, length, factor, was_on):
     rng, day, back = np.random.default_rng(seed), seed + 500, np.arange(MEMORY_DAYS)
     expected = rng.uniform(0.2, 2, MEMORY_DAYS)
     failures = rng.poisson(expected * np.where(back < length, factor, 1))
@@ -136,12 +136,13 @@ def test_a_surge_starts_where_the_likelihood_ratio_is_highest(seed, length, fact
     recent[0, (day - back) % MEMORY_DAYS] = np.transpose([failures, 0 * back + 1000, expected])
     seen, usual = failures.cumsum()[6:], expected.cumsum()[6:]
     ratios = stats.poisson.logpmf(seen, np.maximum(seen, usual)) - stats.poisson.logpmf(seen, usual)
-    surges = surge_floors(recent, np.ones(1), day, 0.95)
-    # Three standard deviations, for counts that vary three times more than Poisson's.
-    assert bool(surges) == (2 * ratios.max() > 3**2 * 3)
+    surges = surge_floors(recent, np.ones(1), np.array([was_on]), day, 0.95)
+    # In standard deviations, for counts that vary three times more than Poisson's.
+    assert bool(surges) == (2 * ratios.max() > (2 if was_on else 3) ** 2 * 3)
     if surges:
-        best = ratios.argmax()
-        assert surges[0].outlook == pytest.approx(upper_bound(seen[best], 1000 * (best + 7), 0.95))
+        others = np.sort(failures[: max(ratios.argmax() + 7, 14)])[:-1]
+        assert surges[0].estimate in (0, pytest.approx(others.mean() / 1000 * 365))
+        assert surges[0].outlook >= upper_bound(others.sum(), 1000 * len(others), 0.95) * 0.999
 
 
 def test_evidence_counted_from_lives_equals_evidence_gathered_day_by_day():

@@ -182,7 +182,8 @@ class Learner:
         )
         by_model[:, EXPECTED], outrun = self._compare(today.disk_days, levels)
         self.remember(day, by_model)
-        floors = surge_floors(self._last_days, dispersion, day, config.confidence)
+        in_surge = np.array([curve.floor_outlook > 0 for curve in curves], bool)
+        floors = surge_floors(self._last_days, dispersion, in_surge, day, config.confidence)
 
         if len(models := np.flatnonzero(due | (outrun > by_model[:, DISK_DAYS] / 2))):
             self._follow(curves, models, levels, in_service[models], due[models])

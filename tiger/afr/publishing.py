@@ -57,6 +57,7 @@ def with_floors(curve: Curve, surge: Surge | None, may_fall: bool, baseline_afr:
     if surge:
         risen = min(surge.bound, max(curve.floor_afr * RUNG, surge.estimate))
         afr, outlook = round_up(np.array([risen, surge.outlook]), baseline_afr).tolist()
+        afr = afr if risen else 0.0
     if not may_fall:
         afr, outlook = max(afr, curve.floor_afr), max(outlook, curve.floor_outlook)
     if (afr, outlook) == (curve.floor_afr, curve.floor_outlook):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tiger.afr.bounds import PRIOR_DISPERSION, upper_bound
-from tiger.arrays import Floats, Ints, kernel
+from tiger.arrays import Flags, Floats, Ints, kernel
 from tiger.units import DAYS_PER_YEAR
 
 _LEAST_DAYS = 7
@@ -18,58 +18,72 @@ _CLUMPING_BY_DATE = 2.0
 """Counts by date vary this much more than counts by age, over which a burst is spread. Audits of
 Backblaze's data report three times Poisson's variance by date, where by age it is 1.5."""
 _ALARM_DEVIANCE = 9.0
-"""Three standard deviations above the failures that were expected."""
+_ALL_CLEAR_DEVIANCE = 4.0
+"""An alarm starts three standard deviations above the failures that were expected, and lasts down
+to two, or it would come and go with each failure."""
 
 FAILURES, DISK_DAYS, EXPECTED = range(3)
 
 
 class Surge(NamedTuple):
+    """All leave out the worst day, since one alone is often bookkeeping."""
+
     estimate: float
     bound: float
-    """Both leave out the worst day: one alone is often bookkeeping, and should force no move."""
+    """Both are over two weeks at least, and zero unless those stand out too."""
     outlook: float
-    """The bound over all the days since the rise began."""
+    """The bound since the rise began, if that is higher."""
 
 
 def surge_floors(
-    recent: Floats, dispersions: Floats, day: int, confidence: float
+    recent: Floats, dispersions: Floats, in_surge: Flags, day: int, confidence: float
 ) -> dict[int, Surge]:
-    """The AFRs of each model that is in a surge.
+    """The AFRs of each model that is in a surge, given those that were `in_surge` until now.
 
     `recent[model, day % MEMORY_DAYS]` holds that day's failures, disk-days and expected failures.
     """
-    floors, lengths = {}, _days_of_surge(recent, dispersions, day)
+    clumping = _CLUMPING_BY_DATE * np.maximum(dispersions, PRIOR_DISPERSION)
+    limits = np.where(in_surge, _ALL_CLEAR_DEVIANCE, _ALARM_DEVIANCE) * clumping
+    floors, lengths = {}, _days_of_surge(recent, limits, day)
     for model in lengths.nonzero()[0].tolist():
         length = int(lengths[model])
-        back = np.arange(max(length, _LEAST_PLANNING_DAYS))
-        days = recent[model, (day - back) % MEMORY_DAYS]
-        steady = days.sum(0) - days[days[:, FAILURES].argmax()]
-        failures, disk_days, _ = np.transpose([steady, days[:length].sum(0)])
-        bound, outlook = upper_bound(failures, disk_days, confidence).tolist()
-        estimate = DAYS_PER_YEAR * failures[0] / max(disk_days[0], 1)
-        floors[model] = Surge(estimate, min(bound, outlook), outlook)
+        days = recent[model, (day - np.arange(max(length, _LEAST_PLANNING_DAYS))) % MEMORY_DAYS]
+        failures, disk_days, expected = np.transpose(
+            [own.sum(0) - own[own[:, FAILURES].argmax()] for own in (days, days[:length])]
+        )
+        if disk_days[1]:
+            bound, outlook = upper_bound(failures, disk_days, confidence).tolist()
+            estimate = DAYS_PER_YEAR * failures[0] / disk_days[0]
+            lasts = _deviance(failures[0], expected[0]) > _ALL_CLEAR_DEVIANCE * clumping[model]
+            floors[model] = Surge(estimate * lasts, bound * lasts, max(bound, outlook))
     return floors
 
 
 @kernel
-def _days_of_surge(recent: Floats, dispersions: Floats, day: int) -> Ints:
-    """For each model, how many of the last days stand out most, or 0 if none stand out.
+def _days_of_surge(recent: Floats, limits: Floats, day: int) -> Ints:
+    """For each model, how many of the last days stand out most, or 0 if none pass its limit.
 
     Every length is tried. A few fixed ones would mix in days from before the rise.
     """
     lengths = np.zeros(len(recent), np.int64)
     for model in range(len(recent)):
-        failures = expected = 0.0
-        most = _ALARM_DEVIANCE * _CLUMPING_BY_DATE * max(PRIOR_DISPERSION, dispersions[model])
-        slot = day % MEMORY_DAYS
+        failures, expected, most, slot = 0.0, 0.0, limits[model], day % MEMORY_DAYS
         for length in range(1, MEMORY_DAYS + 1):
             failures += recent[model, slot, FAILURES]
             expected += recent[model, slot, EXPECTED]
             slot = (slot if slot else MEMORY_DAYS) - 1
             excess = failures - expected
-            # The square is at least the deviance, and spares most of the logarithms.
-            if length >= _LEAST_DAYS and excess > 0 and excess * excess > most * expected:
-                deviance = 2 * (failures * np.log(failures / expected) - excess)
+            # This square is at least the deviance, and spares most of the logarithms.
+            if length >= _LEAST_DAYS and excess * excess > most * expected:
+                deviance = _deviance(failures, expected)
                 if deviance > most:
                     most, lengths[model] = deviance, length
     return lengths
+
+
+@kernel
+def _deviance(failures: float, expected: float) -> float:
+    """Twice the log likelihood ratio for a higher Poisson rate than the expected one."""
+    if failures <= expected:
+        return 0.0
+    return float(2 * (failures * np.log(failures / expected) - (failures - expected)))
