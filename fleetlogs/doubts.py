@@ -13,6 +13,8 @@ Doubt = tuple[str, int, list[str]]
 _BOOT_DISK_BYTES = 10**12
 _STRAY_SHARE = 0.01
 _STRAY_DAYS = 30
+_BURST_FAILURES, _BURST_RATIO, _BURST_NEIGHBOURS = 10, 5, 5
+"""A burst has so many failures, and so many times those of the nearest days that have any."""
 
 
 def doubts_about(
@@ -23,6 +25,7 @@ def doubts_about(
     yield _similar_models(deployed["model"].unique().sort().to_list())
     yield _small_disks(deployed)
     yield _stray_dates(events, last_date)
+    yield _bursts(events, deployed)
     # Earlier releases made a rack of each Backblaze vault.
     in_vaults = deployed.filter(pl.col("host").str.starts_with(pl.col("rack") + "/pod-"))
     yield "vault_racks", in_vaults.height, in_vaults["rack"].head(1).to_list()
@@ -56,6 +59,22 @@ def _small_disks(deployed: pl.DataFrame) -> Doubt:
     models = small.group_by("model").len().sort("len", "model", descending=True).rows()
     examples = [f"{disks:,} of {model}, under 1 TB" for model, disks in models]
     return "small_disks", small["serial"].n_unique(), examples
+
+
+def _bursts(events: pl.DataFrame, deployed: pl.DataFrame) -> Doubt:
+    """Failures that were logged late, and all at once, raise a learned AFR for months."""
+    failed = events.filter(kind="failed").select("serial", "date")
+    models = deployed.select("serial", "model").join(failed, "serial", "semi")
+    days = failed.join(models.unique("serial", keep="last"), "serial").group_by("model", "date")
+    offsets = [sign * step for step in range(1, _BURST_NEIGHBOURS + 1) for sign in (1, -1)]
+    nearby = pl.max_horizontal(pl.col("len").shift(own).over("model") for own in offsets)
+    least = pl.max_horizontal(_BURST_RATIO * nearby, _BURST_FAILURES)
+    bursts = days.len().sort("date", "model").filter(pl.col("len") >= least).rows()
+    return (
+        "bursts",
+        len(bursts),
+        [f"{count:,} of {model} on {date}" for model, date, count in bursts],
+    )
 
 
 def _stray_dates(events: pl.DataFrame, last_date: datetime.date) -> Doubt:

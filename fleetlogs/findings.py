@@ -58,6 +58,10 @@ _CATALOGUE = {
     "small_disks": ("doubtful", "disks that may be boot disks (set logs.min_capacity_bytes)"),
     "partial_days": ("doubtful", "partial or absent days, on which absence retires no disk"),
     "stray_dates": ("doubtful", "disks that outlast the rest of the log (check their dates)"),
+    "bursts": (
+        "doubtful",
+        "days with a burst of one model's failures (if logged late, set exclude_dates)",
+    ),
     "code_page": ("doubtful", "files that are not Unicode, read as cp1252 (set --encoding)"),
     "unused_mapping": ("doubtful", "files that lack a column named in logs.columns"),
 }

@@ -153,6 +153,23 @@ def test_the_whole_fleet_has_its_known_counts_and_its_stray_dates(real_data):
     assert (findings(history)["small_disks"], findings(history)["stray_dates"]) == (1_746, 8)
 
 
+@pytest.mark.parametrize(
+    ("counts", "examples"),
+    [
+        ([1, 2, 1, 20, 1, 2], ("20 of m on 2024-04-01",)),
+        ([1, 2, 1, 9, 1, 2], None),
+        ([20, 25, 18, 22], None),  # monthly snapshots
+        ([1, 1, 20, 18, 1], None),
+    ],
+)
+def test_a_lone_burst_of_failures_is_pointed_out(tmp_path, counts, examples):
+    months = [month for month, count in enumerate(counts, 1) for _ in range(count)]
+    deployed = [f"2023-01-01,d{disk},m,deployed" for disk in range(len(months))]
+    failed = [f"2024-{month:02}-01,d{disk},m,failed" for disk, month in enumerate(months)]
+    history = read(write(tmp_path / "log.csv", EVENTS, *deployed, *failed))
+    assert {own.code: own.examples for own in history.quality()}.get("bursts") == examples
+
+
 def test_the_outage_of_2013_retires_no_disk_that_comes_back(real_data):
     history = read(real_data("backblaze-daily-2013-08-10_2013-10-24.zip"))
     fleet, _ = totals_of(history)
