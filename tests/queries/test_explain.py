@@ -1,9 +1,11 @@
 import pytest
 
+from tests.fleets import query
 from tests.queries.runs import DAYS, date_of, history
 from tiger import queries
 from tiger.control.moves import Cause, Kind, join
 from tiger.errors import InputError
+from tiger.formats import percent
 from tiger.reliability.constraints import Constraint
 from tiger_adapters.stories import wording
 
@@ -64,6 +66,16 @@ def test_a_date_tells_its_events_and_the_cap(run):
     capped = next(row for row in queries.io(run.db, by="day")["periods"] if row["backlog_bytes"])
     assert "The cap held work back" in told(queries.explain(run.db, date=capped["period"]))
     assert "The cap held" not in told(queries.explain(run.db, date=date_of(0)))
+
+
+def test_dates_tell_what_only_hindsight_shows_and_the_uncapped_drain(run):
+    after_the_jump = queries.explain(run.db, date=date_of(201))
+    assert "No data ended a day below its MTTDL target, at planning AFRs." in told(after_the_jump)
+    assert "was below its target with hindsight, by date" in told(after_the_jump)
+    assert "hindsight" not in told(queries.explain(run.db, date=date_of(0)))
+    [(peak,)] = query(run.db, "SELECT MAX(drain_bytes / bandwidth_bytes) FROM v_days")
+    assert queries.io(run.db)["total"]["drain_io_peak"] == peak > 0
+    assert f"no cap, took {percent(peak)}" in told(queries.explain(run.db, date=date_of(300)))
 
 
 def test_the_whole_run_counts_every_move(run):

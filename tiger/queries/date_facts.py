@@ -16,6 +16,8 @@ from tiger.reliability.constraints import Constraint
 _TROUBLES = (
     "backlog_bytes",
     "under_protected_bytes",
+    "hindsight_under_protected_bytes",
+    "calendar_under_protected_bytes",
     "exposed_bytes",
     "unplaced_bytes",
     "lost_bytes",
@@ -79,7 +81,10 @@ def _count_days(reader: Reader, days: Days) -> Row:
 
 def _peaks(days: Days) -> list[Row]:
     """The worst day of each figure that was ever above zero, and on how many days it was."""
-    figures = {"transition_io": ratio(days["transition_bytes"], days["bandwidth_bytes"])}
+    figures = {
+        f"{flow}_io": ratio(days[f"{flow}_bytes"], days["bandwidth_bytes"])
+        for flow in ("transition", "drain")
+    }
     figures |= {name: np.nan_to_num(days[name]) for name in _TROUBLES}
     return [
         {

@@ -67,12 +67,14 @@ def io(
 def _figures(days: Days, starts: Ints, cap: float) -> Row:
     flows = {f"{flow}_bytes": np.add.reduceat(days[f"{flow}_bytes"], starts) for flow in _FLOWS}
     shares = ratio(days["transition_bytes"], days["bandwidth_bytes"])
+    drain_shares = ratio(days["drain_bytes"], days["bandwidth_bytes"])
     counts, backlog = np.diff(starts, append=len(days)), days["backlog_bytes"]
     return {
         "days": counts,
         **flows,
         "transition_io_mean": ratio(flows["transition_bytes"], flows["bandwidth_bytes"]),
         "transition_io_peak": np.maximum.reduceat(shares, starts),
+        "drain_io_peak": np.maximum.reduceat(drain_shares, starts),
         "days_over_cap": np.add.reduceat(shares > cap, starts, dtype=int),
         "backlog_days": np.add.reduceat(backlog > 0, starts, dtype=int),
         "backlog_peak_bytes": np.maximum.reduceat(backlog, starts),

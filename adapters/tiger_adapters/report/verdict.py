@@ -57,7 +57,7 @@ def _worst_news(summary: Row) -> tuple[Mood, str]:
     troubles = {
         "under_protected_share": "but {} of the data was below its reliability target",
         "hindsight_under_protected_share": "but with hindsight {} of the data was below its target",
-        "calendar_under_protected_share": "but at each date's AFRs {} was below its target",
+        "calendar_under_protected_share": "but at each date's AFRs {} of the data fell short",
         "exposed_share": "but {} of the data was exposed to the loss of one host or rack",
         "unplaced_share": "but {} of the data found no room",
     }

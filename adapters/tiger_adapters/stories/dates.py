@@ -9,6 +9,8 @@ from tiger_adapters.stories.wording import because, tell_moves
 _MAX_NAMED = 3
 _TROUBLES = {
     "under_protected_bytes": "ended the day below its MTTDL target",
+    "hindsight_under_protected_bytes": "was below its target with hindsight, by age,",
+    "calendar_under_protected_bytes": "was below its target with hindsight, by date,",
     "exposed_bytes": "was exposed to the loss of one host or rack",
     "unplaced_bytes": "found no room",
     "lost_bytes": "was lost",
@@ -49,18 +51,17 @@ def _tell_fleet(fleet: list[Row]) -> list[str]:
 
 def _tell_changes(changes: list[Row]) -> list[str]:
     events = {
-        "sudden rise": "A sudden rise in failures raised planning AFRs",
+        "sudden rise": "A sudden rise in failures raised the AFRs that data is placed by",
         "change points": "New evidence moved the change points of a curve",
     }
     sentences = []
     for reason, event in events.items():
         own = [change for change in changes if change["reason"] == reason]
         if len(own) == 1:
-            floor = f", to at least {percent(own[0]['floor_afr'])}" * (reason == "sudden rise")
-            sentences.append(f"{event} on {own[0]['date']} ({own[0]['model']}{floor}).")
+            sentences.append(f"{event} on {own[0]['date']} ({own[0]['model']}).")
         elif own:
             models = Counter(change["model"] for change in own)
-            sentences.append(f"{event} {len(own):,} times ({_leading(models)}).")
+            sentences.append(f"{event}, in {len(own):,} steps ({_leading(models)}).")
     return sentences
 
 
@@ -82,6 +83,11 @@ def _tell_io(days: Row, peaks: dict[str, Row]) -> list[str]:
         sentences.append(
             f"Transitions took {percent(peak['value'])} of the fleet's bandwidth{worst}; "
             f"the cap is {percent(days['transition_io_cap'])}."
+        )
+    if peak := peaks.get("drain_io"):
+        worst = f" on the worst day, {peak['date']}" * are_several
+        sentences.append(
+            f"Drains, which have no cap, took {percent(peak['value'])} of the bandwidth{worst}."
         )
     if peak := peaks.get("backlog_bytes"):
         how_long = f" on {count(peak['days'], 'day')}, at most" * are_several

@@ -59,3 +59,5 @@ def _print(answer: Row) -> None:
         )
     else:
         print("No work had to wait.")
+    if total["drain_bytes"]:
+        print(f"Drains have no cap, and took {percent(total['drain_io_peak'])} on their worst day.")
