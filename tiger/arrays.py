@@ -9,7 +9,7 @@ from tiger.compiling.kernels import leaf_kernel as leaf_kernel
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Ids = NDArray[np.int32]
-Codes = NDArray[np.int8]
+States = NDArray[np.int8]
 Flags = NDArray[np.bool_]
 
 NO_DISK = -1

@@ -12,7 +12,7 @@ from tiger.cluster.stripe_table import StripeTable
 from tiger.cluster.values import Move, MoveKind, MoveReason, Stripe
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks
-from tiger.control.mover import fragments_of_io
+from tiger.control.move_io import fragments_of_io
 from tiger.control.moves import NONE, Cause, Kind, Moves, join
 from tiger.control.volume_manager import VolumeManager
 from tiger.control.volumes import Volumes

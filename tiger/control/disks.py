@@ -9,7 +9,7 @@ import numpy as np
 
 from fleetlogs.days import Deployment
 from tiger.afr.evidence import Spans
-from tiger.arrays import Codes, Flags, Floats, Ids, Ints, kernel
+from tiger.arrays import Flags, Floats, Ids, Ints, States, kernel
 from tiger.control.columns import Columns
 from tiger.errors import InputError
 from tiger.placement.function import Candidate
@@ -90,11 +90,11 @@ class Disks(Columns):
     host: Ids
     rack: Ids
     datacenter: Ids
-    state: Codes
+    state: States
     deployed_day: Ids
     ended_day: Ids
     missing_since: Ids
-    access: Codes
+    access: States
     down_day: Ids
     down_time: Floats
     """When a disk that is down went down: the cluster's day, and seconds since 1970."""
@@ -291,7 +291,7 @@ def _set_afrs(
     new: tuple[Floats, Floats],
     of_cohorts: tuple[Floats, Floats],
     of_disks: tuple[Floats, Floats],
-    disks: tuple[Ids, Codes, Floats, Ints],
+    disks: tuple[Ids, States, Floats, Ints],
 ) -> tuple[Ids, bool]:
     """Each pair is an AFR and an outlook. A retired disk that holds no data need not be named."""
     (afrs, outlooks), (old_afrs, old_outlooks), (afr, outlook) = new, of_cohorts, of_disks
@@ -301,11 +301,8 @@ def _set_afrs(
     for own in range(len(afrs)):
         rose[own] = afrs[own] > old_afrs[own] or outlooks[own] > old_outlooks[own]
         fell = afrs[own] < old_afrs[own] or outlooks[own] < old_outlooks[own]
-        changed[own], any_rose, any_fell = (
-            rose[own] or fell,
-            any_rose or rose[own],
-            any_fell or fell,
-        )
+        changed[own] = rose[own] or fell
+        any_rose, any_fell = any_rose or rose[own], any_fell or fell
         old_afrs[own], old_outlooks[own] = afrs[own], outlooks[own]
     risen, count = np.empty(len(cohort), np.int32), 0
     for disk in range(len(cohort) if any_rose or any_fell else 0):

@@ -4,7 +4,7 @@ from enum import IntFlag
 
 import numpy as np
 
-from tiger.arrays import Codes, Flags, Floats, Ids, Ints, kernel, leaf_kernel
+from tiger.arrays import Flags, Floats, Ids, Ints, States, kernel, leaf_kernel
 from tiger.config import Config
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Access, Disks
@@ -146,7 +146,7 @@ def _inspect(
     patterns: Ints,
     placed: tuple[Ids, Ids, Ids, Ids],
     flags: tuple[Flags, Flags, Flags],
-    access: Codes,
+    access: States,
     spreads: tuple[Spread, Spread],
     soon: Goal,
     scratch: tuple[Floats, Flags, Tally],
@@ -181,7 +181,7 @@ def _inspect(
 
 @leaf_kernel
 def _flaws_of_access(
-    rule: Rule, patterns: Ints, members: Ids, access: Codes, failed: Flags, lost: Flags
+    rule: Rule, patterns: Ints, members: Ids, access: States, failed: Flags, lost: Flags
 ) -> int:
     """It also marks the positions that have `failed`. `lost` is scratch."""
     flaws = 0

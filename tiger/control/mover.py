@@ -4,12 +4,13 @@ import dataclasses
 
 import numpy as np
 
-from tiger.arrays import Codes, Flags, Floats, Ids, Ints, kernel, leaf_kernel
+from tiger.arrays import Flags, Floats, Ids, Ints, States, kernel, leaf_kernel
 from tiger.config import Config
 from tiger.control.allocator import Allocator, Request, Swap
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Access, Disks
 from tiger.control.inspector import Health
+from tiger.control.move_io import fragments_of_io
 from tiger.control.moves import NO_MOVES, Cause, IoClass, Kind, Moves, join, new_moves
 from tiger.control.parcels import Parcels, StripeIndex
 from tiger.control.room import RoomFinder
@@ -293,34 +294,10 @@ class Mover:
         return self.manager.reserve(moves), found
 
 
-def fragments_of_io(catalog: Catalog, volumes: Volumes, moves: Moves) -> Ints:
-    """What each of these moves, none a re-stripe, reads and writes, in fragments of its volume."""
-    moves = np.ascontiguousarray(moves)
-    return _fragments_of_io(moves, volumes.scheme, catalog.k, catalog.repair_reads)
-
-
 @kernel
-def _fragments_of_io(moves: Moves, scheme: Ids, k: Ints, repair_reads: Ints) -> Ints:
-    costs, is_rebuilt = np.empty(len(moves), np.int64), np.zeros(len(scheme), np.bool_)
-    for row, move in enumerate(moves):
-        costs[row] = 0 if move.kind == Kind.DROP_PARITY.value else 2
-        if move.kind == Kind.ADD_PARITY.value:
-            costs[row] = k[scheme[move.volume]] + 1
-        is_rebuilt[move.volume] |= move.cause == Cause.FAILURE.value
-    # A rebuild reads the survivors once, and then writes each fragment with no further read.
-    for row, move in enumerate(moves):
-        costs[row] = 1 if is_rebuilt[move.volume] else costs[row]
-    for row, move in enumerate(moves):
-        if move.cause == Cause.FAILURE.value and is_rebuilt[move.volume]:
-            costs[row] += repair_reads[scheme[move.volume], move.position]
-            is_rebuilt[move.volume] = False
-    return costs
-
-
-@kernel
-def _ranks_to_leave(members: Ids, health: Ids, access: Codes) -> Codes:
+def _ranks_to_leave(members: Ids, health: Ids, access: States) -> Ints:
     """2 for each fragment that must be rebuilt, 1 for each that should be copied, else 0."""
-    ranks = np.zeros(members.shape, np.int8)
+    ranks = np.zeros(members.shape, np.int64)
     for row in range(len(members)):
         for position, disk in enumerate(members[row]):
             state = Access.UP.value if disk == NO_DISK else access[disk]
@@ -328,10 +305,8 @@ def _ranks_to_leave(members: Ids, health: Ids, access: Codes) -> Codes:
                 ranks[row, position] = 2 * (health[row] & Health.NO_PARITY.value != 0)
             elif state == Access.DRAINING.value:
                 ranks[row, position] = health[row] & Health.DEGRADED.value == 0
-            else:
-                ranks[row, position] = (
-                    2 if state > Access.DOWN.value else int(state > Access.UP.value)
-                )
+            elif state != Access.UP.value:
+                ranks[row, position] = 1 if state == Access.DRAIN_DUE.value else 2
     return ranks
 
 

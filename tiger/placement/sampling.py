@@ -5,17 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiger.arrays import Flags, Floats, Ids, Ints, kernel, leaf_kernel
+from tiger.arrays import Flags, Ids, Ints, kernel, leaf_kernel
+from tiger.placement.dartboard import Board, board_of_all, board_of_roomy, throw
 from tiger.placement.policy import NO_DISK, DiskView
 
 _DARTS = 200
 """Throws for one disk before scanning for it, which a nearly full cluster needs."""
 _DARTS_PER_HOST_CHUNK = 64
 """Throws before a host may have one more fragment."""
-_BLOCK_BITS = 8
-_FEWEST_BLOCKS = 64
-"""The dartboard has blocks of up to 256 disks, and smaller ones in a small fleet."""
-_TILES_PER_BLOCK = 4
 _NO_IDS = np.zeros(0, np.int32)
 
 
@@ -28,24 +25,6 @@ class _Fleet(NamedTuple):
     room: Ints
     load: Ints
     """By domain: the most free bytes of a disk, and the fragments of the row in hand."""
-
-
-class _Board(NamedTuple):
-    """Equal tiles that cover the disks' free space and little else, for sampling by rejection.
-
-    A tile spans a block of neighbours, which were mostly deployed together and so are alike. A
-    dart picks a tile, a disk and a height within it, and sticks below that disk's free space.
-    """
-
-    pool: Ids
-    """The disks, where the board does not hold all."""
-    free_bytes: Ints
-    firsts: Ints
-    bottoms: Floats
-    """Where each tile starts, among the disks and in bytes."""
-    tile_disks: int
-    tile_bytes: float
-    most_bytes: int
 
 
 @dataclass(frozen=True)
@@ -88,15 +67,13 @@ class RandomPlacement:
             np.zeros(len(room), np.int64),
         )
 
-        def draw(board: _Board, first_row: int) -> int:
+        def draw(board: Board, first_row: int) -> int:
             seed = int(rng.bit_generator.random_raw()) >> 1
             return _draw(fleet, board, (kept, sizes, rows), first_row, together, seed)
 
-        done = draw(_Board(_NO_IDS, free_bytes, *_tiles(free_bytes, least_bytes)), 0)
+        done = draw(board_of_all(free_bytes, least_bytes), 0)
         if done < len(rows):
-            # Once the darts have missed, they are aimed only at the disks with room.
-            pool = np.flatnonzero(free_bytes >= least_bytes).astype(np.int32)
-            draw(_Board(pool, free_bytes[pool], *_tiles(free_bytes[pool], least_bytes)), done)
+            draw(board_of_roomy(free_bytes, least_bytes), done)
         return rows
 
 
@@ -147,34 +124,10 @@ def _room_by_domain(free_bytes: Ints, domains: Ids) -> Ints:
     return room
 
 
-@kernel
-def _tiles(free_bytes: Ints, least_bytes: int) -> tuple[Ints, Floats, int, float, int]:
-    """The rest of a _Board. A block in which no disk has `least_bytes` gets no tile."""
-    block = 1
-    while block < 2**_BLOCK_BITS and 2 * block * _FEWEST_BLOCKS <= len(free_bytes):
-        block *= 2
-    tops, total, most = np.zeros(-(-len(free_bytes) // block), np.int64), 0.0, 0
-    for number in range(len(tops)):
-        top, own = 0, free_bytes[number * block : (number + 1) * block]
-        for disk in range(len(own)):
-            top = max(top, own[disk])
-        if top >= least_bytes:
-            tops[number], total, most = top, total + top, max(most, top)
-    limit, count = (_TILES_PER_BLOCK + 1) * len(tops) + 1, 0
-    firsts, bottoms = np.empty(limit, np.int64), np.empty(limit)
-    height = total / max(_TILES_PER_BLOCK * len(tops), 1)
-    for number in range(len(tops)):
-        bottom = 0.0
-        while bottom < tops[number]:
-            firsts[count], bottoms[count] = number * block, bottom
-            count, bottom = count + 1, bottom + height
-    return firsts[:count], bottoms[:count], block, height, most
-
-
 @leaf_kernel
 def _draw(
     fleet: _Fleet,
-    board: _Board,
+    board: Board,
     batch: tuple[Ids, Ints, Ids],
     first_row: int,
     together: bool,
@@ -196,7 +149,7 @@ def _draw(
             allowed, chosen = _least_load(load, room, size) if spread else 0, NO_DISK
             for dart in range(darts):
                 counter += np.uint64(1)
-                disk = _throw(board, _mix(counter), size)
+                disk = throw(board, _mix(counter), size)
                 if disk == NO_DISK or taken[disk] or (spread and load[domains[disk]] > allowed):
                     continue
                 chosen = disk
@@ -221,19 +174,6 @@ def _draw(
         if needs_pool:
             return row
     return len(kept)
-
-
-@leaf_kernel
-def _throw(board: _Board, bits: np.uint64, size: int) -> int:
-    """The disk in which a dart sticks, if that has room, or NO_DISK."""
-    tile = (bits >> np.uint64(32)) * np.uint64(len(board.firsts)) >> np.uint64(32)
-    low = np.int64(bits & np.uint64(0xFFFFFFFF))
-    disk = board.firsts[tile] + (low & board.tile_disks - 1)
-    share = (low >> _BLOCK_BITS) * 2.0 ** (_BLOCK_BITS - 32)
-    free = board.free_bytes[np.uint64(disk)] if disk < len(board.free_bytes) else 0
-    if (free <= board.bottoms[tile] + share * board.tile_bytes) | (free < size):
-        return NO_DISK
-    return int(board.pool[disk] if len(board.pool) else disk)
 
 
 @leaf_kernel
