@@ -257,7 +257,7 @@ class Config(_Settings):
         default=0.014,
         gt=0,
         description="The share of a volume's raw bytes that widening it must save. Where the "
-        "saving may not last, it must save up to three times as much.",
+        "saving may not last, it must save up to six times as much.",
     )
 
     classes: dict[str, DataClass] = Field(

@@ -30,6 +30,8 @@ _CONSTANTS = {"_LEAD": publishing, "_AFR_WANDER": widening, "_LEAST_DAYS": widen
 
 Changes = dict[str, float]
 """Settings and constants that differ from the defaults."""
+_START: Changes = {"_LEAST_DAYS": 730}
+"""The search starts from the defaults, but for the one that it chose."""
 
 
 class Outcome(NamedTuple):
@@ -39,7 +41,7 @@ class Outcome(NamedTuple):
 
 
 def _candidates() -> list[Changes]:
-    """The defaults, every mix of the two large margins, and each of the others changed alone."""
+    """No change, every mix of the two large margins, and each of the others changed alone."""
     mixes = product(
         ({}, {"_LEAD": RUNG**2}, {"_LEAD": RUNG**12}), ({}, {"headroom": 0.05}, {"headroom": 0.2})
     )
@@ -56,7 +58,8 @@ def _candidates() -> list[Changes]:
     ]
 
 
-def _try(changes: Changes) -> list[Outcome]:
+def _try(candidate: Changes) -> list[Outcome]:
+    changes = _START | candidate
     settings = {name: value for name, value in changes.items() if name not in _CONSTANTS}
     for name in changes.keys() - settings.keys():
         mock.patch.object(_CONSTANTS[name], name, changes[name]).start()
@@ -91,7 +94,7 @@ def run() -> Iterable[Figure]:
         ranks = [_rank([own for own in outcomes if own.log != held_out]) for outcomes in tried]
         best = ranks.index(min(ranks))
         choice = ", ".join(f"{name} = {value:.3g}" for name, value in candidates[best].items())
-        for name, row in ((f"chosen without it ({choice or 'no change'})", best), ("defaults", 0)):
-            for log, preset, found in tried[row]:
-                for key in _SHOWN if log == held_out else ():
-                    yield Figure(f"{log}, {preset}, {name}: {key}", found[key], "")
+        for log, preset, found in tried[best]:
+            for key in _SHOWN if log == held_out else ():
+                name = f"{log}, {preset}, chosen without it ({choice or 'no change'})"
+                yield Figure(f"{name}: {key}", found[key], "")

@@ -1,4 +1,4 @@
-"""Draws a disk in proportion to its free space, in a time that does not grow with the fleet."""
+"""Draws a disk in proportion to its free space, with a few darts however uneven the fleet."""
 
 from typing import NamedTuple
 
