@@ -57,7 +57,7 @@ class RandomPlacement:
         """Up to `width` disks for each row of `kept`: to be used `together`, or as alternatives."""
         rows, free_bytes = np.full((len(kept), width), NO_DISK, np.int32), disks.free_bytes
         least_bytes, domains = int(sizes.min(initial=2**62)), self._domains(disks)
-        room = _room_by_domain(free_bytes, domains)
+        room = _room_by_domain(free_bytes, domains) if len(domains) else np.zeros(1, np.int64)
         fleet = _Fleet(
             free_bytes,
             np.zeros(len(free_bytes), bool),
