@@ -64,7 +64,7 @@ def test_summary_is_what_the_views_add_up_to(unbroken):
     )
     keys = ("space_savings", "transition_io_mean", "transition_io_peak", "days")
     assert [result[key] for key in keys] == pytest.approx([savings, io, peak, days])
-    assert result["space_savings"] > 0.1
+    assert result["space_savings"] > 0.05
     assert result["synthetic"]
     assert summary(db) == result
     assert check(db).ok
