@@ -14,3 +14,4 @@ Flags = NDArray[np.bool_]
 
 NO_DISK = -1
 """Pads a row of disk ids."""
+NO_IDS: Ids = np.zeros(0, np.int32)

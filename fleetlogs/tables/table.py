@@ -79,11 +79,16 @@ class Table:
         return replace(self, rows=rows.with_columns(read))
 
 
+def _date_parts(text: str) -> list[str]:
+    return sorted(number.lstrip("0") for number in re.split("[-/.]", text))
+
+
+_STAND_IN_PARTS = list(map(_date_parts, _STAND_IN_DATES))
+
+
 def _means_no_date(text: str) -> bool:
-    parts = sorted(number.lstrip("0") for number in re.split("[-/.]", text))
-    stand_ins = (sorted(n.lstrip("0") for n in date.split("-")) for date in _STAND_IN_DATES)
     has_full_year = re.search("[0-9]{4}", text) is not None
-    return text.lower() in _NO_DATE or (has_full_year and parts in stand_ins)
+    return text.lower() in _NO_DATE or (has_full_year and _date_parts(text) in _STAND_IN_PARTS)
 
 
 def trim(rows: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:

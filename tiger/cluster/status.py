@@ -64,7 +64,7 @@ def status(state: ClusterState) -> Status:
 def live_volumes(state: ClusterState) -> list[Volume]:
     state.plane.inspector.inspect()
     volumes, found = state.plane.volumes, []
-    for volume in np.flatnonzero(volumes.live).tolist():
+    for volume in volumes.live_ids.tolist():
         code, disks, data_class = state.layout(volume)
         user_bytes, exposed = int(volumes.user_bytes[volume]), bool(volumes.exposed[volume])
         raw_bytes, flaws = (

@@ -4,7 +4,7 @@ from enum import IntFlag
 
 import numpy as np
 
-from tiger.arrays import Flags, Floats, Ids, Ints, States, kernel, leaf_kernel
+from tiger.arrays import NO_IDS, Flags, Floats, Ids, Ints, States, kernel, leaf_kernel
 from tiger.config import Config
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Access, Disks
@@ -53,7 +53,6 @@ UNDER_PROTECTED = int(
     Health.DEGRADED | Health.DRAIN_DUE | Health.UNSAFE | Health.LOST | Health.DOWN
 )
 _BY_AFR = int(Health.UNSAFE | Health.NEAR_RISK)
-_NO_IDS = np.zeros(0, np.int32)
 _FEW_DISKS = 1000
 _MOST_VOLUMES_SHARE = 0.05
 """With this share of the disks suspect, the index would name most volumes, and slowly."""
@@ -66,7 +65,7 @@ class Inspector:
         self._scale = 1 + config.near_risk_margin
         self._catalog, self._disks, self._volumes = catalog, disks, volumes
         self._topology, self._standard = topology, (0, 0, 0, 0)
-        self._flawed, self._flaws = _NO_IDS, 0
+        self._flawed, self._flaws = NO_IDS, 0
         """The volumes that were not healthy at the last inspection, and all their flaws."""
         self.checks = 0
         """How many times a volume's AFRs have been checked."""
@@ -114,7 +113,7 @@ class Inspector:
         """Volumes in this trouble that no planned move involves yet."""
         self.inspect()
         if not self._flaws & int(trouble):
-            return _NO_IDS
+            return NO_IDS
         health = self._volumes.health[self._flawed]
         wanted = (health & int(trouble) != 0) & (health & int(but_not) == 0)
         return self._volumes.unplanned(self._flawed[wanted])

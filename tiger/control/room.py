@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiger.arrays import Flags, Ids, Ints
+from tiger.arrays import NO_IDS, Flags, Ids, Ints
 from tiger.control.allocator import PROBES, Allocator, Need, Request
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks
@@ -28,7 +28,6 @@ _FRUITLESS_ROUNDS = 2
 _HALVINGS = 4
 _MAX_PARCEL_BYTES = 2**60
 """A large fleet's first day brings more bytes than 64 bits can count."""
-_NO_IDS = np.zeros(0, np.int32)
 
 
 class _Found(NamedTuple):
@@ -66,7 +65,7 @@ class RoomFinder:
         request: Request,
         rng: np.random.Generator,
         *,
-        leaving: Ids = _NO_IDS,
+        leaving: Ids = NO_IDS,
         whole: bool = True,
     ) -> Pieces:
         """The volume for each piece, none of them `leaving`. Fill or reserve the room at once.

@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiger.arrays import NO_DISK, Floats, Ids, Ints, kernel, leaf_kernel
+from tiger.arrays import NO_DISK, NO_IDS, Floats, Ids, Ints, kernel, leaf_kernel
 
 _BLOCK_BITS = 8
 _FEWEST_BLOCKS = 64
 """The dartboard has blocks of up to 256 disks, and smaller ones in a small fleet."""
 _TILES_PER_BLOCK = 4
-_ALL = np.zeros(0, np.int32)
 
 
 class Board(NamedTuple):
@@ -32,7 +31,7 @@ class Board(NamedTuple):
 
 
 def board_of_all(free_bytes: Ints, least_bytes: int) -> Board:
-    return Board(_ALL, free_bytes, *_tiles(free_bytes, least_bytes))
+    return Board(NO_IDS, free_bytes, *_tiles(free_bytes, least_bytes))
 
 
 def board_of_roomy(free_bytes: Ints, least_bytes: int) -> Board:

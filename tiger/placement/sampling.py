@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiger.arrays import Flags, Ids, Ints, kernel, leaf_kernel
+from tiger.arrays import NO_IDS, Flags, Ids, Ints, kernel, leaf_kernel
 from tiger.placement.dartboard import Board, board_of_all, board_of_roomy, throw
 from tiger.placement.policy import NO_DISK, DiskView
 
@@ -13,7 +13,6 @@ _DARTS = 200
 """Throws for one disk before scanning for it, which a nearly full cluster needs."""
 _DARTS_PER_HOST_CHUNK = 64
 """Throws before a host may have one more fragment."""
-_NO_IDS = np.zeros(0, np.int32)
 
 
 class _Fleet(NamedTuple):
@@ -43,7 +42,7 @@ class RandomPlacement:
         return self._rows(disks, kept, fragment_bytes, tries, False, rng)
 
     def _domains(self, disks: DiskView) -> Ids:
-        return _NO_IDS
+        return NO_IDS
 
     def _rows(
         self,

@@ -10,7 +10,7 @@ from tiger.queries.failure_rates import curve_changes
 from tiger.queries.history import name_of, total_moves
 from tiger.queries.periods import Span, iso
 from tiger.queries.reader import Reader
-from tiger.queries.rows import Row, ratio
+from tiger.queries.rows import Row
 from tiger.reliability.constraints import Constraint
 
 _TROUBLES = (
@@ -81,10 +81,7 @@ def _count_days(reader: Reader, days: Days) -> Row:
 
 def _peaks(days: Days) -> list[Row]:
     """The worst day of each figure that was ever above zero, and on how many days it was."""
-    figures = {
-        f"{flow}_io": ratio(days[f"{flow}_bytes"], days["bandwidth_bytes"])
-        for flow in ("transition", "drain")
-    }
+    figures = {f"{flow}_io": days.io_share(flow) for flow in ("transition", "drain")}
     figures |= {name: np.nan_to_num(days[name]) for name in _TROUBLES}
     return [
         {

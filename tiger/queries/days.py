@@ -10,6 +10,7 @@ from tiger.directory import schema
 from tiger.errors import DirectoryError, InputError
 from tiger.queries.periods import Span, iso
 from tiger.queries.reader import Reader
+from tiger.queries.rows import ratio
 
 
 class Days:
@@ -46,6 +47,10 @@ class Days:
 
     def __len__(self) -> int:
         return len(self["day"])
+
+    def io_share(self, flow: str) -> Floats:
+        """Each day's bytes of a class of IO, such as "drain", over its bandwidth."""
+        return np.asarray(ratio(self[f"{flow}_bytes"], self["bandwidth_bytes"]))
 
 
 WHOLE: Ints = np.zeros(1, np.int64)

@@ -66,15 +66,14 @@ def io(
 
 def _figures(days: Days, starts: Ints, cap: float) -> Row:
     flows = {f"{flow}_bytes": np.add.reduceat(days[f"{flow}_bytes"], starts) for flow in _FLOWS}
-    shares = ratio(days["transition_bytes"], days["bandwidth_bytes"])
-    drain_shares = ratio(days["drain_bytes"], days["bandwidth_bytes"])
+    shares = days.io_share("transition")
     counts, backlog = np.diff(starts, append=len(days)), days["backlog_bytes"]
     return {
         "days": counts,
         **flows,
         "transition_io_mean": ratio(flows["transition_bytes"], flows["bandwidth_bytes"]),
         "transition_io_peak": np.maximum.reduceat(shares, starts),
-        "drain_io_peak": np.maximum.reduceat(drain_shares, starts),
+        "drain_io_peak": np.maximum.reduceat(days.io_share("drain"), starts),
         "days_over_cap": np.add.reduceat(shares > cap, starts, dtype=int),
         "backlog_days": np.add.reduceat(backlog > 0, starts, dtype=int),
         "backlog_peak_bytes": np.maximum.reduceat(backlog, starts),
@@ -91,7 +90,7 @@ def _by_cause(daily: list[Row], labels: list[str]) -> list[dict[str, float]]:
 
 
 def _worst_days(days: Days, daily: list[Row], count: int) -> list[Row]:
-    shares = ratio(days["transition_bytes"], days["bandwidth_bytes"])
+    shares = days.io_share("transition")
     worst = np.argsort(-shares, kind="stable")[: min(count, np.count_nonzero(shares))]
     dates = [iso(int(day)) for day in days["day"][worst]]
     wanted = set(dates)

@@ -14,7 +14,7 @@ from tiger.reliability.savings import relative_risk
 def planning_risk(plane: ControlPlane) -> float | None:
     """The relative risk of the volumes as they are now, at planning AFRs, once they are rebuilt."""
     volumes, catalog = plane.volumes, plane.catalog
-    events = _total_loss_events(
+    events = total_loss_events(
         catalog.rules_and_baseline,
         catalog.patterns,
         (volumes.scheme, volumes.members, volumes.user_bytes),
@@ -25,7 +25,7 @@ def planning_risk(plane: ControlPlane) -> float | None:
 
 
 @leaf_kernel
-def loss_events(
+def _loss_events(
     rules: Rules, patterns: Ints, scheme: int, afrs: Floats, bad_bits: float
 ) -> tuple[float, float]:
     """1 / MTTDL of one volume, and the same for its data in the last of `rules`, the baseline.
@@ -46,9 +46,10 @@ def _loss_rate(rule: Rule, patterns: Ints, afrs: Floats, bad_bits: float) -> flo
 
 
 @kernel
-def _total_loss_events(
+def total_loss_events(
     rules: Rules, patterns: Ints, placed: tuple[Ids, Ids, Ints], afrs: Floats, bits_per_byte: float
 ) -> tuple[float, float]:
+    """Of all volumes that hold data, with an AFR for each disk: their own, and the baseline's."""
     (scheme, members, user_bytes), events, baseline_events = placed, 0.0, 0.0
     stripe_afrs = np.empty(max(members.shape[1], rules[-1].n))
     for volume in range(len(scheme)):
@@ -56,7 +57,7 @@ def _total_loss_events(
             rule = rules[scheme[volume]]
             gather_afrs(members[volume], rule.n, afrs, stripe_afrs)
             bits = bits_per_byte * user_bytes[volume] / rule.k
-            own, in_baseline = loss_events(rules, patterns, scheme[volume], stripe_afrs, bits)
+            own, in_baseline = _loss_events(rules, patterns, scheme[volume], stripe_afrs, bits)
             events += own
             baseline_events += in_baseline
     return events, baseline_events

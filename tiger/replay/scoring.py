@@ -17,7 +17,7 @@ from tiger.control.moves import Kind, Moves
 from tiger.control.volumes import Volumes
 from tiger.reliability.mttdl import bad_bits
 from tiger.reliability.safety import Rules, meets_target
-from tiger.replay.risk import loss_events
+from tiger.replay.risk import total_loss_events
 
 SCORES = (
     "hindsight_under_protected_bytes",
@@ -84,11 +84,11 @@ def _unwind(
     bits_per_byte: float,
 ) -> Floats:
     """The first three SCORES. Loss events are taken every `risk_days`, or with 0 never."""
-    (afrs, worst_curves), (model, birth_day, unreadable_day) = curves, lives
+    (afrs, worst_curves), unreadable_day = curves, lives[2]
     (scheme, members, user_bytes), (first_day, last_day, risk_days) = placed, days
     scores = np.zeros((3, last_day - first_day + 1))
-    stripe_afrs = np.empty(max(members.shape[1], rules[-1].n))
-    worst, undone, risk = np.empty(len(model)), len(moves), (0.0, 0.0)
+    stripe_afrs, undone, risk = np.empty(members.shape[1]), len(moves), (0.0, 0.0)
+    worst, today = np.empty(len(unreadable_day)), np.empty(len(unreadable_day))
     # The first `count` of `listed` are the volumes that are not _SAFE.
     doubt, listed, count = np.empty(len(scheme), np.int8), np.empty(len(scheme) + 1, np.int32), 0
     for day in range(last_day, first_day - 1, -1):
@@ -97,9 +97,8 @@ def _unwind(
             for volume in range(count):
                 doubt[volume], listed[volume] = _UNKNOWN, volume
             for disk in range(len(worst)):
-                age = min(max(day - birth_day[disk], 0), MAX_AGE_DAYS - 1)
                 is_readable = unreadable_day[disk] > day
-                worst[disk] = worst_curves[model[disk], age] if is_readable else np.inf
+                worst[disk] = _afr_on(day, disk, worst_curves, lives) if is_readable else np.inf
         rows, count = count, 0
         for row in range(rows):
             volume = listed[row]
@@ -111,11 +110,17 @@ def _unwind(
             doubt[volume], listed[count] = _SAFE if is_safe else _DOUBTFUL, volume
             if not is_safe:
                 count += 1
-                is_whole = _gather(members, volume, rule.n, afrs, lives, day, stripe_afrs)
+                is_whole = True
+                for position in range(rule.n):
+                    disk = members[volume, position]
+                    stripe_afrs[position] = _afr_on(day, disk, afrs, lives)
+                    is_whole &= unreadable_day[disk] > day
                 if not (is_whole and meets_target(rule, patterns, stripe_afrs, 1.0)):
                     scores[0, day - first_day] += user_bytes[volume]
         if risk_days > 0 and (last_day - day) % risk_days == 0:
-            risk = _risk(rules, patterns, placed, afrs, lives, day, bits_per_byte, stripe_afrs)
+            for disk in range(len(today)):
+                today[disk] = _afr_on(day, disk, afrs, lives)
+            risk = total_loss_events(rules, patterns, placed, today, bits_per_byte)
         scores[1, day - first_day], scores[2, day - first_day] = risk
         while undone > 0 and moves[undone - 1].day >= day:
             undone -= 1
@@ -135,42 +140,6 @@ def _unwind(
 
 
 @leaf_kernel
-def _risk(
-    rules: Rules,
-    patterns: Ints,
-    placed: tuple[Ids, Ids, Ints],
-    afrs: Floats,
-    lives: tuple[Ids, Ids, Ids],
-    day: int,
-    bits_per_byte: float,
-    scratch: Floats,
-) -> tuple[float, float]:
-    (scheme, members, user_bytes), events, baseline_events = placed, 0.0, 0.0
-    for volume in range(len(scheme)):
-        if user_bytes[volume]:
-            rule = rules[scheme[volume]]
-            _gather(members, volume, rule.n, afrs, lives, day, scratch)
-            bits = bits_per_byte * user_bytes[volume] / rule.k
-            own, in_baseline = loss_events(rules, patterns, scheme[volume], scratch, bits)
-            events += own
-            baseline_events += in_baseline
-    return events, baseline_events
-
-
-@leaf_kernel
-def _gather(
-    members: Ids,
-    volume: int,
-    n: int,
-    afrs: Floats,
-    lives: tuple[Ids, Ids, Ids],
-    day: int,
-    out: Floats,
-) -> bool:
-    """A volume's hindsight AFRs on a day. Returns whether all its disks can be read."""
-    (model, birth_day, unreadable_day), is_whole = lives, True
-    for position in range(n):
-        disk = np.uint32(members[volume, position])
-        out[position] = afrs[model[disk], min(max(day - birth_day[disk], 0), MAX_AGE_DAYS - 1)]
-        is_whole &= unreadable_day[disk] > day
-    return is_whole
+def _afr_on(day: int, disk: int, curves: Floats, lives: tuple[Ids, Ids, Ids]) -> float:
+    model, birth_day, _ = lives
+    return float(curves[model[disk], min(max(day - birth_day[disk], 0), MAX_AGE_DAYS - 1)])
