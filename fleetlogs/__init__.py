@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from fleetlogs.days import Deployment, FleetDay
+from fleetlogs.days import Deployment, FleetDay, Reading
 from fleetlogs.errors import LogError
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ __all__ = [
     "History",
     "LogError",
     "LogOptions",
+    "Reading",
     "read_history",
     "write_history",
 ]

@@ -31,6 +31,11 @@ _TITLES = {
     "datacenter": "datacenter datacentre dc site",
     "vault": "vault_id vault",
     "pod": "pod_id pod",
+    "reallocated_sectors": "smart_5_raw smart_5 reallocated_sectors reallocated_sector_ct",
+    "uncorrectable_errors": "smart_187_raw smart_187 uncorrectable_errors reported_uncorrect",
+    "command_timeouts": "smart_188_raw smart_188 command_timeouts command_timeout",
+    "pending_sectors": "smart_197_raw smart_197 pending_sectors current_pending_sector",
+    "offline_uncorrectable": "smart_198_raw smart_198 offline_uncorrectable",
 }
 
 

@@ -20,6 +20,29 @@ class Deployment(NamedTuple):
     datacenter: str | None = None
 
 
+class Reading(NamedTuple):
+    """A disk's SMART counters: the counts in attributes 5, 187, 188, 197 and 198, in that order.
+
+    None means not reported, or unchanged. A count may fall, as pending sectors do when rewritten.
+
+    Example:
+        >>> Reading("ZA1234", pending_sectors=8).reallocated_sectors is None
+        True
+    """
+
+    serial: str
+    reallocated_sectors: int | None = None
+    uncorrectable_errors: int | None = None
+    command_timeouts: int | None = None
+    pending_sectors: int | None = None
+    offline_uncorrectable: int | None = None
+
+
+COUNTERS: tuple[str, ...] = Reading._fields[1:]
+ATTRIBUTES = dict(zip(COUNTERS, (5, 187, 188, 197, 198), strict=True))
+"""The SMART attribute of each counter."""
+
+
 @dataclass(frozen=True)
 class FleetDay:
     """One date's events, by serial. They take effect in the order of the fields.
@@ -45,3 +68,6 @@ class FleetDay:
     failed: Sequence[str] = ()
     partial: bool = False
     """The log lacks much of the fleet today, so absence is no sign of retirement."""
+    readings: Sequence[Reading] = ()
+    """Of disks that are live today, those that fail included, the readings that are new or have
+    changed, as of the end of the day."""

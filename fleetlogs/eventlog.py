@@ -16,6 +16,7 @@ from fleetlogs.findings import Findings
 from fleetlogs.history import History
 from fleetlogs.log_file import disk_rows, log_blocks
 from fleetlogs.options import LogOptions
+from fleetlogs.readings import READING_SCHEMA, changes
 from fleetlogs.serial_scope import refuse_shared_serials
 from fleetlogs.slots import ids_are_slots, named_events
 from fleetlogs.span import span_of
@@ -66,6 +67,7 @@ def read_events(sources: Sequence[Source], options: LogOptions, earlier: History
         rows=row_count,
         findings=findings,
         guesses=admission.guesses,
+        readings=changes(earlier.readings, events) if earlier else READING_SCHEMA.to_frame(),
     )
 
 

@@ -30,6 +30,8 @@ _CATALOGUE = {
     "not_in_service": ("dropped", "rows whose status says that the disk is not in service"),
     "undated_exit": ("doubtful", "failed or retired disks with no last date (logs.undated_exits)"),
     "already_read": ("dropped", "days that the history already held"),
+    "bad_reading": ("dropped", "SMART values that are not counts"),
+    "stray_reading": ("dropped", "SMART readings of other disks than the log's, or after its end"),
     "capacity": ("repaired", "capacities replaced by the disk's or the model's known one"),
     "model_spelling": ("repaired", "disks whose model was respelled or aliased"),
     "model_changed": ("repaired", "rows that gave a known serial another model"),

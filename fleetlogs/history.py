@@ -1,18 +1,21 @@
 """A fleet's history as a compact table of events, and the stream of days it unfolds into."""
 
 import datetime
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 
 import polars as pl
 
 from fleetlogs.alarms import alarms_about
-from fleetlogs.days import Deployment, FleetDay
+from fleetlogs.days import Deployment, FleetDay, Reading
 from fleetlogs.doubts import Doubt, doubts_about
 from fleetlogs.findings import Finding, Findings
 from fleetlogs.guesses import Guesses
+from fleetlogs.readings import READING_SCHEMA
 
 
+@dataclass(eq=False, repr=False)
 class History:
     """What happened to every disk from `first_date` to `last_date`. `read_history` makes one.
 
@@ -23,28 +26,28 @@ class History:
         400
     """
 
-    def __init__(
-        self,
-        events: pl.DataFrame,
-        first_date: datetime.date,
-        last_date: datetime.date,
-        *,
-        partial_dates: Iterable[datetime.date] = (),
-        synthetic: bool = False,
-        rows: int = 0,
-        findings: Iterable[Finding] = (),
-        snapshot_dates: Iterable[datetime.date] = (),
-        guesses: Guesses | None = None,
-    ) -> None:
-        self.events = events
-        self.first_date = first_date
-        self.last_date = last_date
-        self.partial_dates = frozenset(partial_dates)
-        self.synthetic = synthetic
-        self.rows = rows
-        self.findings = tuple(findings)
-        self.snapshot_dates = tuple(snapshot_dates)
-        self.guesses = guesses or Guesses()
+    events: pl.DataFrame
+    first_date: datetime.date
+    last_date: datetime.date
+    _: KW_ONLY
+    partial_dates: Collection[datetime.date] = ()
+    synthetic: bool = False
+    rows: int = 0
+    findings: Iterable[Finding] = ()
+    snapshot_dates: Sequence[datetime.date] = ()
+    guesses: Guesses = field(default_factory=Guesses)
+    readings: pl.DataFrame = field(default_factory=READING_SCHEMA.to_frame)
+    """`date` and the fields of a `Reading`: a row for each change, by date and serial."""
+
+    def __post_init__(self) -> None:
+        self.partial_dates = frozenset(self.partial_dates)
+        self.findings, self.snapshot_dates = tuple(self.findings), tuple(self.snapshot_dates)
+        self.guesses = self.guesses or Guesses()
+
+    @property
+    def has_readings(self) -> bool:
+        """Whether any day has SMART readings."""
+        return not self.readings.is_empty()
 
     def days(
         self, after: datetime.date | None = None, until: datetime.date | None = None
@@ -60,20 +63,28 @@ class History:
         serials = self.events["serial"]
         details = self.events.select(Deployment._fields)
 
+        readings = self.readings.select(Reading._fields)
+        days = self.readings.with_row_index().group_by("date").agg(pl.col("index").min(), pl.len())
+        spans |= {(date, "reading"): (start, count) for date, start, count in days.iter_rows()}
+
+        def rows(table: pl.DataFrame, date: datetime.date, kind: str) -> list[tuple[object, ...]]:
+            span = spans.get((date, kind))
+            return table.slice(*span).rows() if span else []
+
         def listed(date: datetime.date, kind: str) -> tuple[str, ...]:
             span = spans.get((date, kind))
             return tuple(serials.slice(*span).to_list()) if span else ()
 
         for date in map(datetime.date.fromordinal, range(first, last + 1)):
-            span = spans.get((date, "deployed"))
             yield FleetDay(
                 date,
                 retired=listed(date, "retired"),
-                deployed=tuple(map(Deployment._make, details.slice(*span).rows())) if span else (),
+                deployed=tuple(map(Deployment._make, rows(details, date, "deployed"))),
                 returned=listed(date, "returned"),
                 missing=listed(date, "missing"),
                 failed=listed(date, "failed"),
                 partial=date in self.partial_dates,
+                readings=tuple(map(Reading._make, rows(readings, date, "reading"))),
             )
 
     @cached_property

@@ -25,6 +25,11 @@ Column = Literal[
     "datacenter",
     "vault",
     "pod",
+    "reallocated_sectors",
+    "uncorrectable_errors",
+    "command_timeouts",
+    "pending_sectors",
+    "offline_uncorrectable",
 ]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 CapacityUnit = Literal["bytes", "sectors", "KB", "MB", "GB", "TB", "KiB", "MiB", "GiB", "TiB"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -18,6 +19,8 @@ from fleetlogs.lifetimes import read_lifetimes
 from fleetlogs.log_file import titled_blocks
 from fleetlogs.models import ModelNames
 from fleetlogs.options import LogOptions
+from fleetlogs.readings import READING_SCHEMA, changes
+from fleetlogs.smart_table import with_smart_table
 from fleetlogs.snapshots import Progress
 from fleetlogs.stored import is_history, load_history
 from fleetlogs.synthetic import synthetic_history
@@ -33,6 +36,7 @@ def read_history(
     options: LogOptions | None = None,
     *,
     progress: Progress | None = None,
+    smart: str | Path | None = None,
 ) -> History:
     """Read daily rows, lifetime tables or event logs as one history.
 
@@ -41,6 +45,7 @@ def read_history(
             `synthetic:demo`; daily files or events then carry it on.
         options: What the files cannot say for themselves, and which disks to keep.
         progress: Is called with (done, total) as daily files are read.
+        smart: A table of `date`, `serial` and SMART readings, for a log that has none.
 
     Raises:
         LogError: A file is damaged or ambiguous. The message names the place and the remedy.
@@ -71,7 +76,7 @@ def read_history(
     if history is None or history.events.is_empty():
         raise _no_disks(str(paths[0]), history)
     check_span(history.first_date, history.last_date, str(paths[-1]))
-    return history
+    return history if smart is None else with_smart_table(history, smart, options)
 
 
 def _is_stored(source: Source) -> bool:
@@ -109,17 +114,8 @@ def _refiltered(history: History, options: LogOptions) -> History:
         findings.add("filtered", left_out, models.filter(unwanted).unique().sort())
         events = events.with_columns(unwanted=unwanted)
         events = events.filter(~pl.col("unwanted").forward_fill().over("serial")).drop("unwanted")
-    return History(
-        events,
-        history.first_date,
-        history.last_date,
-        partial_dates=history.partial_dates,
-        synthetic=history.synthetic,
-        rows=history.rows,
-        findings=findings,
-        snapshot_dates=history.snapshot_dates,
-        guesses=history.guesses,
-    )
+    readings = changes(history.readings, events) if left_out else history.readings
+    return replace(history, events=events, findings=findings, readings=readings)
 
 
 def _read_logs(
@@ -150,13 +146,15 @@ def _read_daily(
     tracker = _tracker_after(earlier, options) if earlier else Tracker(options)
     parts = [earlier.events] if earlier else []
     first_date = earlier.first_date if earlier else None
-    for date, changes in tracker.follow(sources, progress):
-        first_date = first_date or date
-        parts += changes
+    listed = [earlier.readings if earlier else READING_SCHEMA.to_frame()]
+    for day in tracker.follow(sources, progress):
+        first_date = first_date or day.date
+        parts += day.events
+        listed += day.readings
     if first_date is None or tracker.last_date is None:
         return None
     events, findings = tracker.revised(in_order(*parts)), tracker.findings
-    partial_dates = tracker.partial_dates
+    partial_dates, readings = tracker.partial_dates, pl.concat(listed).sort("date", "serial")
     dates = sorted({first_date, *tracker.schedule.dates})
     dates = [date for date in dates if date < tracker.last_date] + [tracker.last_date]
     is_extract = options.extract or "extract" in findings
@@ -164,6 +162,7 @@ def _read_daily(
         sightings = Sightings(events, dates)
         if is_extract or sightings.are_an_extract(sources[0].name):
             events, partial_dates = sightings.filled_in(), set()
+            readings = changes(readings, events)
             for code in ("extract", "interval", "redeployed"):
                 findings.forget(code)
             findings.add("extract", events["serial"].n_unique(), [sources[0].name])
@@ -177,6 +176,7 @@ def _read_daily(
         findings=findings,
         snapshot_dates=dates,
         guesses=tracker.guesses,
+        readings=readings,
     )
     return _refiltered(history, options) if tracker.guesses.ever() else history
 
@@ -189,9 +189,10 @@ def _tracker_after(earlier: History, options: LogOptions) -> Tracker:
         earlier.partial_dates,
         Findings(earlier.findings),
         earlier.guesses,
+        earlier.readings,
     )
     days = pl.date_range(earlier.first_date, earlier.last_date, eager=True)
-    tracker.schedule.add(earlier.snapshot_dates or sorted(set(days) - earlier.partial_dates))
+    tracker.schedule.add(earlier.snapshot_dates or set(days).difference(earlier.partial_dates))
     return tracker
 
 

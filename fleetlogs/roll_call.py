@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fleetlogs.admission import Admission
 from fleetlogs.cells import capacities_bytes, parsed, with_date, with_details, with_series
-from fleetlogs.days import Deployment
+from fleetlogs.days import COUNTERS, Deployment
 from fleetlogs.findings import Findings
 from fleetlogs.options import LogOptions
 from fleetlogs.revisions import stated_at_last
@@ -19,17 +19,19 @@ from fleetlogs.serial_scope import refuse_shared_serials
 from fleetlogs.slots import DailySlots, ids_are_slots
 
 Mask = NDArray[np.bool_]
-_IDENTITY = ("serial", "model", "capacity")
+_IDENTITY = ("serial", "model", "capacity", *COUNTERS)
 
 
 class Attendance(NamedTuple):
     """The roster's disks that are `listed` and `failing`, and the day's deployments: disks that are
-    `new`, and retired ones that are in service `again`."""
+    `new`, and retired ones that are in service `again`. `unread` are the rows that may
+    hold new readings."""
 
     listed: Mask
     failing: Mask
     new: pl.DataFrame
     again: pl.DataFrame
+    unread: pl.DataFrame
 
 
 class RollCall:
@@ -50,12 +52,12 @@ class RollCall:
         roster = self._roster
         listed, failing = np.zeros((2, len(roster.states)), dtype=bool)
         if rows.is_empty():
-            return Attendance(listed, failing, rows, rows)
+            return Attendance(listed, failing, rows, rows, rows)
         if self._slots:
             rows = self._slots.named(date, rows)
         # Nearly every row says what it said yesterday, and needs no reading.
-        hashes = rows[[c for c in _IDENTITY if c in rows.columns]].hash_rows().to_numpy()
-        numbers = roster.sound_rows.find(hashes)
+        row_hashes = rows[[c for c in _IDENTITY if c in rows.columns]].hash_rows()
+        numbers, hashes = roster.numbers_of_rows(row_hashes), row_hashes.to_numpy()
         is_unread = numbers < 0
         numbers[is_unread] = roster.numbers(rows["serial"][np.flatnonzero(is_unread)])
         # A stranger's number, -1, picks the state that is appended here.
@@ -65,8 +67,14 @@ class RollCall:
         failing[numbers[is_known & rows["failed"].to_numpy()]] = True
         new, again = _marked(rows, states < 0), _marked(rows, states == RETIRED)
         repeats_known = np.count_nonzero(listed) < np.count_nonzero(is_known)
+        roster.row_hashes[numbers[is_unread & is_known]] = 0
+        may_differ = (is_unread | (states == RETIRED)) & (states != FAILED)
         if repeats_known or new["serial"].n_unique() < new.height:
             refuse_shared_serials(rows, self._options)
+            # A disk's readings are the highest in its rows, so no one of them stands for it.
+            is_repeated = rows["serial"].is_duplicated().to_numpy()
+            may_differ |= is_repeated & (states != FAILED)
+            hashes = hashes * ~is_repeated
         if repeats_known:
             self._one_each(_marked(rows, is_known), date)
         if (is_unread := is_unread & is_known).any():
@@ -81,7 +89,7 @@ class RollCall:
             new = with_details(self._one_each(new, date), self._options)
             new = self._admission.admit(new, partial(self._sizes_listed, rows))
         again = self._redeployed(again, date) if again.height else again
-        return Attendance(listed, failing, new, again)
+        return Attendance(listed, failing, new, again, _marked(rows, may_differ))
 
     def _revise(self, rows: pl.DataFrame, date: datetime.date) -> None:
         stated = stated_at_last(rows, date, self._admission, self._options)
@@ -126,7 +134,7 @@ class RollCall:
             resized = capacities_bytes(rows).ne_missing(disks["capacity_bytes"]).to_numpy()
             self._findings.add_rows("capacity", _marked(rows, resized), "{serial} as {capacity!r}")
             flawed = flawed | resized
-        self._roster.sound_rows.add(hashes[~flawed], numbers[~flawed])
+        self._roster.row_hashes[numbers[~flawed]] = hashes[~flawed]
 
 
 def _marked(rows: pl.DataFrame, mask: Mask) -> pl.DataFrame:

@@ -10,9 +10,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fleetlogs.cells import with_series
-from fleetlogs.days import Deployment
+from fleetlogs.days import COUNTERS, Deployment, Reading
 from fleetlogs.guesses import Guesses
-from fleetlogs.hash_table import HashTable
+from fleetlogs.readings import UNKNOWN
 
 PRESENT, MISSING, RETIRED, FAILED = range(4)
 _STATES = {"missing": MISSING, "retired": RETIRED, "failed": FAILED}
@@ -26,6 +26,8 @@ class Life(NamedTuple):
     end_date: datetime.date | None = None
     failed: bool = False
     missing_since: datetime.date | None = None
+    reading: Reading | None = None
+    """Its latest. Without it, a tracker takes the disk's next reading for its first."""
 
     def events(self) -> Iterable[tuple[datetime.date, str]]:
         """What followed its deployment, as far as it still matters."""
@@ -38,14 +40,19 @@ class Life(NamedTuple):
 class Roster:
     """A disk's number is its row in `disks` and its index in the arrays. Days are ordinals."""
 
-    def __init__(self, events: pl.DataFrame, guessed: Collection[str] = ()) -> None:
+    def __init__(
+        self, events: pl.DataFrame, readings: pl.DataFrame, guessed: Collection[str]
+    ) -> None:
         latest = events.unique("serial", keep="last").select("serial", "kind", since="date")
         deployed = events.filter(kind="deployed").unique("serial", keep="last")
         disks = deployed.drop("kind").join(latest, on="serial").sort("serial")
         self.disks = _identities(disks)
         self._numbers = dict(zip(disks["serial"].to_list(), count(), strict=False))
-        self.sound_rows = HashTable()
-        """The disk of each row that has agreed with `disks`, by a hash of what the row says."""
+        self.row_hashes = np.zeros(disks.height, np.uint64)
+        """A hash of each disk's latest row, if that agreed with `disks` and `counts`, or else 0."""
+        last_read = readings.unique("serial", keep="last")
+        counts = disks.join(last_read, on="serial", how="left", maintain_order="left")[COUNTERS]
+        self.counts: NDArray[np.int64] = counts.fill_null(UNKNOWN).to_numpy(writable=True)
         states = disks["kind"].cast(pl.String).replace_strict(_STATES, default=PRESENT)
         self.states: NDArray[np.int8] = states.cast(pl.Int8).to_numpy(writable=True)
         self.guessed: NDArray[np.bool_] = disks["serial"].is_in(guessed).to_numpy(writable=True)
@@ -59,14 +66,22 @@ class Roster:
             return np.full(len(serials), -1)
         return np.array([self._numbers.get(serial, -1) for serial in serials.to_list()], np.int64)
 
+    def numbers_of_rows(self, hashes: pl.Series) -> NDArray[np.int64]:
+        """The number of the disk whose latest row has each hash, or -1."""
+        known = pl.DataFrame({"hash": self.row_hashes, "number": np.arange(len(self.row_hashes))})
+        known = known[np.flatnonzero(self.row_hashes)]
+        found = hashes.to_frame("hash").join(known, on="hash", how="left", maintain_order="left")
+        return found["number"].fill_null(-1).to_numpy(writable=True)
+
     def add(self, deployed: pl.DataFrame, guesses: Guesses) -> None:
         """Enter a roll call's new disks, as present or as failed on their first day."""
         serials = deployed["serial"].to_list()
         self._numbers.update(zip(serials, count(len(self.states)), strict=False))
         guessed = np.array(guesses.are_open(serials))
         as_stated = deployed["capacity_bytes"].eq_missing(deployed["stated_bytes"]).to_numpy()
-        sound = np.flatnonzero(as_stated & ~guessed)
-        self.sound_rows.add(deployed["row_hash"].to_numpy()[sound], len(self.states) + sound)
+        hashes = deployed["row_hash"].to_numpy() * (as_stated & ~guessed)
+        self.row_hashes = np.append(self.row_hashes, hashes)
+        self.counts = np.vstack([self.counts, np.full((len(serials), len(COUNTERS)), UNKNOWN)])
         self.disks = self.disks.extend(_identities(deployed))
         states = np.where(deployed["failed"].to_numpy(), FAILED, PRESENT).astype(np.int8)
         self.states = np.concatenate([self.states, states])

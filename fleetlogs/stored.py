@@ -14,10 +14,12 @@ from fleetlogs.events import EVENT_SCHEMA, in_order
 from fleetlogs.findings import Finding
 from fleetlogs.guesses import Guesses
 from fleetlogs.history import History
+from fleetlogs.readings import READING_SCHEMA
 from fleetlogs.tables.dates import check_span
 from fleetlogs.tables.reading import PARQUET_ERRORS, PARQUET_MAGIC
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds rows of the kind `reading`. A history with none is written as version 1."""
 _KEY = "tiger.history"
 
 
@@ -45,7 +47,7 @@ def write_history(history: History, path: str | Path) -> None:
     """
     path = Path(path)
     metadata = _Metadata(
-        version=FORMAT_VERSION,
+        version=FORMAT_VERSION if history.has_readings else 1,
         first_date=history.first_date,
         last_date=history.last_date,
         partial_dates=sorted(history.partial_dates),
@@ -55,12 +57,16 @@ def write_history(history: History, path: str | Path) -> None:
         snapshot_dates=list(history.snapshot_dates),
         guesses=history.guesses,
     )
+    rows = history.events
+    if history.has_readings:
+        readings = history.readings.with_columns(kind=pl.lit("reading"))
+        rows = pl.concat([rows.cast({"kind": pl.String}), readings], how="diagonal")
     scratch = path.parent / f".{path.name}.{os.getpid()}.part"
     try:
         if path.exists() and not path.is_file():
             raise LogError(f"{path}: not a regular file; name a file to write")
         with scratch.open("wb") as file:
-            history.events.write_parquet(file, metadata={_KEY: metadata.model_dump_json()})
+            rows.write_parquet(file, metadata={_KEY: metadata.model_dump_json()})
             file.flush()
             os.fsync(file.fileno())
         scratch.replace(path)
@@ -88,11 +94,15 @@ def load_history(path: Path) -> History:
             )
         metadata = _Metadata.model_validate(fields)
         with path.open("rb") as file:
-            events = in_order(pl.read_parquet(file, columns=EVENT_SCHEMA.names()))
+            rows = pl.concat([pl.read_parquet(file), READING_SCHEMA.to_frame()], how="diagonal")
+        is_reading = pl.col("kind").cast(pl.String) == "reading"
+        events = in_order(rows.filter(~is_reading).select(EVENT_SCHEMA.names()))
+        readings = rows.filter(is_reading).select(READING_SCHEMA.names()).sort("date", "serial")
     except (*PARQUET_ERRORS, ValidationError, ValueError, KeyError, TypeError):
         raise LogError(f"{path}: the history is damaged; ingest the logs again") from None
     check_span(metadata.first_date, metadata.last_date, str(path))
-    return History(events, **{name: value for name, value in metadata if name != "version"})
+    facts = {name: value for name, value in metadata if name != "version"}
+    return History(events, readings=readings, **facts)
 
 
 def _metadata_text(path: Path) -> str | None:

@@ -8,18 +8,20 @@ import datetime
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from fleetlogs.admission import Admission
 from fleetlogs.cells import constant, with_date, with_series
-from fleetlogs.days import Deployment, FleetDay
+from fleetlogs.days import COUNTERS, Deployment, FleetDay
 from fleetlogs.events import EVENT_SCHEMA, in_order
 from fleetlogs.findings import Findings
 from fleetlogs.guesses import Guesses
 from fleetlogs.history import History
 from fleetlogs.options import LogOptions
+from fleetlogs.readings import READING_SCHEMA, UNKNOWN, as_readings, counts_of
 from fleetlogs.revisions import revised
 from fleetlogs.roll_call import RollCall
 from fleetlogs.roster import FAILED, MISSING, PRESENT, RETIRED, Life, Roster
@@ -35,6 +37,14 @@ _GRACE_SNAPSHOTS = 3
 """However rare snapshots are, a disk may miss this many and not be retired."""
 
 
+class Day(NamedTuple):
+    """A date's tables of events and of changed readings, in no order."""
+
+    date: datetime.date
+    events: Sequence[pl.DataFrame] = ()
+    readings: Sequence[pl.DataFrame] = ()
+
+
 class Tracker:
     """Follows a fleet from daily files, from its start or from the events up to `last_date`."""
 
@@ -46,8 +56,10 @@ class Tracker:
         partial_dates: Iterable[datetime.date] = (),
         findings: Findings | None = None,
         guesses: Guesses | None = None,
+        readings: pl.DataFrame | None = None,
     ) -> None:
         events = in_order() if events is None else events
+        readings = READING_SCHEMA.to_frame() if readings is None else readings
         self.last_date = last_date
         self.findings = findings or Findings()
         self.rows = 0
@@ -56,7 +68,7 @@ class Tracker:
         self.schedule = Schedule(options.interval_days)
         self._admission = Admission(options, self.findings, guesses)
         self.guesses = self._admission.guesses
-        self._roster = Roster(events, self.guesses.open())
+        self._roster = Roster(events, readings, self.guesses.open())
         self._roll_call = RollCall(self._roster, self._admission, options, self.findings)
         self._admission.remember(events.filter(kind="deployed").unique("serial", keep="first"))
 
@@ -69,15 +81,17 @@ class Tracker:
         partial_dates: Iterable[datetime.date] = (),
     ) -> "Tracker":
         """Carry on after `last_date`, given every life so far, ended or not, in any order."""
-        starts, ends = [], []
+        starts, ends, read = [], [], []
         for life in lives:
             starts.append((life.deploy_date, "deployed", *life.deployment))
             ends += [(date, kind, life.deployment.serial) for date, kind in life.events()]
+            read += [(life.deploy_date, *life.reading)] if life.reading else []
         events = in_order(
             pl.DataFrame(starts, schema=EVENT_SCHEMA, orient="row"),
             pl.DataFrame(ends, schema=list(EVENT_SCHEMA.items())[:3], orient="row"),
         )
-        return cls(options, events, last_date, partial_dates)
+        readings = pl.DataFrame(read, schema=READING_SCHEMA, orient="row").sort("date")
+        return cls(options, events, last_date, partial_dates, readings=readings)
 
     def read(self, paths: Sequence[str | Path]) -> Iterator[FleetDay]:
         """Every date from the one after `last_date` to the last in these daily files.
@@ -86,13 +100,13 @@ class Tracker:
         """
         with ExitStack() as archives:
             sources = find_sources(paths, archives)
-            for date, events in self.follow(sources, lambda done, total: None):
+            for date, events, read in self.follow(sources, lambda done, total: None):
+                readings = pl.concat([READING_SCHEMA.to_frame(), *read]).sort("serial")
                 dates = self.partial_dates & {date}
-                yield from History(in_order(*events), date, date, partial_dates=dates).days()
+                day = History(in_order(*events), date, date, partial_dates=dates, readings=readings)
+                yield from day.days()
 
-    def follow(
-        self, sources: Sequence[Source], progress: Progress
-    ) -> Iterator[tuple[datetime.date, list[pl.DataFrame]]]:
+    def follow(self, sources: Sequence[Source], progress: Progress) -> Iterator[Day]:
         """As `read`, but each day as tables of events in no order."""
         with open_spool() as spool:
             snapshots = Snapshots(spool, self._options, self.findings, self.last_date)
@@ -103,7 +117,7 @@ class Tracker:
                 is_early = len(self.schedule.dates) < KNOWN_DATES
                 self.schedule.add([date, *(snapshots.upcoming()[:KNOWN_DATES] if is_early else ())])
                 yield from self._days_before(date)
-                yield date, self._advance(date, rows)
+                yield self._advance(date, rows)
             self.rows += snapshots.rows
 
     def revised(self, events: pl.DataFrame) -> pl.DataFrame:
@@ -112,9 +126,7 @@ class Tracker:
             return events
         return in_order(revised(events, self._roster.disks, self._admission, self.findings))
 
-    def _days_before(
-        self, date: datetime.date
-    ) -> Iterator[tuple[datetime.date, list[pl.DataFrame]]]:
+    def _days_before(self, date: datetime.date) -> Iterator[Day]:
         """The last snapshot holds until the next is due. From then on, every disk is missing."""
         if not (previous := self.last_date) or previous + _DAY == date:
             return
@@ -123,16 +135,16 @@ class Tracker:
         for number in range(1, (date - previous).days):
             day = previous + number * _DAY
             if number > covered:
-                yield day, self._advance(day, pl.DataFrame())
+                yield self._advance(day, pl.DataFrame())
                 continue
             if previous in self.partial_dates:
                 self.partial_dates.add(day)
             self.last_date = day
-            yield day, []
+            yield Day(day)
 
-    def _advance(self, date: datetime.date, rows: pl.DataFrame) -> list[pl.DataFrame]:
+    def _advance(self, date: datetime.date, rows: pl.DataFrame) -> Day:
         roster = self._roster
-        listed, failing, new, again = self._roll_call.take(date, rows)
+        listed, failing, new, again, unread = self._roll_call.take(date, rows)
         states = roster.states
         returned = listed & (states == MISSING)
         vanished = ~listed & (states == PRESENT)
@@ -153,10 +165,30 @@ class Tracker:
                 changes.append(("failed", new.filter("failed")[["serial"]]))
             roster.add(new, self.guesses)
         self.last_date = date
-        return [
+        events = [
             with_series(with_date(part, date), kind=constant(kind, part.height, pl.String))
             for kind, part in changes
         ]
+        return Day(date, events, self._changed_readings(date, unread, again))
+
+    def _changed_readings(
+        self, date: datetime.date, rows: pl.DataFrame, redeployed: pl.DataFrame
+    ) -> list[pl.DataFrame]:
+        """A blank leaves a count as it was. A disk's new life starts with all that is known."""
+        roster = self._roster
+        if rows.is_empty() or (set(COUNTERS).isdisjoint(rows.columns) and redeployed.is_empty()):
+            return []
+        numbers, row_disks = np.unique(roster.numbers(rows["serial"]), return_inverse=True)
+        counts = np.full((len(numbers), len(COUNTERS)), UNKNOWN)
+        np.maximum.at(counts, row_disks, counts_of(rows, self.findings))
+        # Disks that a filter left out have no number.
+        numbers, counts = numbers[numbers >= 0], counts[numbers >= 0]
+        before = roster.counts[numbers]
+        roster.counts[numbers] = counts = np.where(counts == UNKNOWN, before, counts)
+        before[np.isin(numbers, roster.numbers(redeployed["serial"]))] = UNKNOWN
+        changed = (counts != before).any(axis=1)
+        serials = roster.disks["serial"][numbers[changed]]
+        return [as_readings(constant(date, len(serials), pl.Date), serials, counts[changed])]
 
     def _is_partial(self, date: datetime.date, listed_disks: int) -> bool:
         """Disks long missing are no longer expected, or a shrunken fleet would stay partial."""

@@ -11,7 +11,9 @@ from fleetlogs.days import DAYS_PER_YEAR
 from fleetlogs.errors import SyntheticError
 from fleetlogs.events import events_of_lives
 from fleetlogs.history import History
+from fleetlogs.readings import changes
 from fleetlogs.synthetic.models import START_DATE, SyntheticModel
+from fleetlogs.synthetic.symptoms import draw_readings
 
 Days = NDArray[np.int64]
 
@@ -25,6 +27,8 @@ def generate(
     disks_per_host: int = 20,
 ) -> History:
     """Make up a fleet's history, with failures drawn from each model's curve.
+
+    About half of the failures follow rises in the disk's SMART readings.
 
     Args:
         models: The disk models and their batches.
@@ -42,7 +46,7 @@ def generate(
     """
     if not models or min(days, racks, disks_per_host) < 1:
         raise SyntheticError("a fleet needs at least one model, day, rack and disk per host")
-    streams = np.random.default_rng(seed).spawn(len(models))
+    *streams, symptoms = np.random.default_rng(seed).spawn(len(models) + 1)
     lives = pl.concat([_lives(m, days, rng) for m, rng in zip(models, streams, strict=True)])
     number = pl.int_range(pl.len())
     rack = pl.format("rack-{}", (number % racks).cast(pl.String).str.zfill(2))
@@ -53,7 +57,9 @@ def generate(
         datacenter=None,
     )
     last_date = START_DATE + datetime.timedelta(days=days - 1)
-    return History(events_of_lives(lives, last_date), START_DATE, last_date, synthetic=True)
+    events = events_of_lives(lives, last_date)
+    readings = changes(draw_readings(lives, symptoms), events)
+    return History(events, START_DATE, last_date, synthetic=True, readings=readings)
 
 
 def _lives(model: SyntheticModel, days: int, rng: np.random.Generator) -> pl.DataFrame:

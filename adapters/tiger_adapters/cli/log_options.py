@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
@@ -20,6 +21,10 @@ Logs = Annotated[
         metavar="LOG",
         help="Files, folders, globs or zips of logs; an ingested history; or synthetic:demo.",
     ),
+]
+Smart = Annotated[
+    Path | None,
+    typer.Option(help="A table of date, serial and SMART readings, for a log that has none."),
 ]
 DateOrder = Annotated[
     Literal["dmy", "mdy", "ymd"] | None,
@@ -75,13 +80,14 @@ def read_logs(
     encoding: str | None = None,
     sheet: str | None = None,
     end_date: datetime.datetime | None = None,
+    smart: Path | None = None,
 ) -> "History":
     """Read the logs under the merged options, with a progress bar on a terminal."""
     from fleetlogs import read_history
 
     options = merge_log_options(options, date_order, encoding, sheet, end_date)
     with progress("Reading logs") as advance:
-        return read_history(logs, options, progress=advance)
+        return read_history(logs, options, progress=advance, smart=smart)
 
 
 def repeat_alarms(history: "History") -> None:

@@ -4,7 +4,9 @@ import datetime
 import statistics
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from typing import Any
 
+from fleetlogs.days import ATTRIBUTES
 from tiger.errors import InputError
 from tiger_adapters.snapshot.ceph import Ceph
 from tiger_adapters.snapshot.health import Health, health_of
@@ -156,12 +158,14 @@ def _may_be_one(first: Report, second: Report) -> bool:
     return first.path.parent == second.path.parent
 
 
-def _row(report: Report, failed: bool, domains: Mapping[str, str]) -> Row:
+def _row(report: Report, failed: bool, domains: dict[str, Any]) -> Row:
+    raw = report.raw_values
+    counts = {f"smart_{attribute}_raw": raw.get(attribute) for attribute in ATTRIBUTES.values()}
     return Row(
         report.serial,
         report.model,
         report.capacity_bytes or None,
         int(failed),
         report.power_on_hours,
-        **domains,
+        **(domains | counts),
     )

@@ -51,6 +51,8 @@ def _why_no_verdict(report: Report) -> str:
         )
     if not report.has_smart:
         return "it has no SMART; behind a controller or a USB bridge, reach it with smartctl's -d"
+    if not report.smart_is_on:
+        return "SMART is off; turn it on with `smartctl -s on DEVICE`"
     if report.exit_status & _NO_ANSWER:
         return "it is not ready, or a command failed; if it has died, name it with --failed"
     return "run smartctl with --health"

@@ -22,6 +22,15 @@ def _at(*paths: str) -> AliasChoices:
     return AliasChoices(*(AliasPath(*path.split(".")) for path in paths))
 
 
+class _Attribute(BaseModel):
+    id: int
+    raw: int | None = Field(None, validation_alias=_at("raw.value"))
+
+
+class _ErrorCounter(BaseModel):
+    total_uncorrected_errors: int = 0
+
+
 class Report(BaseModel):
     """smartctl's values, with the file and the `place` in it that they came from."""
 
@@ -41,6 +50,7 @@ class Report(BaseModel):
     user_bytes: int = Field(0, ge=0, validation_alias=_at("user_capacity.bytes"))
     power_on_hours: int | None = Field(None, validation_alias=_at("power_on_time.hours"))
     has_smart: bool = Field(True, validation_alias=_at("smart_support.available"))
+    smart_is_on: bool = Field(True, validation_alias=_at("smart_support.enabled"))
     passed: bool | None = Field(None, validation_alias=_at("smart_status.passed"))
     nvme_warnings: int | None = Field(
         None,
@@ -57,6 +67,24 @@ class Report(BaseModel):
         None, ge=0, le=_LAST_TIME_SECONDS, validation_alias=_at("local_time.time_t")
     )
     messages: list[dict[str, Any]] = Field([], validation_alias=_at("smartctl.messages"))
+    attributes: list[_Attribute] = Field([], validation_alias=_at("ata_smart_attributes.table"))
+    grown_defects: int | None = Field(None, validation_alias="scsi_grown_defect_list")
+    pending_defects: int | None = Field(None, validation_alias=_at("scsi_pending_defects.count"))
+    error_counters: dict[str, _ErrorCounter] = Field({}, validation_alias="scsi_error_counter_log")
+    media_errors: int | None = Field(
+        None, validation_alias=_at("nvme_smart_health_information_log.media_errors")
+    )
+
+    @property
+    def raw_values(self) -> dict[int, int | None]:
+        """By SMART attribute. SAS and NVMe counters stand under the one that counts the like."""
+        uncorrected = [each.total_uncorrected_errors for each in self.error_counters.values()]
+        return {
+            # Readers take only the lowest 16 bits of attribute 5.
+            5: self.grown_defects and min(self.grown_defects, 0xFFFF),
+            187: sum(uncorrected) if uncorrected else self.media_errors,
+            197: self.pending_defects,
+        } | {attribute.id: attribute.raw for attribute in self.attributes}
 
     @property
     def capacity_bytes(self) -> int:

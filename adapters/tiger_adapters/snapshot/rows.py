@@ -28,6 +28,11 @@ class Row(NamedTuple):
     host: str | None = None
     rack: str | None = None
     datacenter: str | None = None
+    smart_5_raw: int | None = None
+    smart_187_raw: int | None = None
+    smart_188_raw: int | None = None
+    smart_197_raw: int | None = None
+    smart_198_raw: int | None = None
 
 
 def as_csv(days: Mapping[datetime.date, Mapping[str, Row]]) -> str:
@@ -47,7 +52,7 @@ def _inert(cell: object) -> object:
 def recent_rows(folder: Path, date: datetime.date) -> dict[str, Row]:
     """The last row of each disk in the folder's snapshots of the month before `date`."""
     dated = [(named, path) for path in folder.glob("*.csv") if (named := date_in_name(path.name))]
-    columns = [name for name in Row._fields if name != "power_on_hours"]
+    columns = [name for name in Row._fields if not name.endswith(("_hours", "_raw"))]
     titles = {name: [name] for name in columns}
     rows = pl.DataFrame(schema=dict.fromkeys(columns, pl.String))
     for named, path in sorted(dated):

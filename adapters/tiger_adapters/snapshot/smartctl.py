@@ -13,7 +13,7 @@ from tiger.errors import InputError
 from tiger_adapters.snapshot.documents import read_documents, shaped
 from tiger_adapters.snapshot.report import Report, plain
 
-_COMMAND = "smartctl --json --info --health --attributes DEVICE"
+_COMMAND = "smartctl --json --info --health --attributes --log=error DEVICE"
 _DISK_TYPES = (0x00, 0x14)  # SCSI peripheral types: direct access, and host-managed zoned.
 _MASKED = re.compile(
     r"[\W_x0]*|.*(\*{3}|x{5}|redacted|masked|no information found).*"

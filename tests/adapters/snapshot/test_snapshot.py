@@ -67,6 +67,36 @@ def test_real_sata_sas_and_nvme_reports_become_a_log(real_data, snapshot, tmp_pa
         ("sas-hitachi", "HITACHI H109060SESUN600G", 600127266816, 982 // 24),
         ("sata-seagate", "ST16000NM001G-2KK103", 16000900661248, 13114 // 24),
     ]
+    assert day.readings == (
+        ("nvme-intel", None, 0, None, None, None),
+        ("sas-hitachi", 0, 0, None, None, None),
+        ("sata-seagate", 0, 0, 12, 0, 0),
+        ("sata-wdc", 0, None, None, 0, 0),
+    )
+
+
+def test_cephs_health_metrics_give_each_days_readings(snapshot, tmp_path):
+    def sas(count):
+        errors = {"total_uncorrected_errors": count}
+        return report(
+            "SAS1",
+            scsi_grown_defect_list=70_000 * count,
+            scsi_pending_defects={"count": 5 * count},
+            scsi_error_counter_log={"read": errors, "verify": errors},
+        )
+
+    metrics = {f"2024030{day}-120000": sas(day // 3) for day in (1, 2, 3)}
+    snapshot(save(tmp_path / "metrics.json", metrics))
+    assert [day.readings for day in read_history([tmp_path / "out"]).days()] == [
+        (("SAS1", 0, 0, None, 0, None),),
+        (),
+        (("SAS1", 65535, 2, None, 5, None),),
+    ]
+
+
+def test_a_disk_with_smart_turned_off_is_told_to_turn_it_on(snapshot, tmp_path):
+    off = report("S1", smart_status={}, smart_support={"available": True, "enabled": False})
+    assert "`smartctl -s on DEVICE`" in snapshot(save(tmp_path / "a.json", off))[1]
 
 
 def test_real_masked_reports_are_refused(real_data, cli, tmp_path):

@@ -10,7 +10,15 @@ import typer
 from tiger.errors import InputError
 from tiger.formats import percent
 from tiger_adapters.cli.executor_options import Workers
-from tiger_adapters.cli.log_options import DateOrder, Encoding, EndDate, Logs, Sheet, read_logs
+from tiger_adapters.cli.log_options import (
+    DateOrder,
+    Encoding,
+    EndDate,
+    Logs,
+    Sheet,
+    Smart,
+    read_logs,
+)
 from tiger_adapters.cli.options import ConfigFile, Json, Preset, Seed
 from tiger_adapters.cli.output import note, print_json, print_sentences, print_table, progress
 from tiger_adapters.cli.study_options import LastDay, Page, check_page, warn_about
@@ -43,6 +51,7 @@ def compare(
     encoding: Encoding = None,
     sheet: Sheet = None,
     end_date: EndDate = None,
+    smart: Smart = None,
 ) -> None:
     """Replay a log under Tiger and its rivals, set them side by side, and write a report.
 
@@ -56,7 +65,7 @@ def compare(
 
     settings, names = load_config(config, preset), policy_names(policy or POLICIES)
     check_page(output)
-    history = read_logs(logs, settings.logs, date_order, encoding, sheet, end_date)
+    history = read_logs(logs, settings.logs, date_order, encoding, sheet, end_date, smart)
     warn_about(history)
     shown, finished = _shown(names), count(1)
     with tempfile.TemporaryDirectory() as scratch:

@@ -14,6 +14,7 @@ from tiger_adapters.cli.log_options import (
     EndDate,
     Logs,
     Sheet,
+    Smart,
     read_logs,
     repeat_alarms,
 )
@@ -37,6 +38,7 @@ def ingest(
     encoding: Encoding = None,
     sheet: Sheet = None,
     end_date: EndDate = None,
+    smart: Smart = None,
     json: Json = False,
 ) -> None:
     """Turn logs into one compact history, and report their quality and each model's AFR.
@@ -50,7 +52,9 @@ def ingest(
 
     if output:
         _check_output(output)
-    history = read_logs(logs, load_config(config).logs, date_order, encoding, sheet, end_date)
+    history = read_logs(
+        logs, load_config(config).logs, date_order, encoding, sheet, end_date, smart
+    )
     report = _report(history)
     if output:
         _check_nothing_is_lost(output, history)
@@ -99,6 +103,7 @@ def _report(history: "History") -> dict[str, Any]:
         "last_date": history.last_date,
         "days": (history.last_date - history.first_date).days + 1,
         "partial_days": len(history.partial_dates),
+        "readings": history.readings.height,
         "synthetic": history.synthetic,
         "models": [asdict(model) for model in models],
         "quality": [asdict(finding) for finding in history.quality()],
@@ -106,7 +111,7 @@ def _report(history: "History") -> dict[str, Any]:
 
 
 def _print_report(report: dict[str, Any]) -> None:
-    counts = ("days", "rows", "disks", "failures", "retired")
+    counts = ("days", "rows", "disks", "failures", "retired", "readings")
     print_table(
         None,
         [("Dates", f"{report['first_date']} to {report['last_date']}")]

@@ -11,6 +11,7 @@ from tiger_adapters.cli.log_options import (
     EndDate,
     Logs,
     Sheet,
+    Smart,
     read_logs,
     repeat_alarms,
 )
@@ -49,6 +50,7 @@ def replay(
     encoding: Encoding = None,
     sheet: Sheet = None,
     end_date: EndDate = None,
+    smart: Smart = None,
 ) -> None:
     """Replay a fleet log day by day, and print what Tiger would have saved, and at what risk.
 
@@ -59,7 +61,7 @@ def replay(
 
     settings = load_config(config, preset) if config or preset else None
     in_force = settings or (stored_config(db) if resume and db else None) or Config()
-    history = read_logs(logs, in_force.logs, date_order, encoding, sheet, end_date)
+    history = read_logs(logs, in_force.logs, date_order, encoding, sheet, end_date, smart)
     summary = replay_with_progress(
         history,
         db,

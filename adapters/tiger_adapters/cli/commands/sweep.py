@@ -7,7 +7,15 @@ import typer
 
 from tiger.errors import InputError
 from tiger_adapters.cli.executor_options import Scheduler, Workers
-from tiger_adapters.cli.log_options import DateOrder, Encoding, EndDate, Logs, Sheet, read_logs
+from tiger_adapters.cli.log_options import (
+    DateOrder,
+    Encoding,
+    EndDate,
+    Logs,
+    Sheet,
+    Smart,
+    read_logs,
+)
 from tiger_adapters.cli.options import ConfigFile, Json, Preset
 from tiger_adapters.cli.output import note, print_json, print_sentences, print_table, progress
 from tiger_adapters.cli.study_options import LastDay, Page, check_page, warn_about
@@ -48,6 +56,7 @@ def sweep(
     encoding: Encoding = None,
     sheet: Sheet = None,
     end_date: EndDate = None,
+    smart: Smart = None,
 ) -> None:
     """Replay a log over a grid of settings and seeds, and plot savings against IO and risk.
 
@@ -66,7 +75,7 @@ def sweep(
     results = results or output.with_suffix(".jsonl")
     if results.resolve() == output.resolve():
         raise InputError(f"the page would replace the results in {results}: name it .html")
-    history = read_logs(logs, log_options, date_order, encoding, sheet, end_date)
+    history = read_logs(logs, log_options, date_order, encoding, sheet, end_date, smart)
     warn_about(history)
     grid, kept = Sweep(history, points, range(seeds), until and until.date()), Results(results)
     _run_missing(grid, kept, scheduler, workers)

@@ -1,0 +1,85 @@
+"""Turns the SMART counters that a log lists into the changes in each disk's readings."""
+
+import re
+from functools import partial
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from fleetlogs.days import ATTRIBUTES, COUNTERS
+from fleetlogs.findings import Findings
+from fleetlogs.values import parse_count
+
+READING_SCHEMA = pl.Schema(
+    {"date": pl.Date(), "serial": pl.String(), **dict.fromkeys(COUNTERS, pl.Int64())}
+)
+UNKNOWN = -1
+_MOST_RAW = 2**48 - 1
+"""A raw value has six bytes."""
+_LOW_WORD = 0xFFFF
+_PACKED = (5, 188)
+"""smartmontools' drivedb.h reads 5, and Seagate's 188, as three words of 16 bits. The lowest is
+the count. The upper words of 188 count again those timeouts that were long."""
+_WORDS = re.compile(r"(\d+) \(\d+ \d+\)|(?!\d{1,3} \d{3} \d{3}$)\d+ \d+ (\d+)")
+"""As smartctl prints them: `8 (0 1)` and `2 2 131`."""
+
+
+def counts_of(rows: pl.DataFrame, findings: Findings) -> NDArray[np.int64]:
+    """A row for each of `rows` and a column for each counter, unpacked, or else `UNKNOWN`."""
+    counts = np.full((rows.height, len(COUNTERS)), UNKNOWN)
+    for at, counter in enumerate(COUNTERS):
+        if counter not in rows.columns or rows[counter].null_count() == rows.height:
+            continue
+        cells, is_packed = rows[counter], ATTRIBUTES[counter] in _PACKED
+        raw = cells.cast(pl.Int64, strict=False)
+        if raw.null_count() > cells.null_count():
+            parse = partial(_parse_raw, is_packed=is_packed)
+            values = {text: parse(text) for text in cells.drop_nulls().unique()}
+            raw = cells.replace_strict(values, default=None, return_dtype=pl.Int64)
+            unread = rows.filter(raw.is_null() & cells.str.contains(r"\d"))
+            findings.add_rows("bad_reading", unread, f"{{serial}} has {{{counter}!r:.40}}")
+        numbers = raw.fill_null(UNKNOWN).to_numpy()
+        known = (numbers >= 0) & (numbers <= _MOST_RAW)
+        counts[known, at] = numbers[known] & (_LOW_WORD if is_packed else _MOST_RAW)
+    return counts
+
+
+def _parse_raw(text: str, is_packed: bool) -> int | None:
+    if words := _WORDS.fullmatch(text.strip()):
+        text = words[1] or words[2]
+    # A spreadsheet's 4.29503E+09 has lost the lowest word.
+    return parse_count(text, _LOW_WORD if is_packed and "e" in text.lower() else _MOST_RAW)
+
+
+def as_readings(dates: pl.Series, serials: pl.Series, counts: NDArray[np.int64]) -> pl.DataFrame:
+    """A table of `READING_SCHEMA`."""
+    columns = (
+        pl.Series(counter, column).scatter(np.flatnonzero(column == UNKNOWN), None)
+        for counter, column in zip(COUNTERS, counts.T, strict=True)
+    )
+    return pl.DataFrame([dates.alias("date"), serials.alias("serial"), *columns])
+
+
+def changes(readings: pl.DataFrame, events: pl.DataFrame) -> pl.DataFrame:
+    """Of readings in any order, those of live disks that differ from the one before.
+
+    A value holds until the next, so what was read before a disk's deployment is its first reading.
+    Of several values on one date, the highest counts.
+    """
+    if readings.is_empty():
+        return readings
+    kind, serial, counters = pl.col("kind"), pl.col("serial"), pl.col(COUNTERS)
+    # A disk is live on the day of its failure, but not on that of its retirement.
+    date = pl.col("date") + pl.duration(days=(kind == "failed").cast(pl.Int8))
+    turns = events.filter(kind.is_in(["deployed", "retired", "failed"]))
+    turns = turns.select("serial", date=date, live=kind == "deployed")
+    days = pl.concat([readings, turns], how="diagonal").group_by("serial", "date")
+    known = days.agg(counters.max(), pl.col("live").max()).sort("serial", "date")
+    starts = pl.col("live").fill_null(False) | serial.ne_missing(serial.shift())
+    known = known.with_columns(starts=starts).with_columns(
+        pl.col(*COUNTERS, "live").forward_fill().over("serial")
+    )
+    differs = pl.any_horizontal("starts", counters.ne_missing(counters.shift()))
+    changed = known.filter("live", differs, pl.any_horizontal(counters.is_not_null()))
+    return changed.select(READING_SCHEMA.names()).sort("date", "serial")
