@@ -10,8 +10,8 @@ from scipy.optimize import linprog
 
 from tiger.advice.layouts import Layouts
 from tiger.advice.picture import NO_CHUNK, Disk, Picture, Pool
-from tiger.advice.survival import exposure
-from tiger.advice.topology import Topology
+from tiger.reliability.exposure import exposure
+from tiger.reliability.topology import Topology
 
 LEVELS = ("disk", "host", "rack")
 seeds = st.integers(0, 10**6)
@@ -37,7 +37,7 @@ def test_harm_is_what_losing_each_unit_in_turn_does(seed, k, m, level):
     members[6:][rng.random((6, n)) < 0.15] = NO_CHUNK
     pool = Pool("p", k, n, k + 1, ("",) * 12, np.ones(12, int), members, np.arange(len(disks)))
     picture = Picture("tables", datetime.date.min, LEVELS, tuple(disks), (pool,), 1)
-    found = exposure(picture, pool, level)
+    found = exposure(picture.topology, level, members, picture.readable(pool), k, k + 1)
     destroyed = {(harm.unit, volume) for harm in found.harms for volume in harm.destroyed}
     stopped = {(harm.unit, volume) for harm in found.harms for volume in harm.stopped}
     for volume, row in enumerate(members):

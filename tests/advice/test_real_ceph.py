@@ -9,9 +9,9 @@ from tests.advice.stored import acting_sets, query
 from tiger.advice.audit import Audit
 from tiger.advice.changes import Change
 from tiger.advice.layouts import Layout, Layouts
-from tiger.advice.risk import Assumptions
 from tiger.advice.store import find_picture
-from tiger.advice.topology import HOST, SLOT
+from tiger.reliability.assessment import Assumptions
+from tiger.reliability.topology import HOST, SLOT
 from tiger_adapters.importing.ceph.commands import commands
 
 HOSTS, OSDS_PER_HOST = 5, 2

@@ -8,10 +8,9 @@ import numpy as np
 
 from tiger.advice.audit import Audit
 from tiger.advice.events import apply_event
-from tiger.advice.layouts import healing_after
 from tiger.advice.picture import NO_CHUNK, Picture
-from tiger.advice.risk import Assumptions
-from tiger.advice.topology import HOST
+from tiger.reliability.assessment import Assumptions
+from tiger.reliability.topology import HOST
 from tiger.replay.whatif.events import Event
 from tiger.units import SECONDS_PER_DAY
 
@@ -96,10 +95,7 @@ def _pool(before: Audit, after: Audit, hit: list[int]) -> Row:
 
 
 def _obstacle(before: Audit, after: Audit) -> str | None:
-    if after.pool.fixed_sets:
-        return "no_place"
     left = after.site.disks
-    loss = left, np.setdiff1d(before.site.disks, left)
-    topology, n = after.picture.topology, after.pool.n
-    healing = healing_after(topology, [loss], n, before.limits, before.used_bytes)
+    assessment = dataclasses.replace(after.assessment, limits=before.limits)
+    healing = assessment.healing(before.used_bytes, (left, np.setdiff1d(before.site.disks, left)))
     return None if healing == "yes" else healing

@@ -6,12 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from tiger.advice import risk
-from tiger.advice.layouts import Healing, healing
 from tiger.advice.picture import NO_CHUNK, Picture, Pool
-from tiger.advice.risk import Assumptions, Site
-from tiger.advice.survival import Exposure, exposure, highest_level, limits_kept
-from tiger.advice.topology import DISK, HOST, Limits
+from tiger.reliability.assessment import Assessment, Assumptions, Healing, Site
+from tiger.reliability.exposure import Exposure, highest_level
+from tiger.reliability.topology import DISK, HOST, Limits
 
 SAFE_DISK_LOSSES = 2
 """With only one to spare, each failure leaves data with no redundancy while it is rebuilt."""
@@ -39,7 +37,8 @@ class Audit:
 
     @cached_property
     def exposures(self) -> Mapping[str, Exposure]:
-        return {level: exposure(self.picture, self.pool, level) for level in self.picture.levels}
+        pool = self.pool
+        return self.assessment.exposures(pool.members, self.picture.readable(pool), pool.min_size)
 
     @property
     def survives(self) -> str:
@@ -58,7 +57,7 @@ class Audit:
 
     @cached_property
     def limits(self) -> Limits:
-        return limits_kept(self.picture.topology, self.pool)
+        return self.picture.limits_kept(self.pool)
 
     @cached_property
     def site(self) -> Site:
@@ -74,6 +73,10 @@ class Audit:
             fixed_sets=self.pool.fixed_sets,
         )
 
+    @cached_property
+    def assessment(self) -> Assessment:
+        return Assessment(self.site, self.pool.k, self.pool.n, self.limits, self.assumed)
+
     @property
     def used_bytes(self) -> float:
         """What all pools keep on this pool's disks, counting what is yet to be rebuilt."""
@@ -88,24 +91,19 @@ class Audit:
     def raw_bytes(self) -> float:
         return self.pool.total_bytes * self.pool.n / self.pool.k
 
-    @cached_property
+    @property
     def healing(self) -> Healing:
-        if self.pool.fixed_sets:
-            return "no_place"
-        site = self.site
-        return healing(site.topology, site.disks, self.pool.n, self.limits, self.used_bytes)
+        return self.assessment.healing(self.used_bytes)
 
-    @cached_property
+    @property
     def rebuild_hours(self) -> float:
-        return self.site.rebuild_hours(self.pool.k, self.pool.n, self.limits, self.assumed)
+        return self.assessment.rebuild_hours
 
     @cached_property
     def loss_events_per_year(self) -> float:
         """As it stands: chunks that are missing or on a disk that is down do not count."""
-        members = self.picture.readable(self.pool)
-        return risk.placed_loss_events(
-            self.picture, self.pool, members, self.rebuild_hours, self.assumed
-        )
+        members, afrs = self.picture.readable(self.pool), self.picture.afrs
+        return self.assessment.placed_loss_events(members, self.pool.user_bytes, afrs)
 
     @cached_property
     def healed_loss_events_per_year(self) -> float:
@@ -114,11 +112,9 @@ class Audit:
             return self.recovered.healed_loss_events_per_year
         if not self.volume_counts["degraded"]:
             return self.loss_events_per_year
-        pool, volumes = self.pool, len(self.pool.members)
-        needed = pool.n - self.exposures[DISK].tolerance.data
-        afrs, chunk_bytes = np.full((1, pool.n), self.site.afr), pool.total_bytes / volumes / needed
-        healed = risk.loss_events(needed, afrs, chunk_bytes, self.rebuild_hours, self.assumed)
-        return min(volumes * healed, self.loss_events_per_year)
+        pool, spared = self.pool, self.exposures[DISK].tolerance.data
+        healed = self.assessment.loss_events(len(pool.members), pool.total_bytes, spared)
+        return min(healed, self.loss_events_per_year)
 
     @property
     def flaws(self) -> tuple[str, ...]:

@@ -6,13 +6,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
-import numpy as np
-
-from tiger.advice import risk
 from tiger.advice.audit import SAFE_DISK_LOSSES, Audit
-from tiger.advice.layouts import Healing, Layout, Layouts, healing
-from tiger.advice.survival import highest_level
-from tiger.advice.topology import DISK, HOST
+from tiger.advice.layouts import Layout, Layouts
+from tiger.reliability.assessment import Assessment, Healing
+from tiger.reliability.exposure import highest_level
+from tiger.reliability.topology import DISK, HOST
 
 WORTHWHILE_SHARE = 0.001
 """A saving below this share of the pool's disks is not worth a new pool and a copy."""
@@ -72,20 +70,16 @@ class Change:
 
     @property
     def has_room(self) -> bool:
-        return self._holds(self.audit.used_bytes + self.room_needed_bytes)
+        return self.assessment.holds(self.audit.used_bytes + self.room_needed_bytes)
 
     @cached_property
     def fits(self) -> bool:
         """Whether the disks hold the data once the change is over."""
-        return self._holds(self.audit.used_bytes - self.saved_bytes)
+        return self.assessment.holds(self.audit.used_bytes - self.saved_bytes)
 
-    @cached_property
+    @property
     def healing(self) -> Healing:
-        if self.audit.pool.fixed_sets:
-            return "no_place"
-        site, layout = self.audit.site, self.layout
-        used_bytes = self.audit.used_bytes - self.saved_bytes
-        return healing(site.topology, site.disks, layout.n, layout.limits, used_bytes)
+        return self.assessment.healing(self.audit.used_bytes - self.saved_bytes)
 
     @property
     def survives(self) -> str:
@@ -93,25 +87,21 @@ class Change:
         return highest_level({v: self.layouts.tolerance(self.layout, v).data > 0 for v in levels})
 
     @cached_property
-    def rebuild_hours(self) -> float:
-        """Disks that grow fuller take longer. No credit is taken for those that grow emptier."""
+    def assessment(self) -> Assessment:
+        """Disks that grow fuller take longer to rebuild. No credit is taken for emptier ones."""
         site, layout = self.audit.site, self.layout
         growth = 1 + max(-self.saved_bytes, 0) / max(self.audit.used_bytes, 1)
-        site = replace(site, disk_bytes=site.disk_bytes * growth)
-        return site.rebuild_hours(layout.k, layout.n, layout.limits, self.audit.assumed)
+        site = replace(site, disk_bytes=site.disk_bytes * growth) if growth > 1 else site
+        return Assessment(site, layout.k, layout.n, layout.limits, self.audit.assumed)
+
+    @property
+    def rebuild_hours(self) -> float:
+        return self.assessment.rebuild_hours
 
     @cached_property
     def loss_events_per_year(self) -> float:
-        audit, n = self.audit, self.layout.n
-        needed = n - self.layouts.tolerance(self.layout, DISK).data
-        chunk_bytes = audit.pool.total_bytes / self.volumes / needed
-        afrs = np.full((1, n), audit.site.afr)
-        each = risk.loss_events(needed, afrs, chunk_bytes, self.rebuild_hours, audit.assumed)
-        return self.volumes * each
-
-    def _holds(self, raw_bytes: float) -> bool:
-        site = self.audit.site
-        return site.topology.holds(site.disks, self.layout.n, self.layout.limits, raw_bytes)
+        spared = self.layouts.tolerance(self.layout, DISK).data
+        return self.assessment.loss_events(self.volumes, self.audit.pool.total_bytes, spared)
 
 
 @dataclass(frozen=True, eq=False)

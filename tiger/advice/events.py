@@ -9,8 +9,8 @@ from itertools import cycle, islice, zip_longest
 import numpy as np
 
 from tiger.advice.picture import DEFAULT_AFR, NO_CHUNK, Disk, Picture
-from tiger.advice.topology import HOST
 from tiger.errors import InputError
+from tiger.reliability.topology import HOST
 from tiger.replay.whatif.events import AddDisks, Event, FailShare, RaiseAfr, Retire
 
 MAX_ADDED_DISKS = 100_000

@@ -3,16 +3,10 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
 
-import numpy as np
-
-from tiger.advice.survival import Tolerance
-from tiger.advice.topology import HOST, SLOT, Limits, Topology
 from tiger.arrays import Ints
-
-Healing = Literal["yes", "no_place", "no_space"]
-"""Whether any one host can be lost and rebuilt on the others, or else what is lacking."""
+from tiger.reliability.exposure import Tolerance
+from tiger.reliability.topology import SLOT, Limits, Topology
 
 
 @dataclass(frozen=True)
@@ -91,19 +85,3 @@ class Layouts:
 def write_quorum(k: int, n: int) -> int:
     """MinIO writes to any k disks of a set, unless that is only half of them."""
     return k + (1 < k == n - k)
-
-
-def healing(topology: Topology, disks: Ints, n: int, limits: Limits, raw_bytes: float) -> Healing:
-    """`raw_bytes` is all that the disks hold, and must fit on those that a host leaves."""
-    losses = [topology.split(HOST, host, disks) for host in np.unique(topology.units[HOST][disks])]
-    return healing_after(topology, losses or [(disks, disks)], n, limits, raw_bytes)
-
-
-def healing_after(
-    topology: Topology, losses: list[tuple[Ints, Ints]], n: int, limits: Limits, raw_bytes: float
-) -> Healing:
-    """The same after any one of these losses, each given as the disks left and the disks lost."""
-    if not all(topology.keeps_places(left, lost, n, limits) for left, lost in losses):
-        return "no_place"
-    fits = all(topology.holds(left, n, limits, raw_bytes) for left, _ in losses)
-    return "yes" if fits else "no_space"

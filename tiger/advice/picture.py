@@ -7,13 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from tiger.advice.topology import Topology
-from tiger.arrays import Floats, Ids, Ints
+from tiger.arrays import NO_DISK, Floats, Ids, Ints
+from tiger.reliability.exposure import chunks_by_unit
+from tiger.reliability.topology import Limits, Topology
 
 DEFAULT_AFR = 0.02
 """A little above the 1.6% of the 132,041 Backblaze disks that the Tiger paper studies."""
 
-NO_CHUNK = -1
+NO_CHUNK = NO_DISK
 """In place of a disk: the chunk is on none."""
 
 
@@ -137,6 +138,23 @@ class Picture:
         """The disks that could take a chunk of the pool now."""
         able = np.array([disk.is_up and disk.is_in for disk in self.disks])
         return np.asarray(pool.disks[able[pool.disks]])
+
+    def limits_kept(self, pool: Pool) -> Limits:
+        """The chunks that the pool's rule puts in one unit, as most of its volumes show it."""
+        units = self.topology.units
+        fullest = {level: chunks_by_unit(pool.members, units[level])[:, 0] for level in pool.spread}
+        return {level: int(np.ceil(np.median(chunks))) for level, chunks in fullest.items()}
+
+
+def volumes_by_unit(picture: Picture, level: str) -> dict[str, int]:
+    """How many volumes have a chunk in each unit."""
+    units, names = picture.topology.units[level], picture.topology.names[level]
+    counts = np.zeros(len(names), np.int64)
+    for pool in picture.pools:
+        volume, position = np.nonzero(pool.members != NO_CHUNK)
+        pairs = np.unique(volume * len(names) + units[pool.members[volume, position]])
+        counts += np.bincount(pairs % len(names), minlength=len(names))
+    return dict(zip(names, counts.tolist(), strict=True))
 
 
 def chunk_bytes_by_disk(members: Ids, user_bytes: Ints, k: int, disks: int) -> Floats:

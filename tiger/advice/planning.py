@@ -1,7 +1,5 @@
 """Ranks schemes for hosts that hold no data yet."""
 
-from bisect import insort
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiger.advice import risk
 from tiger.advice.audit import SAFE_DISK_LOSSES
 from tiger.advice.layouts import Layout, Layouts
-from tiger.advice.risk import Assumptions, Site
-from tiger.advice.survival import Tolerance, highest_level
-from tiger.advice.topology import DISK, HOST, Topology
 from tiger.errors import InputError
+from tiger.reliability.assessment import Assessment, Assumptions, Site
+from tiger.reliability.exposure import Tolerance, highest_level
+from tiger.reliability.topology import DISK, HOST, Topology
 
 MAX_HOSTS = 1_000
 MAX_DISKS = 50_000
@@ -51,37 +48,28 @@ class Option:
         return highest_level({level: own.data > 0 for level, own in self.tolerances.items()})
 
     @cached_property
+    def assessment(self) -> Assessment:
+        layout = self.layout
+        return Assessment(self.plan.site, layout.k, layout.n, layout.limits, self.plan.assumed)
+
+    @property
     def usable_bytes(self) -> float:
         """User bytes with the disks full."""
-        site, layout = self.plan.site, self.layout
-        raw_bytes = site.topology.raw_capacity_bytes(site.disks, layout.n, layout.limits)
-        return raw_bytes / layout.overhead
+        return self.assessment.capacity_bytes / self.layout.overhead
 
-    @cached_property
+    @property
     def heals(self) -> bool:
         """Whether a lost host's chunks have other hosts to go to."""
-        site, layout = self.plan.site, self.layout
-        return not site.fixed_sets and all(
-            site.topology.keeps_places(
-                *site.topology.split(HOST, host, site.disks), layout.n, layout.limits
-            )
-            for host in self.plan.host_kinds
-        )
+        return self.assessment.healable_bytes > 0
 
-    @cached_property
+    @property
     def healable_bytes(self) -> float:
         """The most user bytes with which any one host can still be rebuilt on the others."""
-        if not self.heals:
-            return 0.0
-        topology, disks, layout = self.plan.site.topology, self.plan.site.disks, self.layout
-        remainders = (topology.split(HOST, host, disks)[0] for host in self.plan.host_kinds)
-        least = min(topology.raw_capacity_bytes(own, layout.n, layout.limits) for own in remainders)
-        return FULL_RATIO * least / layout.overhead
+        return FULL_RATIO * self.assessment.healable_bytes / self.layout.overhead
 
-    @cached_property
+    @property
     def rebuild_hours(self) -> float:
-        layout, plan = self.layout, self.plan
-        return plan.site.rebuild_hours(layout.k, layout.n, layout.limits, plan.assumed)
+        return self.assessment.rebuild_hours
 
     @property
     def disk_rebuild_bytes(self) -> float:
@@ -99,9 +87,7 @@ class Option:
     def loss_events_per_year(self) -> float:
         site, k, n = self.plan.site, self.layout.k, self.layout.n
         volumes = len(site.disks) * site.volumes_per_disk / n
-        afrs, chunk_bytes = np.full((1, n), site.afr), self.usable_bytes / volumes / k
-        each = risk.loss_events(k, afrs, chunk_bytes, self.rebuild_hours, self.plan.assumed)
-        return volumes * each
+        return self.assessment.loss_events(volumes, self.usable_bytes, n - k)
 
     @property
     def flaws(self) -> Mapping[str, bool]:
@@ -140,7 +126,6 @@ class Plan:
         volumes_per_disk = 1 if fixed_sets else VOLUMES_PER_DISK
         self.site = Site(topology, disks, afr, disk_bytes, volumes_per_disk, fixed_sets)
         self.layouts = Layouts(topology, disks, fixed_sets)
-        self.host_kinds = _host_kinds(hosts, topology)
 
     def judge(self, k: int, n: int) -> Option | None:
         """The scheme in its best layout, or None if the disks cannot take it."""
@@ -191,12 +176,3 @@ def _topology(hosts: Sequence[Host]) -> Topology:
     sizes = [host.disk_bytes for host in hosts for _ in range(host.disks)]
     levels = (DISK, HOST, _RACK) if has_racks else (DISK, HOST)
     return Topology.build(levels, list(map(str, range(len(sizes)))), places, sizes)
-
-
-def _host_kinds(hosts: Sequence[Host], topology: Topology) -> list[int]:
-    """One host's number for all that are alike and in racks that are alike."""
-    racks: defaultdict[int | None, list[tuple[int, int]]] = defaultdict(list)
-    for host in hosts:
-        insort(racks[host.rack], host[:2])
-    kinds = {(host[:2], tuple(racks[host.rack])): str(name) for name, host in enumerate(hosts)}
-    return [topology.names[HOST].index(name) for name in kinds.values()]

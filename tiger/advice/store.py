@@ -12,16 +12,16 @@ from sqlalchemy.exc import NoResultFound
 
 from tiger.advice.audit import Audit
 from tiger.advice.picture import NO_CHUNK, Disk, Picture, Pool
-from tiger.advice.risk import Assumptions
-from tiger.advice.topology import HOST
 from tiger.config import Config
 from tiger.directory import schema
 from tiger.directory.bulk import insert, select_integers
 from tiger.directory.directory import Directory, Run
 from tiger.errors import DirectoryError
+from tiger.reliability.assessment import Assumptions
 from tiger.reliability.codes import Scheme
 from tiger.reliability.constraints import Constraint
 from tiger.reliability.mttdl import bad_bits, critical_afr
+from tiger.reliability.topology import HOST
 
 
 def save_picture(picture: Picture, db: str | Path, *, overwrite: bool = False) -> None:

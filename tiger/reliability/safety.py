@@ -34,6 +34,8 @@ Rule = Any
 Rules = NDArray[np.void]
 
 NO_SCHEME = -1
+NO_PATTERNS = np.zeros((0, 1), np.int64)
+"""The minimal erasures of rules that are all for MDS codes."""
 
 
 class Goal(NamedTuple):

@@ -3,15 +3,14 @@
 from collections import Counter
 from typing import Any
 
-from tiger.advice import risk
 from tiger.advice.afrs import with_doubled_afrs
 from tiger.advice.audit import Audit
 from tiger.advice.changes import Advice, Change, advise
 from tiger.advice.layouts import Layout
-from tiger.advice.picture import Picture, Pool
-from tiger.advice.risk import Assumptions
-from tiger.advice.survival import Exposure, volumes_by_unit
-from tiger.advice.topology import HOST
+from tiger.advice.picture import Picture, Pool, volumes_by_unit
+from tiger.reliability.assessment import Assumptions, chance_of_loss
+from tiger.reliability.exposure import Exposure
+from tiger.reliability.topology import HOST
 from tiger_adapters.advice import sentences
 from tiger_adapters.importing.ceph.commands import commands
 
@@ -93,7 +92,7 @@ def _pool(advice: Advice, doubled: Advice) -> Row:
         "mean_afr": audit.site.afr,
         "loss_events_per_year": audit.loss_events_per_year,
         "healed_loss_events_per_year": audit.healed_loss_events_per_year,
-        "chance_of_loss": risk.chance_of_loss(audit.loss_events_per_year),
+        "chance_of_loss": chance_of_loss(audit.loss_events_per_year),
         "flaws": list(audit.flaws),
         "action": advice.action,
         "recommended_scheme": scheme(change.layout if change else pool),

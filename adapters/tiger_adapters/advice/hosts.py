@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from tiger.advice import risk
 from tiger.advice.planning import FULL_RATIO, Option, Plan
 from tiger.errors import InputError
 from tiger.formats import percent, size
+from tiger.reliability.assessment import nines
 from tiger_adapters.advice import answer, phrases, tables
 from tiger_adapters.advice.phrases import Row, counted
 
@@ -58,7 +58,7 @@ def _scheme(option: Option, rank: int) -> Row:
         "can_rebuild_host": option.heals,
         "healable_bytes": round(option.healable_bytes),
         "loss_events_per_year": option.loss_events_per_year,
-        "nines": risk.nines(option.loss_events_per_year),
+        "nines": nines(option.loss_events_per_year),
         "rebuild_hours": option.rebuild_hours,
         "disk_rebuild_bytes": round(option.disk_rebuild_bytes),
         "host_rebuild_bytes": round(option.host_rebuild_bytes),

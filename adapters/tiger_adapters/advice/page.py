@@ -7,7 +7,7 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from tiger.advice.topology import HOST
+from tiger.reliability.topology import HOST
 from tiger_adapters.advice import hosts, phrases, tables
 from tiger_adapters.advice.phrases import Row
 from tiger_adapters.files import refuse_database

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from tiger.advice.layouts import Layout
-from tiger.advice.risk import chance_of_loss
-from tiger.advice.topology import JOURNAL
 from tiger.formats import percent, size
+from tiger.reliability.assessment import chance_of_loss
+from tiger.reliability.topology import JOURNAL
 
 Row = dict[str, Any]
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from tiger.advice.audit import Audit
 from tiger.advice.changes import Advice, Change
-from tiger.advice.survival import NOTHING
-from tiger.advice.topology import HOST
 from tiger.formats import percent, size
+from tiger.reliability.exposure import NOTHING
+from tiger.reliability.topology import HOST
 from tiger_adapters.advice import phrases
 from tiger_adapters.advice.phrases import chance, counted, duration, listed
 

@@ -14,8 +14,8 @@ import numpy as np
 from fleetlogs.tables import Table, read_table
 from tiger.advice.layouts import write_quorum
 from tiger.advice.picture import NO_CHUNK, Disk, Picture, Pool, chunk_bytes_by_disk
-from tiger.advice.topology import DISK, HOST
 from tiger.errors import InputError
+from tiger.reliability.topology import DISK, HOST
 from tiger_adapters.importing import cells
 from tiger_adapters.importing.cells import COLUMNS, Row
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from tiger import queries
-from tiger.advice.risk import Assumptions
 from tiger.advice.store import find_picture
+from tiger.reliability.assessment import Assumptions
 from tiger_adapters.advice.answer import cluster_answer
 from tiger_adapters.advice.page import write_cluster_page
 from tiger_adapters.files import refuse_database

@@ -4,12 +4,12 @@ import numpy as np
 
 from tiger.advice.audit import Audit
 from tiger.advice.picture import Picture
-from tiger.advice.risk import Assumptions
-from tiger.advice.topology import HOST
 from tiger.durability.simulation.arrangement import UNKNOWN, arrange, as_stripes
 from tiger.durability.simulation.fleet import Fleet
 from tiger.errors import InputError
 from tiger.placement.policy import NO_DISK
+from tiger.reliability.assessment import Assumptions
+from tiger.reliability.topology import HOST
 
 
 def imported_fleet(picture: Picture, nodes_per_rack: int) -> Fleet:

@@ -12,7 +12,7 @@ from tiger_adapters.cli.options import Json
 from tiger_adapters.cli.output import note, print_json
 
 if TYPE_CHECKING:
-    from tiger.advice.risk import Assumptions
+    from tiger.reliability.assessment import Assumptions
 
 
 def _planned(text: str, *names: str, metavar: str | None = None) -> Any:
@@ -66,7 +66,7 @@ def advise(
 
     Example: tiger advise --hosts 8 --disks-per-host 12 --capacity 16TB --afr 1.5%
     """
-    from tiger.advice.risk import Assumptions
+    from tiger.reliability.assessment import Assumptions
     from tiger_adapters.advice import terminal
 
     assumed = Assumptions(

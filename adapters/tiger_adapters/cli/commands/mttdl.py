@@ -6,7 +6,7 @@ import typer
 
 from tiger.errors import InputError
 from tiger.formats import percent
-from tiger.reliability.nines import nines, yearly_loss_chance
+from tiger.reliability.assessment import chance_of_loss, nines
 from tiger.units import HOURS_PER_YEAR, TB, parse_fraction, parse_size
 from tiger_adapters.cli.options import Json
 from tiger_adapters.cli.output import note, print_json, print_table
@@ -66,7 +66,7 @@ def mttdl(
                 "capacity_bytes": capacity_bytes,
                 "sector_error_rate": sector_error_rate,
                 "mttdl_years": years,
-                "nines": nines(years),
+                "nines": nines(1 / years),
                 "mean_afr": mean_afr,
                 "target_years": target_years,
                 "critical_afr": critical,
@@ -76,8 +76,8 @@ def mttdl(
     baseline = f"{defaults.baseline} at {percent(defaults.baseline_afr)}"
     rows = [
         (f"MTTDL of {code} ({method})", f"{years:.6e} years"),
-        ("Nines of durability", f"{nines(years):.2f}"),
-        ("Chance of loss in a year", f"{yearly_loss_chance(years):.3e}"),
+        ("Nines of durability", f"{nines(1 / years):.2f}"),
+        ("Chance of loss in a year", f"{chance_of_loss(1 / years):.3e}"),
         (f"Default target ({baseline})", f"{target_years:.6e} years"),
         ("Mean AFR", percent(mean_afr)),
         ("Critical AFR for that target", percent(critical)),

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from tiger.advice.changes import Change
 from tiger.advice.layouts import Layout
-from tiger.advice.topology import SLOT
+from tiger.reliability.topology import SLOT
 
 _MOVING_DATA = {
     "rbd": (

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
-from tiger.advice.topology import DISK, JOURNAL
+from tiger.reliability.topology import DISK, JOURNAL
 from tiger_adapters.importing.ceph.shapes import Metadata
 
 UNKNOWN_MODEL = "unknown"

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
-from tiger.advice.topology import DISK, HOST, JOURNAL, SLOT
 from tiger.errors import InputError
+from tiger.reliability.topology import DISK, HOST, JOURNAL, SLOT
 from tiger_adapters.importing.ceph.shapes import Bucket, CrushMap, PoolSettings, Rule
 
 

@@ -11,9 +11,9 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from tiger.advice.picture import NO_CHUNK, Disk, Picture, Pool, chunk_bytes_by_disk
-from tiger.advice.topology import HOST
 from tiger.arrays import Ids, Ints
 from tiger.errors import InputError
+from tiger.reliability.topology import HOST
 from tiger_adapters.importing.ceph import devices, doubts, pools
 from tiger_adapters.importing.ceph.acting import ActingSets
 from tiger_adapters.importing.ceph.hierarchy import Hierarchy

@@ -1,4 +1,4 @@
-"""Which disks fail together, and how much data fits when chunks must keep apart."""
+"""Which disks fail together: the named units of a cluster that is audited or planned."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from tiger.arrays import Floats, Ints
+from tiger.reliability.space import Space
 
 DISK, JOURNAL, HOST = "disk", "journal", "host"
 """A `disk` is a physical device. A `journal` is a device without which several disks are lost."""
@@ -15,8 +16,6 @@ SLOT = "slot"
 
 Limits = Mapping[str, int]
 """For some levels, the most chunks of one volume that a unit may hold."""
-
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,32 +71,18 @@ class Topology:
         inside = self.units[level][disks] == unit
         return disks[~inside], disks[inside]
 
-    def holds(self, disks: Ints, n: int, limits: Limits, raw_bytes: float) -> bool:
-        """Whether volumes of n chunks that take `raw_bytes` in all fit, if balanced ideally."""
-        if raw_bytes <= 0:
-            return self.places(disks, limits) >= n
-        # Measured in one chunk of every volume, which is also the most that one disk can take.
-        room = (self.room_bytes[disks] / (raw_bytes / n)).clip(max=1)
-        return self._chunks_held(disks, room, limits) >= n * (1 - _ROUNDING)
-
     def raw_capacity_bytes(self, disks: Ints, n: int, limits: Limits) -> float:
-        """The most raw bytes that `holds` allows. Uneven units can leave some space unusable."""
-        low, high = 0.0, float(self.room_bytes[disks].sum())
-        if self.places(disks, limits) < n:
-            return low
-        if self.holds(disks, n, limits, high):
-            return high
-        while high - low > _ROUNDING * high:
-            middle = (low + high) / 2
-            low, high = (middle, high) if self.holds(disks, n, limits, middle) else (low, middle)
-        return low
+        """The most raw bytes of n-wide stripes. Uneven units can leave some space unusable."""
+        space, by_row = self._space(disks, limits)
+        return float(space.holds(np.array([n]), by_row)[0])
 
     def places(self, disks: Ints, limits: Limits) -> int:
         """The most chunks of one volume that these disks can take within the limits."""
-        return round(self._chunks_held(disks, np.ones(len(disks)), limits))
+        space, by_row = self._space(disks, limits)
+        return space.places(by_row)
 
-    def keeps_places(self, left: Ints, lost: Ints, n: int, limits: Limits) -> bool:
-        """Whether the chunks of the `lost` disks can go to those `left`, whatever the space.
+    def keeps_places(self, left: Ints, lost: Ints, limits: Limits) -> bool:
+        """Whether each rack or site that `lost` disks can still take all its chunks of a volume.
 
         A rule that puts several chunks in one rack looks for a new host in that rack alone.
         """
@@ -105,15 +90,11 @@ class Topology:
             for unit in np.unique(self.units[level][lost]):
                 if 0 < self.places(self.split(level, unit, left)[1], limits) < limits[level]:
                     return False
-        return self.places(left, limits) >= n
+        return True
 
-    def _chunks_held(self, disks: Ints, chunks: Floats, limits: Limits) -> float:
-        """Add up the disks' chunks level by level, cutting each unit down to its limit."""
-        for level in self.levels:
-            if level in limits:
-                _, first, unit = np.unique(
-                    self.units[level][disks], return_index=True, return_inverse=True
-                )
-                disks = disks[first]
-                chunks = np.bincount(unit, chunks).astype(float).clip(max=limits[level])
-        return float(chunks.sum())
+    def _space(self, disks: Ints, limits: Limits) -> tuple[Space, list[int]]:
+        levels = [level for level in self.levels if level in limits]
+        units = np.array([self.units[level][disks] for level in levels], np.int32)
+        room_bytes = self.room_bytes[disks].clip(1).astype(np.int64)
+        space = Space(room_bytes, units.reshape(len(levels), len(disks)))
+        return space, [limits[level] for level in levels]

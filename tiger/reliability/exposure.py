@@ -1,13 +1,12 @@
-"""What the loss of a disk, a host or a rack does to a pool, as its chunks are really placed."""
+"""What the loss of a disk, a host or a rack does to volumes, as their chunks are really placed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from tiger.advice.picture import NO_CHUNK, Picture, Pool
-from tiger.advice.topology import Limits, Topology
-from tiger.arrays import Flags, Ids, Ints
+from tiger.arrays import NO_DISK, Flags, Ids, Ints
+from tiger.reliability.topology import Topology
 
 NOTHING = "nothing"
 """What a pool survives when the loss of one disk can destroy data."""
@@ -44,37 +43,39 @@ class Exposure:
     tolerance: Tolerance
 
 
-def exposure(picture: Picture, pool: Pool, level: str) -> Exposure:
-    units, names = picture.topology.units[level], picture.topology.names[level]
-    readable = picture.readable(pool)
-    present, serving = (pool.members != NO_CHUNK).sum(1), (readable != NO_CHUNK).sum(1)
+def exposure(
+    topology: Topology, level: str, members: Ids, readable: Ids, k: int, min_size: int
+) -> Exposure:
+    """Of volumes on the disks `members`. `readable` lacks those of them that are down."""
+    units, names, n = topology.units[level], topology.names[level], members.shape[1]
+    present, serving = (members != NO_DISK).sum(1), (readable != NO_DISK).sum(1)
     # One entry for each volume and each unit that has a chunk of it.
-    volume, position = np.nonzero(pool.members != NO_CHUNK)
-    keys = units[pool.members[volume, position]] * len(present) + volume
+    volume, position = np.nonzero(members != NO_DISK)
+    keys = units[members[volume, position]] * len(present) + volume
     pairs, pair, held = np.unique(keys, return_inverse=True, return_counts=True)
-    held_up = np.bincount(pair, readable[volume, position] != NO_CHUNK, len(pairs))
+    held_up = np.bincount(pair, readable[volume, position] != NO_DISK, len(pairs))
     unit, volume = np.divmod(pairs, len(present))
-    destroys, left_up = present[volume] - held < pool.k, serving[volume] - held_up
-    stops = ~destroys & (left_up < pool.min_size) & (serving[volume] >= pool.min_size)
+    destroys, left_up = present[volume] - held < k, serving[volume] - held_up
+    stops = ~destroys & (left_up < min_size) & (serving[volume] >= min_size)
 
     harms = []
     for number in np.unique(unit[destroys | stops]):
-        own = slice(*np.searchsorted(unit, [number, number + 1]))
-        harms.append(Harm(names[number], volume[own][destroys[own]], volume[own][stops[own]]))
+        rows = slice(*np.searchsorted(unit, [number, number + 1]))
+        harms.append(Harm(names[number], volume[rows][destroys[rows]], volume[rows][stops[rows]]))
     harms.sort(key=lambda harm: (-len(harm.destroyed), -len(harm.stopped)))
 
     def share(pairs: Flags, already: Flags | bool = False) -> float:
         return float(np.mean((np.bincount(volume[pairs], minlength=len(present)) > 0) | already))
 
-    crowds = chunks_by_unit(pool.members, units)
+    crowds = chunks_by_unit(members, units)
     return Exposure(
         tuple(harms),
-        share(destroys, present < pool.k),
-        share(left_up < pool.k, serving < pool.k),
+        share(destroys, present < k),
+        share(left_up < k, serving < k),
         share(stops),
         Tolerance(
-            int(units_spared(crowds, pool.parities).min()),
-            int(units_spared(crowds, pool.n - pool.min_size).min()),
+            int(units_spared(crowds, n - k).min()),
+            int(units_spared(crowds, n - min_size).min()),
         ),
     )
 
@@ -92,7 +93,7 @@ def highest_level(passes: Mapping[str, bool]) -> str:
 def chunks_by_unit(members: Ids, units: Ints) -> Ints:
     """For each volume, its chunks in each unit, most first. A missing one is in a unit alone."""
     alone = -1 - np.arange(members.shape[1])
-    ordered = np.sort(np.where(members == NO_CHUNK, alone, units[members]), axis=1)
+    ordered = np.sort(np.where(members == NO_DISK, alone, units[members]), axis=1)
     run = np.cumsum(np.diff(ordered, axis=1, prepend=ordered[:, :1]) != 0, axis=1)
     slots = run + np.arange(len(members))[:, None] * members.shape[1]
     counts = np.bincount(slots.ravel(), minlength=members.size).reshape(members.shape)
@@ -102,22 +103,3 @@ def chunks_by_unit(members: Ids, units: Ints) -> Ints:
 def units_spared(crowds: Ints, spare_chunks: int | Ints) -> Ints:
     """For each volume, how many of its fullest units hold no more than its spare chunks."""
     return np.asarray((crowds.cumsum(1) <= np.reshape(spare_chunks, (-1, 1))).sum(1))
-
-
-def limits_kept(topology: Topology, pool: Pool) -> Limits:
-    """The chunks that the pool's rule puts in one unit, as most of its volumes show it."""
-    fullest = {
-        level: chunks_by_unit(pool.members, topology.units[level])[:, 0] for level in pool.spread
-    }
-    return {level: int(np.ceil(np.median(chunks))) for level, chunks in fullest.items()}
-
-
-def volumes_by_unit(picture: Picture, level: str) -> dict[str, int]:
-    """How many volumes have a chunk in each unit."""
-    units, names = picture.topology.units[level], picture.topology.names[level]
-    counts = np.zeros(len(names), np.int64)
-    for pool in picture.pools:
-        volume, position = np.nonzero(pool.members != NO_CHUNK)
-        pairs = np.unique(volume * len(names) + units[pool.members[volume, position]])
-        counts += np.bincount(pairs % len(names), minlength=len(names))
-    return dict(zip(names, counts.tolist(), strict=True))

@@ -1,0 +1,148 @@
+"""How much data fits on given disks when a stripe's chunks must keep apart.
+
+A unit (a disk, host or rack) with c bytes of room, which may hold j chunks of an n-wide stripe,
+takes min(c, T × j / n) of T raw bytes. T fits if that adds up to T, from the disks upward.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from tiger.arrays import Floats, Ids, Ints, kernel, leaf_kernel
+
+_ROUNDING = 1e-9
+
+
+class Space:
+    """Room on disks, which may be their capacity or what is free of it.
+
+    `units` has a row for each level from the lowest, with each disk's unit, or -1 for a unit of
+    its own. The methods' `limits` give for each row the most chunks of a stripe in one unit.
+    """
+
+    def __init__(self, room_bytes: Ints, units: Ids) -> None:
+        self._room_bytes, self._units = room_bytes, units
+        self._unit_bytes, self.total_bytes, largest_disk_bytes = _add_up(room_bytes, units)
+        self.largest_bytes: list[float] = [largest_disk_bytes, *self._unit_bytes.max(1).tolist()]
+        """The room of the largest disk, and then of the largest unit of each row."""
+
+    def places(self, limits: Sequence[int]) -> int:
+        """The most chunks that one stripe could have, however small."""
+        return round(self._chunks(np.array(limits, np.int64), 0.0).sum())
+
+    def holds(self, widths: Ints, limits: Sequence[int], losing: int | None = None) -> Floats:
+        """For stripes of each of these widths, the most raw bytes that fit.
+
+        With `losing`, they must also fit without any one unit of that row.
+        """
+        total_bytes = self.total_bytes - (0 if losing is None else self.largest_bytes[losing + 1])
+        raw_bytes = np.full(len(widths), total_bytes)
+        is_limited = widths * self._largest_per_chunk(limits) > total_bytes
+        if is_limited.any() and losing is not None:
+            remainders = self._remainders[losing]
+            return np.asarray(np.min([left.holds(widths, limits) for left in remainders], 0))
+        if is_limited.any():
+            raw_bytes[widths > self.places(limits)] = 0
+            for row in np.flatnonzero(is_limited & (raw_bytes > 0)).tolist():
+                raw_bytes[row] = _most_raw_bytes(
+                    self._room_bytes, self._units, np.array(limits, np.int64), widths[row]
+                )
+        return raw_bytes
+
+    def units_at_limit(self, width: int, limits: Sequence[int], fragment_bytes: int) -> Ints | None:
+        """For each disk, how many of its units (itself included) a new stripe must use in full.
+
+        Such a unit has more room than stripes can give it. What one stripe leaves of it is lost for
+        good, since the other units fill up first. None means that there is no such unit.
+        """
+        if width * (self._largest_per_chunk(limits) + fragment_bytes) <= self.total_bytes:
+            return None
+        chunk_bytes = self.holds(np.array([width]), limits)[0] / width - fragment_bytes
+        counts = (self._room_bytes > max(chunk_bytes, 0)).astype(np.int64)
+        usable_bytes = self._room_bytes.clip(0, max(chunk_bytes, 1)).astype(float)
+        for labels, limit in zip(self._units, limits, strict=True):
+            unit_bytes = np.bincount(labels + 1, usable_bytes)[labels + 1] * (labels >= 0)
+            counts += unit_bytes >= limit * max(chunk_bytes, 1)
+            usable_bytes /= np.maximum(unit_bytes / (limit * max(chunk_bytes, 1)), 1)
+        return counts if counts.any() else None
+
+    def _largest_per_chunk(self, limits: Sequence[int]) -> float:
+        """The most room that a unit has for each chunk that it may hold."""
+        pairs = zip(self.largest_bytes, (1, *limits), strict=True)
+        return max(size / max(limit, _ROUNDING) for size, limit in pairs)
+
+    def _chunks(self, limits: Ints, chunk_bytes: float) -> Floats:
+        chunks = np.empty((2, len(self._room_bytes)))
+        _share_out(self._room_bytes, self._units, limits, chunk_bytes, chunks)
+        return np.asarray(chunks[0])
+
+    @cached_property
+    def _remainders(self) -> list[list["Space"]]:
+        """For each row: the space without its largest unit, and without its unit of most disks."""
+        remainders = []
+        for labels, unit_bytes in zip(self._units, self._unit_bytes, strict=True):
+            disks = np.bincount(labels[(labels >= 0) & (self._room_bytes > 0)], minlength=1)
+            worst = {int(unit_bytes.argmax()), int(disks.argmax())}
+            remainders.append([Space(self._room_bytes * (labels != u), self._units) for u in worst])
+        return remainders
+
+
+@kernel
+def _add_up(room_bytes: Ints, units: Ids) -> tuple[Floats, float, float]:
+    """The room of each unit by row, of all disks, and of the largest disk."""
+    total, largest = 0.0, 0
+    for room in room_bytes:
+        total, largest = total + max(room, 0), max(largest, room)
+    unit_bytes = np.zeros((len(units), _count_units(units)))
+    for level in range(len(units)):
+        for disk in range(len(room_bytes)):
+            if units[level, disk] >= 0 and room_bytes[disk] > 0:
+                unit_bytes[level, np.uint32(units[level, disk])] += room_bytes[disk]
+    return unit_bytes, total, float(largest)
+
+
+@leaf_kernel
+def _count_units(units: Ids) -> int:
+    highest = 0
+    for level in range(len(units)):
+        for unit in units[level]:
+            highest = max(highest, unit)
+    return highest + 1
+
+
+@kernel
+def _most_raw_bytes(room_bytes: Ints, units: Ids, limits: Ints, width: int) -> float:
+    """What the disks take is concave and piecewise linear in T, so Newton's method is exact."""
+    chunks, chunk_bytes = np.empty((2, len(room_bytes))), 0.0
+    for room in room_bytes:
+        chunk_bytes += max(room, 0) / width
+    while True:
+        _share_out(room_bytes, units, limits, chunk_bytes, chunks)
+        taken = at_limit = 0.0
+        for disk in range(len(room_bytes)):
+            taken, at_limit = taken + chunks[0, disk], at_limit + chunks[1, disk]
+        if taken >= width * (1 - _ROUNDING):
+            return width * chunk_bytes
+        chunk_bytes *= (taken - at_limit) / (width - at_limit)
+
+
+@kernel
+def _share_out(room_bytes: Ints, units: Ids, limits: Ints, chunk_bytes: float, out: Floats) -> None:
+    """If each position of all the stripes held `chunk_bytes`: the positions that each disk takes.
+
+    They go to `out[0]`. `out[1]` gets those of them that a limit bounds, and not the disk's room.
+    """
+    for disk in range(len(room_bytes)):
+        is_limited = room_bytes[disk] > chunk_bytes
+        out[1, disk] = 1.0 if is_limited else 0.0
+        out[0, disk] = 1.0 if is_limited else max(room_bytes[disk], 0) / max(chunk_bytes, _ROUNDING)
+    for level in range(len(units)):
+        chunks = np.zeros(_count_units(units))
+        for disk in range(len(room_bytes)):
+            if units[level, disk] >= 0:
+                chunks[units[level, disk]] += out[0, disk]
+        for disk in range(len(room_bytes)):
+            if units[level, disk] >= 0 and chunks[units[level, disk]] > limits[level]:
+                out[0, disk] *= limits[level] / chunks[units[level, disk]]
+                out[1, disk] = out[0, disk]
