@@ -8,6 +8,7 @@ import numpy as np
 from tiger.arrays import Ids, Ints
 from tiger.config import DEFAULT_CLASS, Config, DataClass
 from tiger.errors import InputError
+from tiger.reliability.assessment import Assumptions
 from tiger.reliability.codes import MAX_WIDTH, Code, Scheme, parse_code
 from tiger.reliability.domains import sure_losses
 from tiger.reliability.mttdl import (
@@ -46,6 +47,13 @@ class Catalog:
 
     def __init__(self, config: Config) -> None:
         self.baseline = parse_code(config.baseline)
+        self.assumed = Assumptions(
+            config.sector_error_rate,
+            max_width=MAX_WIDTH,
+            repair_hours=config.repair_hours,
+            repair_reads=_mean_repair_reads(self.baseline) if config.repair_grows_with_k else None,
+            rebuilds_use_spare_parity=True,
+        )
         self._bad_bits = bad_bits(config.sector_error_rate, config.fragment_bytes)
         self._baseline_years = equal_disks_mttdl(self.baseline, config.repair_hours, self._bad_bits)
         self.target_years = config.target_years or self._baseline_years(config.baseline_afr)
@@ -124,7 +132,7 @@ class Catalog:
         entries = []
         for code in (*listed, *(code for code in padded if code not in listed)):
             effort = _mean_repair_reads(code) / _mean_repair_reads(self.baseline)
-            repair_hours = config.repair_hours * (effort if config.repair_grows_with_k else 1)
+            repair_hours = self.assumed.stated_repair_hours(_mean_repair_reads(code))
             target_years = own.target_years or self.target_years
             if config.match_baseline_risk:
                 asked_years = own.target_years or config.target_years or 0.0

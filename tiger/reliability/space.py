@@ -29,7 +29,9 @@ class Space:
 
     def places(self, limits: Sequence[int]) -> int:
         """The most chunks that one stripe could have, however small."""
-        return round(self._chunks(np.array(limits, np.int64), 0.0).sum())
+        chunks = np.empty((2, len(self._room_bytes)))
+        _share_out(self._room_bytes, self._units, np.array(limits, np.int64), 0.0, chunks)
+        return round(float(chunks[0].sum()))
 
     def holds(self, widths: Ints, limits: Sequence[int], losing: int | None = None) -> Floats:
         """For stripes of each of these widths, the most raw bytes that fit.
@@ -71,11 +73,6 @@ class Space:
         """The most room that a unit has for each chunk that it may hold."""
         pairs = zip(self.largest_bytes, (1, *limits), strict=True)
         return max(size / max(limit, _ROUNDING) for size, limit in pairs)
-
-    def _chunks(self, limits: Ints, chunk_bytes: float) -> Floats:
-        chunks = np.empty((2, len(self._room_bytes)))
-        _share_out(self._room_bytes, self._units, limits, chunk_bytes, chunks)
-        return np.asarray(chunks[0])
 
     @cached_property
     def _remainders(self) -> list[list["Space"]]:
