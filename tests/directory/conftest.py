@@ -1,1 +1,1 @@
-from tests.release.conftest import unpacked  # noqa: F401
+from tests.release.conftest import unpack, unpacked  # noqa: F401

@@ -13,7 +13,7 @@ import sqlalchemy as sa
 
 from tiger_adapters.cli.app import main
 
-VIEWS = ("v_disks", "v_fragments", "v_days")
+VIEWS = ("v_disks", "v_fragments", "v_days", "v_model_days")
 
 # Run in a copy of the fixtures. Each is given --json.
 COMMANDS = (
@@ -51,6 +51,21 @@ COMMANDS = (
     "spares --system spider1 --budget 480000 --runs 20",
     "procure --system dense-rack --capacity 10PB --scheme 6-of-9",
     "fit replacements.csv",
+    "afr --db run.db --backtest",
+    "whatif --db run.db --fail-host rack-00-host-0",
+    "whatif --db run.db --model steady --retire",
+    "whatif --db cluster.db --fail-host h1",
+    "explain --db cluster.db --disk d20",
+    "mttdl --scheme 6-of-9 --afr 2% --capacity 16TB --sector-error-rate 1e-15",
+    "import report.json pgs.json --db again.db",
+    "advise --hosts 8 --disks-per-host 12 --capacity 16TB --afr 1.5%",
+    "advise --hosts 6 --racks 3 --disks-per-host 4 --capacity 4TB --fixed-sets --scheme 4+2",
+    "advise --db imported.db",
+    "check --db imported.db",
+    "volumes --db imported.db",
+    "explain --db imported.db --volume 1",
+    "whatif --db imported.db --fail-host h0",
+    "simulate --db imported.db --iterations 4 --workers 1",
 )
 
 
@@ -91,7 +106,7 @@ def key_paths(value, path=""):
     """The type at each path, such as `periods[].raw_bytes`. A key that is data is spelled `*`."""
     if dataclasses.is_dataclass(value):
         names = [name for name in dir(value) if not name.startswith("_")]
-        value = {name: own for name in names if not callable(own := getattr(value, name))}
+        value = {name: field for name in names if not callable(field := getattr(value, name))}
     elif hasattr(value, "_asdict"):
         value = value._asdict()
     if isinstance(value, dict):
@@ -101,7 +116,7 @@ def key_paths(value, path=""):
         kind, children = "list", [("[]", child) for child in value]
     else:
         kinds = {type(None): "null", bool: "boolean", int | float: "number", str: "text"}
-        return {path: next((kinds[own] for own in kinds if isinstance(value, own)), "other")}
+        return {path: next((kinds[cls] for cls in kinds if isinstance(value, cls)), "other")}
     paths = {path: kind}
     for step, child in children:
         for below, found in key_paths(child, path + step).items():
@@ -122,11 +137,11 @@ def resolve(dotted):
 def parameters(function):
     """Spelled as in a `def`, with `=` for a default and `*` before those that need a keyword."""
     spelled = []
-    for own in inspect.signature(function).parameters.values():
-        if own.kind is own.KEYWORD_ONLY and not any(name[0] == "*" for name in spelled):
+    for parameter in inspect.signature(function).parameters.values():
+        if parameter.kind is parameter.KEYWORD_ONLY and not any(name[0] == "*" for name in spelled):
             spelled.append("*")
-        stars = {own.VAR_POSITIONAL: "*", own.VAR_KEYWORD: "**"}.get(own.kind, "")
-        spelled.append(stars + own.name + "=" * (own.default is not own.empty))
+        stars = {parameter.VAR_POSITIONAL: "*", parameter.VAR_KEYWORD: "**"}.get(parameter.kind, "")
+        spelled.append(stars + parameter.name + "=" * (parameter.default is not parameter.empty))
     return spelled
 
 
@@ -155,14 +170,15 @@ def read_view(db, view, columns=("*",)):
 
 
 def describe_cluster(cluster):
-    """The fields that the release had, as JSON would hold them."""
+    """The fields that are stored, and not judged anew, as JSON would hold them."""
     fields = {
         "disks": "serial model capacity_bytes afr host rack datacenter",
         "stripes": "id volume_id scheme disks size_bytes chunk_bytes data_class",
         "unfinished_moves": "id kind reason urgent io_bytes volume_id stripe_ids old_scheme "
         "old_disks new_scheme new_disks positions",
         "status": "disks volumes stripes capacity_bytes user_bytes raw_bytes lost_volumes "
-        "unfinished_moves reconstruction_bytes drain_bytes transition_bytes",
+        "unfinished_moves reconstruction_bytes drain_bytes transition_bytes down_disks",
+        "usage": "serial down used_bytes",
     }
     described = {}
     for call, names in fields.items():
@@ -172,6 +188,13 @@ def describe_cluster(cluster):
             for item in (answer if isinstance(answer, list) else [answer])
         ]
     return json.loads(json.dumps(described, default=str))
+
+
+def describe_pools(db):
+    """The facts of an imported cluster that rest on no assumption."""
+    facts = ("name", "scheme", "user_bytes", "survives", "exposed_share", "degraded_volumes")
+    pools = run_command(f"advise --db {db}")["pools"]
+    return {pool["name"]: {fact: pool[fact] for fact in facts} for pool in pools}
 
 
 def describe_days(history):

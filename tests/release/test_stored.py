@@ -1,4 +1,4 @@
-"""What the release stored opens whole and goes on working, whatever today's planner decides."""
+"""What the releases stored opens whole and goes on working, whatever today's planner decides."""
 
 import shutil
 from pathlib import Path
@@ -6,22 +6,29 @@ from pathlib import Path
 import pytest
 
 from fleetlogs import read_history, write_history
-from tests.release.surface import describe_cluster, describe_days, read_view
+from tests.release.releases import in_each_release
+from tests.release.surface import describe_cluster, describe_days, describe_pools, read_view
 from tiger import Cluster, Config, DirectoryError, Disk, InputError, load_config, queries
 from tiger.replay import check, replay, summary
 from tiger_adapters.store import ObjectStore
 
-RUNS = ["run", "run-static", "run-heart", "run-pacemaker", "run-oracle"]
-CONFIGS = [
-    "none",
-    "empty",
-    "strict",
-    "baseline-10+4",
-    "replication",
-    "prior",
-    "fleet",
-    "small-fleet",
-]
+RIVALS = ["run-static", "run-heart", "run-pacemaker", "run-oracle"]
+IMPORTS = ["imported", "imported-minio"]
+WEDGED = ["wedged-rebuild", "wedged-drain"]
+each_cluster = in_each_release("cluster", since_second=["cluster-field"])
+each_config = in_each_release(
+    *("none", "empty", "strict", "baseline-10+4", "replication", "prior", "fleet", "small-fleet"),
+    since_second=["paper", "field", "field-10+4"],
+)
+# For what the backend cannot affect: settings are one text, and a rival stores no table of its own.
+on_sqlite = pytest.mark.parametrize("backend", ["sqlite"])
+ESTIMATED = {
+    "hindsight_under_protected_share",
+    "calendar_under_protected_share",
+    "savings_limit",
+    "rebuild_hours",
+}
+"""The figures of a summary that are worked out anew, and may be corrected."""
 WATCH = ("watch", "snapshots", "--once", "--settle-seconds", 0, "--json")
 
 
@@ -57,40 +64,54 @@ def config_flags(name):
     return () if name == "none" else ("--config", f"configs/{name}.toml")
 
 
-@pytest.mark.parametrize("name", [*RUNS, "watched", "cluster"])
+@in_each_release(
+    *("run", *RIVALS, "watched", "cluster"),
+    since_second=["run-field", "cluster-field", *WEDGED, *IMPORTS],
+)
 def test_database_passes_the_audit_and_its_views_are_unchanged(cli, stored, known, name):
     assert cli("check", "--db", db := stored(name), "--json").json["violations"] == []
     for view, released in known[name]["views"].items():
         assert read_view(db, view, released["columns"]) == released
 
 
-def test_stored_figures_are_unchanged(stored, known):
-    db, released = stored("run"), dict(known["run"]["answer"])
-    del released["hindsight_under_protected_share"]  # It is estimated, not stored.
-    assert_holds(summary(db), released)
-    assert_holds(queries.savings(db), known["run"]["savings"])
-    assert_holds(queries.io(db), known["run"]["io"])
+@in_each_release("run", since_second=["run-field"])
+def test_stored_figures_are_unchanged(stored, known, name):
+    db, released = stored(name), known[name]
+    kept = {key: value for key, value in released["answer"].items() if key not in ESTIMATED}
+    assert_holds(summary(db), kept)
+    assert_holds(queries.savings(db), released["savings"])
+    assert_holds(queries.io(db), released["io"])
 
 
-@pytest.mark.parametrize("name", ["run", "watched", "cluster"])
+@in_each_release("run", "watched", "cluster", since_second=["run-field", "imported"])
 def test_queries_answer(cli, stored, known, name):
     db, fragments = stored(name), known[name]["views"]["v_fragments"]["rows"]
     volume, serial = fragments[0][0], fragments[0][4]
     assert queries.volumes(db)["total"]["volumes"] == len({row[0] for row in fragments})
     assert queries.explain(db, volume=volume)["story"]
     assert queries.explain(db, disk=serial)["story"]
-    if name != "cluster":
+    if name not in ("cluster", "imported"):
         assert queries.afr(db)["models"]
         assert cli("report", "--db", db, "-o", "report.html").code == 0
 
 
-@pytest.mark.parametrize("name", RUNS)
-def test_half_finished_run_resumes(cli, stored, known, name):
-    db = stored(name)
+def assert_resumes(cli, db, released):
     result = cli("replay", "history.parquet", "--db", db, "--resume", "--json").json
-    assert (result["days"], result["policy"]) == (180, known[name]["answer"]["policy"])
+    assert result["days"] == 180
+    assert all(result[key] == released["answer"][key] for key in ("policy", "preset"))
     assert check(db).violations == ()
-    assert_days_kept(db, known[name])
+    assert_days_kept(db, released)
+
+
+@in_each_release("run", since_second=["run-field"])
+def test_half_finished_run_resumes(cli, stored, known, name):
+    assert_resumes(cli, stored(name), known[name])
+
+
+@on_sqlite
+@in_each_release(*RIVALS)
+def test_half_finished_run_of_a_rival_resumes(cli, stored, known, name):
+    assert_resumes(cli, stored(name), known[name])
 
 
 def test_watcher_goes_on(cli, stored, known):
@@ -102,15 +123,17 @@ def test_watcher_goes_on(cli, stored, known):
     assert_days_kept(db, known["watched"])
 
 
-def test_unfinished_moves_can_be_committed(stored, known):
-    db, released = stored("cluster"), known["cluster"]["answer"]
+@each_cluster
+def test_unfinished_moves_can_be_committed(stored, known, name):
+    db, released = stored(name), known[name]["answer"]
     with Cluster.open(db) as cluster:
-        assert describe_cluster(cluster) == released
+        assert_holds(describe_cluster(cluster), released)
         for move in cluster.unfinished_moves():
             cluster.commit(move)
             for stripe in map(cluster.locate, move.stripe_ids):
                 assert (stripe.scheme, stripe.disks) == (move.new_scheme, move.new_disks)
         assert check(db).violations == ()
+        cluster.mark_up(*(disk.serial for disk in cluster.usage() if disk.down))
         settle(cluster)
         live = {disk.serial for disk in cluster.disks()}
         assert all(live >= set(stripe.disks) for stripe in cluster.stripes())
@@ -120,13 +143,25 @@ def test_unfinished_moves_can_be_committed(stored, known):
     assert check(db).violations == ()
 
 
-def test_unfinished_moves_can_be_aborted(stored, known):
-    with Cluster.open(db := stored("cluster")) as cluster:
+@each_cluster
+def test_unfinished_moves_can_be_aborted(stored, known, name):
+    with Cluster.open(db := stored(name)) as cluster:
         for move in cluster.unfinished_moves():
             cluster.abort(move)
-        assert describe_cluster(cluster)["stripes"] == known["cluster"]["answer"]["stripes"]
+        assert describe_cluster(cluster)["stripes"] == known[name]["answer"]["stripes"]
         assert cluster.unfinished_moves() == []
     assert check(db).violations == ()
+
+
+@in_each_release(since_second=WEDGED)
+def test_wedged_cluster_opens_whole(stored, known, name):
+    with Cluster.open(stored(name)) as cluster:
+        assert_holds(describe_cluster(cluster), known[name]["answer"])
+
+
+@in_each_release(since_second=IMPORTS)
+def test_imported_cluster_is_advised_on(stored, known, name):
+    assert_holds(describe_pools(stored(name)), known[name]["answer"])
 
 
 def test_object_store_is_read_repaired_and_written(files, known):
@@ -156,7 +191,8 @@ def test_exported_curves_lend_their_evidence(files):
     assert planning_afr(Config(prior="curves.json")) < planning_afr(Config())
 
 
-@pytest.mark.parametrize("name", CONFIGS)
+@on_sqlite
+@each_config
 def test_config_that_began_a_run_resumes_it(cli, stored, name):
     db = stored(f"run-with-{name}")
     # Twice, since the first time may rewrite the stored settings.
@@ -166,7 +202,8 @@ def test_config_that_began_a_run_resumes_it(cli, stored, name):
     assert check(db).violations == ()
 
 
-@pytest.mark.parametrize("name", CONFIGS)
+@on_sqlite
+@each_config
 def test_config_that_began_a_watch_continues_it(cli, stored, name):
     db = stored(f"watched-with-{name}")
     shutil.copytree("later-snapshots", "snapshots", dirs_exist_ok=True)
@@ -174,7 +211,8 @@ def test_config_that_began_a_watch_continues_it(cli, stored, name):
     assert check(db).violations == ()
 
 
-@pytest.mark.parametrize("name", CONFIGS)
+@on_sqlite
+@each_config
 def test_config_that_made_a_cluster_opens_it(stored, known, name):
     db, path = stored(f"cluster-with-{name}"), Path(f"configs/{name}.toml")
     released = known[f"cluster-with-{name}"]["answer"]["stripes"]
@@ -186,10 +224,12 @@ def test_config_that_made_a_cluster_opens_it(stored, known, name):
     assert check(db).violations == ()
 
 
-def test_preset_flag_that_began_a_run_resumes_it(cli, stored):
-    flags = ("--db", stored("run-with-strict"), "--resume", "--json")
-    assert cli("replay", "small.parquet", *flags, "--preset", "paper").code == 2
-    assert cli("replay", "small.parquet", *flags, "--preset", "strict").json["days"] == 20
+@in_each_release("strict", since_second=["paper", "field"])
+def test_preset_flag_that_began_a_run_resumes_it(cli, stored, name):
+    flags = ("--db", stored(f"run-with-{name}"), "--resume", "--json")
+    other = "strict" if name == "paper" else "paper"
+    assert cli("replay", "small.parquet", *flags, "--preset", other).code == 2
+    assert cli("replay", "small.parquet", *flags, "--preset", name).json["days"] == 20
 
 
 def test_other_settings_are_still_refused(stored):

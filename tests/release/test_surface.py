@@ -1,4 +1,4 @@
-"""A program written against the release finds every name that it used. More may be added."""
+"""A program written against a release finds every name that it used. More may be added."""
 
 import json
 import re
@@ -9,10 +9,27 @@ import pytest
 from fleetlogs import LogOptions
 from tests.adapters.test_fetch import server  # noqa: F401
 from tests.release import surface
+from tests.release.releases import RELEASES
 from tiger import Config, DataClass
 from tiger.replay import check
 
-RELEASED = json.loads(Path(__file__).with_name("surface.json").read_text())
+SURFACES = {
+    release: json.loads((Path(__file__).parent / release / "surface.json").read_text())
+    for release in RELEASES
+}
+READS_STORED = re.compile(r"--db (run|cluster|imported)\.db")
+# A command that reads nothing that a release stored is run once, and held to every release's keys.
+COMMANDS = [
+    (release, line)
+    for release in RELEASES
+    for line in SURFACES[release]["json_keys"]
+    if release == RELEASES[-1] or READS_STORED.search(line)
+]
+
+
+@pytest.fixture
+def released(release):
+    return SURFACES[release]
 
 
 def broken_keys(today, released):
@@ -76,21 +93,23 @@ def test_lost_and_retyped_keys_are_noticed():
     assert broken_keys(today, released) == [".a", ".b[].d", ".g"]
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
+@pytest.mark.parametrize("command", SURFACES[RELEASES[-1]]["flags"])
 def test_command_takes_its_flags(cli, command):
-    flags = re.sub(r"(--[\w-]+=)|(-\w)=", r"\1\g<2>1", RELEASED["flags"][command]).split()
+    spelled = " ".join(released["flags"].get(command, "") for released in SURFACES.values())
+    flags = re.sub(r"(--[\w-]+=)|(-\w)=", r"\1\g<2>1", spelled).split()
     result = cli(command, *flags, "--help")
     assert (result.code, result.err) == (0, "")
     assert cli(command, "--no-such-flag", "--help").code == 2
 
 
-@pytest.mark.parametrize("line", RELEASED["json_keys"])
-def test_json_has_its_keys(files, line):
+@pytest.mark.parametrize(("release", "line"), COMMANDS)
+def test_json_has_its_keys(files, release, line):
     today = surface.key_paths(surface.run_command(line))
-    assert broken_keys(today, RELEASED["json_keys"][line]) == []
-    if "--metrics-file" in line:
-        metrics = re.findall(r"# TYPE (\w+)", Path("metrics.prom").read_text())
-        assert set(metrics) >= set(RELEASED["metrics"])
+    for earlier in [release] if READS_STORED.search(line) else RELEASES:
+        assert broken_keys(today, SURFACES[earlier]["json_keys"].get(line, {})) == []
+        if "--metrics-file" in line:
+            metrics = re.findall(r"# TYPE (\w+)", Path("metrics.prom").read_text())
+            assert set(metrics) >= set(SURFACES[earlier]["metrics"])
 
 
 def test_fetch_has_its_keys(cli, server, tmp_path):  # noqa: F811
@@ -101,36 +120,36 @@ def test_fetch_has_its_keys(cli, server, tmp_path):  # noqa: F811
     assert broken_keys(surface.key_paths(answer), surface.key_paths(released)) == []
 
 
-def test_python_results_have_their_fields(files):
+def test_python_results_have_their_fields(files, released):
     for call, result in surface.python_results().items():
-        assert broken_keys(surface.key_paths(result), RELEASED["results"][call]) == [], call
+        assert broken_keys(surface.key_paths(result), released["results"][call]) == [], call
 
 
-def test_settings_take_the_values_they_had():
-    today = Config(**RELEASED["settings"]).model_dump(mode="json")
-    released = RELEASED["settings"] | {"logs": today["logs"] | RELEASED["settings"]["logs"]}
-    assert {name: today[name] for name in released} == released
-    assert set(DataClass.model_fields) >= set(RELEASED["class_settings"])
-    assert set(LogOptions.model_fields) >= set(RELEASED["log_settings"])
+def test_settings_take_the_values_they_had(released):
+    today = Config(**released["settings"]).model_dump(mode="json")
+    settings = released["settings"] | {"logs": today["logs"] | released["settings"]["logs"]}
+    assert {name: today[name] for name in settings} == settings
+    assert set(DataClass.model_fields) >= set(released["class_settings"])
+    assert set(LogOptions.model_fields) >= set(released["log_settings"])
 
 
-def test_views_start_with_their_columns(stored):
+def test_views_start_with_their_columns(stored, released):
     assert check(db := stored("run-with-none")).ok  # Opening it migrates it.
-    for view, columns in RELEASED["views"].items():
+    for view, columns in released["views"].items():
         assert surface.read_view(db, view)["columns"][: len(columns)] == columns
 
 
-def test_python_names_take_the_calls_they_took():
+def test_python_names_take_the_calls_they_took(released):
     broken = {}
-    for name, released in RELEASED["signatures"].items():
+    for name, signature in released["signatures"].items():
         found = surface.resolve(name)
-        if released is not None:
+        if signature is not None:
             today = surface.parameters(found)
-            if not accepts_old_calls(today, released.split()):
-                broken[name] = f"was ({released}), is ({' '.join(today)})"
+            if not accepts_old_calls(today, signature.split()):
+                broken[name] = f"was ({signature}), is ({' '.join(today)})"
     assert broken == {}
 
 
-def test_classes_have_their_attributes():
-    for name, released in RELEASED["attributes"].items():
-        assert set(released.split()) - set(surface.attributes(surface.resolve(name))) == set(), name
+def test_classes_have_their_attributes(released):
+    for name, names in released["attributes"].items():
+        assert set(names.split()) - set(surface.attributes(surface.resolve(name))) == set(), name
