@@ -181,6 +181,7 @@ def _file(url: sa.URL) -> Path | None:
 
 def _is_archived(path: Path) -> bool:
     """Whether the file is whole and cannot be written, so that no log can be kept beside it."""
+    path = path.resolve()  # SQLite keeps its log beside the file, and not beside a link to it.
     writable = os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
     return path.is_file() and not writable and not path.with_name(f"{path.name}-wal").exists()
 
