@@ -7,6 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from fleetlogs import write_history
+from tests.fleets import eventful
+
 README = (Path(__file__).parents[2] / "README.md").read_text()
 EXAMPLE = re.findall(r"```python\n(.*?)```", README, re.DOTALL)[0]
 MTTDL = """
@@ -73,3 +76,27 @@ with tiger.Cluster.open("cluster.db") as cluster:
 print(loaded, {"ruptures", "scipy.stats", "scipy.special"} & set(sys.modules) - modules)
 """
     assert last_line_of(program, tmp_path) == "[] set()"
+
+
+def test_a_replay_that_waited_for_the_compiler_spares_the_next_one_a_wait(tmp_path):
+    """Every kernel counts as newly compiled. The second preset reaches more than the first."""
+    write_history(eventful(days=120), tmp_path / "log.parquet")
+    program = """
+import contextlib
+from tiger.compiling.cache import KernelCache
+from tiger.compiling.kernels import compilations
+from tiger_adapters.cli.app import main
+
+def load_as_new(self, *rest, load=KernelCache.load_overload):
+    compilations.saved += 1
+    loaded.append(self._kernel)
+    return load(self, *rest)
+
+KernelCache.load_overload = load_as_new
+for preset in ("field", "paper"):
+    loaded = []
+    with contextlib.suppress(SystemExit):
+        main(["replay", "log.parquet", "--preset", preset])
+print(loaded)
+"""
+    assert last_line_of(program, tmp_path) == "[]"

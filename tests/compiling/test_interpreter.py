@@ -37,13 +37,13 @@ def bits(value):
 
 def run_both_ways(loop, *arguments, steps=PLENTY):
     """The machine code's result, and whether Python gave one too."""
-    own = copy.deepcopy(arguments)
-    in_python, _ = interpret(loop.in_python, own, steps)
+    copies = copy.deepcopy(arguments)
+    in_python, _ = interpret(loop.in_python, copies, steps)
     if in_python is NOT_RUN:
-        assert bits(own) == bits(arguments), f"{loop.__name__} was not undone"
+        assert bits(copies) == bits(arguments), f"{loop.__name__} was not undone"
     compiled = loop.machine_code(*arguments)
     if in_python is not NOT_RUN:
-        assert bits((in_python, own)) == bits((compiled, arguments)), loop.__name__
+        assert bits((in_python, copies)) == bits((compiled, arguments)), loop.__name__
     return compiled, in_python is not NOT_RUN
 
 
@@ -115,7 +115,7 @@ def test_no_leaf_kernel_returns_an_array():
     for found in pkgutil.walk_packages(tiger.__path__, "tiger."):
         if "migrations" not in found.name:
             importlib.import_module(found.name)
-    leaves = [own for own in gc.get_objects() if type(own) is Kernel and own._leaf]
+    leaves = [found for found in gc.get_objects() if type(found) is Kernel and found.is_leaf]
     assert len(leaves) > 10
     for leaf in leaves:
         returned = leaf.function.__annotations__["return"]

@@ -21,6 +21,7 @@ import numpy as np
 from numba.core import compiler, config, serialize
 from numba.core.types.containers import BaseTuple
 
+from tiger.compiling.kernels import compilations
 from tiger.compiling.sources import fingerprint
 
 # Another installation may share the folder, so other versions of a kernel are kept this long.
@@ -45,8 +46,7 @@ class KernelCache:
 
     cache_path = None
 
-    def __init__(self, function: Callable[..., Any], on_miss: Callable[[], None]) -> None:
-        self._on_miss = on_miss
+    def __init__(self, function: Callable[..., Any]) -> None:
         self._module = function.__module__
         self._kernel = f"{function.__module__}.{function.__name__}"
         self._line = function.__code__.co_firstlineno
@@ -61,7 +61,7 @@ class KernelCache:
                 checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
                 if hashlib.sha256(code).digest() == checksum:
                     return compiler.CompileResult._rebuild(context, *pickle.loads(code))
-        self._on_miss()
+        compilations.announce()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -73,6 +73,7 @@ class KernelCache:
         for folder in cache_folders():
             with contextlib.suppress(OSError):
                 _write(folder / name, hashlib.sha256(code).digest() + code)
+                compilations.saved += 1
                 self._remove_old_versions(folder, name)
                 return
 

@@ -1,38 +1,46 @@
-"""Hands kernels to numba, asking for no more code than will be used."""
+"""Hands kernels to numba: tuned where its private parts allow, and else by its public `njit`."""
 
+import functools
+import warnings
 from collections.abc import Callable
 from typing import Any
 
-from numba.core.registry import CPUDispatcher
-from numba.core.types.functions import Dispatcher
-from numba.core.types.misc import unliteral
+import numba
+from numba.extending import typeof_impl
 
-from tiger.compiling.cache import KernelCache
+from tiger.compiling.kernels import Kernel
 
-_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nopython": True, "error_model": "numpy", "nogil": True}
 
 
-def for_python(
-    function: Callable[..., Any], on_miss: Callable[[], None], *, leaf: bool
-) -> Callable[..., Any]:
-    """The kernel with a way in from Python. It holds copies of the kernels that it calls."""
-    options = {**_OPTIONS, "nogil": True, "_nrt": not leaf}
-    dispatcher: Any = CPUDispatcher(function, targetoptions=options)
-    dispatcher._cache = KernelCache(function, on_miss)
-    compiled: Callable[..., Any] = dispatcher
+def compile_kernel(kernel: Kernel, *, for_python: bool) -> Callable[..., Any]:
+    """The kernel as Python calls it, or else as other kernels do."""
+    if tuned := _load_tuning():
+        return tuned(kernel, _OPTIONS, for_python)
+    # With no cache, since numba's own would go on running code that has changed in another file.
+    compiled: Callable[..., Any] = numba.jit(kernel.function, **_OPTIONS)
     return compiled
 
 
-def for_kernels(function: Callable[..., Any], *, inline: bool, leaf: bool) -> Any:
-    """The kernel as other kernels call it. A way in from Python would be slow to compile."""
-    options = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": inline, "_nrt": not leaf}
-    dispatcher = _InnerDispatcher(function, targetoptions=options)
-    kind: Any = Dispatcher(dispatcher)
-    kind.keep_alive = dispatcher  # The type itself holds it only weakly.
-    return kind
+@functools.cache
+def _load_tuning() -> Callable[..., Callable[..., Any]] | None:
+    try:
+        from tiger.compiling.tuned import dispatcher, require_private_parts
+
+        require_private_parts()
+    except (ImportError, AttributeError) as error:
+        warnings.warn(
+            f"numba {numba.__version__} lacks a part that Tiger uses ({error}), so every large "
+            "job compiles anew: install a version that Tiger's requirements allow",
+            RuntimeWarning,
+            stacklevel=1,
+        )
+        return None
+    return dispatcher
 
 
-class _InnerDispatcher(CPUDispatcher):  # type: ignore[misc]
-    def get_call_template(self, arguments: Any, named: Any) -> Any:
-        """Left alone, numba compiles `f(x, 1)`, `f(x, -1)` and `f(x, n)` one by one."""
-        return super().get_call_template(tuple(map(unliteral, arguments)), named)
+def _type_of_kernel(kernel: Kernel, _context: object) -> Any:
+    return numba.typeof(kernel.for_kernels)
+
+
+typeof_impl.register(Kernel, _type_of_kernel)

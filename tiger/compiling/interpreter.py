@@ -3,17 +3,22 @@
 numpy and numba differ in small ways: numba widens 32-bit integers, adds floats in order, and takes
 logarithms from the C library. The kernel is given arrays and an `np` that follow numba. Where it
 goes beyond what they cover, or runs out of steps, the call is undone and left to the compiler.
+Under NUMBA_DISABLE_JIT, which is for debugging, it goes on with what numpy gives.
 """
 
 import enum
 import functools
 import math
+import os
+import sys
 import threading
 import types
 from collections.abc import Callable, Iterator
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
+
+JIT_DISABLED = os.environ.get("NUMBA_DISABLE_JIT", "0").strip() not in ("", "0")
 
 # A step is one read from an array: under a microsecond, with the arithmetic around it.
 _STEPS_PER_CALL = 100
@@ -49,15 +54,26 @@ def interpret(function: Callable[..., Any], arguments: Any, most_steps: int) -> 
     steps = _STEPS_PER_CALL + sum(array.nbytes for array in arrays) // _BYTES_COPIED_PER_STEP
     if steps > most_steps:
         return NOT_RUN, 0
-    _meter.steps_left, copies = most_steps - steps, [array.copy() for array in arrays]
+    copies = [array.copy() for array in arrays]
     try:
-        with np.errstate(all="ignore"):
-            result = _to_python(function(*map(_to_kernel, arguments)))
+        result = _run(function, arguments, most_steps - steps)
     except Exception:  # If the kernel itself raised it, so will the machine code.
         result = NOT_RUN
         for array, copy in zip(arrays, copies, strict=True):
             array[...] = copy
     return result, most_steps - _meter.steps_left
+
+
+def run_in_python(function: Callable[..., Any], *arguments: Any, **named: Any) -> Any:
+    """As `interpret`, but to the end, and with the kernel's exceptions passed on."""
+    named = {name: _to_kernel(value) for name, value in named.items()}
+    return _run(functools.partial(function, **named), arguments, sys.maxsize)
+
+
+def _run(function: Callable[..., Any], arguments: Any, most_steps: int) -> Any:
+    _meter.steps_left = most_steps
+    with np.errstate(all="ignore"):
+        return _to_python(function(*map(_to_kernel, arguments)))
 
 
 def as_python(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -90,8 +106,13 @@ def _as_global(value: Any) -> Any:
         return _refuse
 
 
-def _refuse(*_: Any, **__: Any) -> NoReturn:
+def _refuse(*_: Any, **__: Any) -> Any:
     raise _NeedsCompiler
+
+
+def _not_covered(value: Any) -> Any:
+    """A value with which Python's result could differ from numba's, or could not be undone."""
+    return value if JIT_DISABLED else _refuse()
 
 
 class _Array(np.ndarray[Any, Any]):
@@ -116,10 +137,11 @@ class _Array(np.ndarray[Any, Any]):
 
     def __rpow__(self, base: Any) -> Any:  # type: ignore[override]
         if not isinstance(base, float) or self.dtype != np.float64:
-            raise _NeedsCompiler
+            return _not_covered(super().__rpow__(base))
         return _each(np.float64(base).__pow__, self)
 
-    __pow__ = __matmul__ = argsort = dot = prod = std = var = _refuse
+    if not JIT_DISABLED:
+        __pow__ = __matmul__ = argsort = dot = prod = std = var = _refuse
 
 
 class _Record:
@@ -145,7 +167,8 @@ _WIDEN: dict[type, Callable[[Any], Any]] = {
     bool: np.bool_,
     np.void: _Record,
     # numba's arithmetic on these has no match in numpy.
-    **dict.fromkeys((np.uint8, np.uint16, np.float32), _refuse),
+    **dict.fromkeys((np.uint8, np.uint16), lambda value: _not_covered(np.int64(value))),
+    np.float32: _not_covered,
 }
 
 
@@ -158,7 +181,7 @@ class _Numpy:
             return getattr(_Array, name)
         if name in _EXACT_IN_NUMPY:
             return lambda *arguments, **named: _to_kernel(value(*arguments, **named))
-        return value if isinstance(value, type | float) else _refuse()
+        return value if isinstance(value, type | float) else _not_covered(value)
 
 
 _NUMPY = _Numpy()
@@ -196,7 +219,7 @@ def _to_kernel(value: Any) -> Any:
         return _same_tuple(value, map(_to_kernel, value))
     if value is None or isinstance(value, np.generic | enum.Enum):
         return value
-    raise _NeedsCompiler  # Such as a random generator, whose draws could not be undone.
+    return _not_covered(value)  # Such as a random generator.
 
 
 def _to_python(value: Any) -> Any:
@@ -205,7 +228,7 @@ def _to_python(value: Any) -> Any:
     if isinstance(value, tuple):
         return _same_tuple(value, map(_to_python, value))
     if isinstance(value, list | _Record):
-        raise _NeedsCompiler
+        return _not_covered(value)
     return value.item() if isinstance(value, np.generic) else value
 
 

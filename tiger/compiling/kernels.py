@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
-from tiger.compiling.interpreter import NOT_RUN, as_python, interpret
+from tiger.compiling.interpreter import JIT_DISABLED, NOT_RUN, as_python, interpret, run_in_python
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -17,19 +17,33 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _STEPS_FOR_A_KERNEL = 350_000
 _STEPS_FOR_ALL_KERNELS = 600_000
 
-_listeners: list[Callable[[], object]] = []
+
+class _Compilations:
+    """What this process could not find in the cache."""
+
+    def __init__(self) -> None:
+        self.listeners: list[Callable[[], object]] = []
+        self.saved = 0
+        """How many kernels it has added to the cache."""
+
+    def announce(self) -> None:
+        while self.listeners:
+            self.listeners.pop()()
+
+
+compilations = _Compilations()
 
 
 class Kernel:
     """A loop over arrays and numbers, in the part of Python that numba compiles."""
 
-    steps_left_for_all = _STEPS_FOR_ALL_KERNELS
+    steps_left_for_all = 0 if JIT_DISABLED else _STEPS_FOR_ALL_KERNELS
 
     def __init__(
         self, function: Callable[..., Any], *, inline: bool = False, leaf: bool = False
     ) -> None:
         functools.update_wrapper(self, function)
-        self.function, self._inline, self._leaf = function, inline, leaf
+        self.function, self.is_inlined, self.is_leaf = function, inline, leaf
         self._steps_left = _STEPS_FOR_A_KERNEL
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
@@ -52,16 +66,18 @@ class Kernel:
 
     @functools.cached_property
     def machine_code(self) -> Callable[..., Any]:
-        from tiger.compiling.compiler import for_python
+        if JIT_DISABLED:
+            return functools.partial(run_in_python, self.in_python)
+        from tiger.compiling.compiler import compile_kernel
 
-        return for_python(self.function, _announce_compilation, leaf=self._leaf)
+        return compile_kernel(self, for_python=True)
 
     @functools.cached_property
-    def _numba_type_(self) -> Any:
-        """How numba sees this kernel when it compiles another that calls it."""
-        from tiger.compiling.compiler import for_kernels
+    def for_kernels(self) -> Callable[..., Any]:
+        """What numba calls, when it compiles another kernel that calls this one."""
+        from tiger.compiling.compiler import compile_kernel
 
-        return for_kernels(self.function, inline=self._inline, leaf=self._leaf)
+        return compile_kernel(self, for_python=False)
 
 
 def kernel(function: _Function) -> _Function:
@@ -95,13 +111,8 @@ def use_machine_code() -> None:
 @contextmanager
 def on_first_compilation(tell: Callable[[], object]) -> Iterator[None]:
     """Have `tell` called once, if a kernel is missing from the cache."""
-    _listeners.append(tell)
+    compilations.listeners.append(tell)
     try:
         yield
     finally:
-        _listeners.clear()
-
-
-def _announce_compilation() -> None:
-    while _listeners:
-        _listeners.pop()()
+        compilations.listeners.clear()

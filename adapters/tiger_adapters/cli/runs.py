@@ -16,7 +16,8 @@ _COMPILING = "waiting for the compiler: later runs will reuse its machine code"
 
 
 def replay_with_progress(history: "History", db: str | None, **options: Any) -> dict[str, Any]:
-    from tiger.compiling.kernels import on_first_compilation
+    from tiger import warm_up
+    from tiger.compiling.kernels import compilations, on_first_compilation
     from tiger.replay.day_loop import replay
     from tiger_adapters.logs import stderr_logger
 
@@ -33,8 +34,13 @@ def replay_with_progress(history: "History", db: str | None, **options: Any) -> 
             show(measured.day - first + 1, last - first + 1)
             warn(measured)
 
+        saved_before = compilations.saved
         with on_first_compilation(lambda: log.info(_COMPILING)):
-            return replay(history, db, on_day=on_day, **options)
+            summary = replay(history, db, on_day=on_day, **options)
+        if compilations.saved > saved_before:
+            # Another log or preset may reach kernels that this one did not, and would wait again.
+            warm_up()
+        return summary
 
 
 def _trouble_reporter(log: Any) -> Callable[["DayMetrics"], None]:

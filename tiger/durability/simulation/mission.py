@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from tiger.arrays import Floats, kernel
-from tiger.compiling.borrowing import borrow
 from tiger.durability.simulation.causes import list_causes
 from tiger.durability.simulation.events import DISK_FAILURE, NODE_FAILURE, OUTAGE
 from tiger.durability.simulation.failures import apply_failure, draw_crashes
@@ -59,7 +58,6 @@ def run_mission(
     probe_rng: np.random.Generator,
 ) -> MissionResult:
     """Leaves `state` as it found it. The probes do not change the mission's own course."""
-    setup, state, plan = borrow((setup, state, plan))
     events, hours, disks = setup.timeline.events, state.hours, len(setup.disk_weibulls)
     journal, log = [(0, hours[0])], [Repair(0, 0.0, 0.0, 0.0, 0.0)]
     born_hours = np.zeros(disks + len(setup.node_weibulls))

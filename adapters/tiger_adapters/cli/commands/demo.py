@@ -1,8 +1,9 @@
 """`tiger demo`: a replay and a report that need no data."""
 
+import datetime
 import shlex
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -11,9 +12,6 @@ from tiger_adapters.cli.options import Json, Preset, Seed
 from tiger_adapters.cli.output import note
 from tiger_adapters.cli.runs import print_summary, replay_with_progress
 from tiger_adapters.files import first_bytes, refuse_database
-
-if TYPE_CHECKING:
-    import datetime
 
 _SOURCE = "synthetic:demo"
 _REPORT = Path("demo.html")
@@ -36,6 +34,7 @@ def demo(
     Example: tiger demo
     """
     from fleetlogs.synthetic import synthetic_history
+    from tiger.compiling.interpreter import JIT_DISABLED
     from tiger.config import load_config
     from tiger_adapters.report import write_report
 
@@ -43,8 +42,12 @@ def demo(
     history = synthetic_history("demo", seed)
     page = _report_path(output)
     name = _require_replaceable(db, history.last_date)
+    until = None
+    if JIT_DISABLED:  # As Python, the kernels would need hours for all five years.
+        until = history.first_date + datetime.timedelta(days=6)
+        note("NUMBA_DISABLE_JIT is set, so the demo replays only its first week.")
     summary = replay_with_progress(
-        history, db, config=config, seed=seed, sources=[_SOURCE], overwrite=True
+        history, db, config=config, seed=seed, until=until, sources=[_SOURCE], overwrite=True
     )
     write_report(page, db)
     print_summary(summary, as_json)
@@ -65,7 +68,7 @@ def _report_path(output: Path | None) -> Path:
     return page
 
 
-def _require_replaceable(db: str, last_date: "datetime.date") -> str:
+def _require_replaceable(db: str, last_date: datetime.date) -> str:
     """Only what a demo can make again may be replaced. Returns a name that is safe to show."""
     from tiger.directory.directory import Directory
 
