@@ -4,6 +4,7 @@ Every decision follows from the options, the schedule, today's rows and the flee
 tracker that is rebuilt from those days carries on as the first would have.
 """
 
+import copy
 import datetime
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
@@ -125,6 +126,26 @@ class Tracker:
         if not self.guesses.ever():
             return events
         return in_order(revised(events, self._roster.disks, self._admission, self.findings))
+
+    def retirement_dates(self) -> dict[datetime.date, datetime.date]:
+        """By the date on which disks went missing: when they will be retired, if every snapshot
+        to come lists what the last one did. It is empty if that one listed no disk."""
+        states, ahead = self._roster.states, copy.copy(self)
+        ahead.partial_dates = set(self.partial_dates)
+        if not (self.last_date and (listed_disks := np.count_nonzero(states == PRESENT))):
+            return {}
+        waiting = sorted(set(self._roster.missing_since_day[states == MISSING].tolist()))
+        date, interval_days = self.last_date, self.schedule.interval_days(self.last_date)
+        dates = {}
+        while waiting:
+            date += interval_days * _DAY
+            if ahead._is_partial(date, int(listed_disks)):
+                ahead.partial_dates.update(date + days * _DAY for days in range(interval_days))
+            elif date.toordinal() >= waiting[0] + self._options.grace_days:
+                start_day = ahead._grace_start_day(date)
+                while waiting and waiting[0] <= start_day:
+                    dates[datetime.date.fromordinal(waiting.pop(0))] = date
+        return dates
 
     def _days_before(self, date: datetime.date) -> Iterator[Day]:
         """The last snapshot holds until the next is due. From then on, every disk is missing."""

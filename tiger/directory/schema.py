@@ -43,6 +43,7 @@ run = Table(
     *_required(BigInteger, "seed revision"),  # every write raises the revision by one
     *_required(Integer, "synthetic day scored_day"),
     *_optional(Text, "learner"),  # null for Tiger's own
+    *_optional(Text, "missing"),  # JSON: the disks that a watcher misses, and their harm
 )
 
 models = Table("models", metadata, _key(), *_required(Text, "name"))

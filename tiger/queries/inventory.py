@@ -89,6 +89,7 @@ def volumes(
         else:
             groups = _by_volumes(reader, span, placed, rows, by)
         return span.heading() | {
+            "missing": reader.missing(span.last_day)[0],
             "by": by,
             "imported": reader.is_import,
             "exposure_level": placed.topology.level.name.lower(),

@@ -206,6 +206,7 @@ class Placements:
             margin = (self.mttdl_years / self._target_years).round(_MARGIN_DIGITS)
         margin[np.isinf(self.mttdl_years)] = np.inf
         gone = np.where(fleet.ended_day <= self._day, 2 + fleet.lost, 0)
+        gone[self._reader.missing(self._day)[1]] = 3
         if self._reader.is_import:
             imported = schema.imported_disks.c
             gone[self._reader.integers([imported.disk_id], imported.is_up == 0)[0]] = 3

@@ -1,5 +1,6 @@
 """One consistent look at a directory, for the length of a query."""
 
+import datetime
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -44,6 +45,15 @@ class Reader:
         self.models: list[str] = [row.name for row in self.rows(schema.models)]
         self.schemes = self.rows(schema.schemes)
         self._topologies: dict[int, Topology] = {}
+        self._missing: str | None = run.missing
+
+    def missing(self, day: int) -> tuple[dict[str, Any] | None, list[int]]:
+        """What a watcher found missing on `day`, and those disks. Only its last day is kept."""
+        found = json.loads(self._missing or "null")
+        if not found or datetime.date.fromisoformat(found["date"]).toordinal() != day:
+            return None, []
+        disks = found.pop("disk_ids")
+        return found, disks
 
     def topology(self, day: int) -> Topology:
         if day not in self._topologies:
@@ -70,8 +80,8 @@ class Reader:
         The database joins each into one string, which is several times faster than fetching rows.
         """
         if self.connection.dialect.name != "sqlite":
-            columns = [sa.cast(own, sa.Text) for own in columns]
-        joined = [sa.func.aggregate_strings(own, ",") for own in columns]
+            columns = [sa.cast(column, sa.Text) for column in columns]
+        joined = [sa.func.aggregate_strings(column, ",") for column in columns]
         texts = self.connection.execute(sa.select(*joined).where(*where)).one()
         return [np.fromstring(text or "", np.int64, sep=",") for text in texts]
 
@@ -81,17 +91,17 @@ class Reader:
         return schema.moves.c.id.in_(ids) if len(ids) <= MAX_IDS_IN_A_QUERY else condition
 
     def serials(self, disks: Iterable[int]) -> dict[int, str]:
-        own, wanted = schema.disks.c, set(disks)
-        query = sa.select(own.id, own.serial)
+        table, wanted = schema.disks.c, set(disks)
+        query = sa.select(table.id, table.serial)
         if len(wanted) <= MAX_IDS_IN_A_QUERY:
-            query = query.where(own.id.in_(wanted))
+            query = query.where(table.id.in_(wanted))
         return {row[0]: row[1] for row in self.connection.execute(query).all()}
 
     def find_lives(self, serial: str) -> list[sa.Row[Any]]:
         """The rows of a disk, oldest first: it has several if it left the fleet and came back."""
-        own = schema.disks.c.serial
+        column = schema.disks.c.serial
         if serial.isprintable():
-            for matches in (own == serial, sa.func.lower(own) == serial.strip().lower()):
+            for matches in (column == serial, sa.func.lower(column) == serial.strip().lower()):
                 lives = self.rows(schema.disks, matches)
                 if len({life.serial for life in lives}) == 1:
                     return lives
@@ -108,8 +118,8 @@ class Reader:
         folded = [model.casefold() for model in self.models]
         if folded.count(wanted) == 1:
             return folded.index(wanted)
-        close = [own for own in folded if wanted in own] or get_close_matches(wanted, folded)
-        names = " or ".join(repr(self.models[folded.index(own)]) for own in close[:3])
+        close = [each for each in folded if wanted in each] or get_close_matches(wanted, folded)
+        names = " or ".join(repr(self.models[folded.index(each)]) for each in close[:3])
         hint = f"did you mean {names}?" if names else "`tiger afr` lists them"
         raise InputError(f"{self.name} has no model {name!r}: {hint}")
 

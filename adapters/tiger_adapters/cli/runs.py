@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from tiger.formats import percent, size
 from tiger_adapters.cli.output import print_json, print_sentences, print_table, progress
 from tiger_adapters.presentation.caveats import spell_hours, spell_risk, tell_caveats
+from tiger_adapters.presentation.missing import tell_missing
 
 if TYPE_CHECKING:
     from fleetlogs import History
@@ -64,10 +65,20 @@ def _trouble_reporter(log: Any) -> Callable[["DayMetrics"], None]:
     return report
 
 
+def with_missing(summary: dict[str, Any], db: str) -> dict[str, Any]:
+    """The summary of a stored run, led by the key `missing` while its watcher misses disks."""
+    from tiger.queries.reader import reading
+
+    with reading(db) as reader:
+        missing, _ = reader.missing(reader.day)
+    return {"missing": missing, **summary} if missing else summary
+
+
 def print_summary(summary: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(summary)
         return
+    print_sentences(tell_missing(summary.get("missing")))
     fleet = "Synthetic fleet" if summary["synthetic"] else "Fleet"
     title = (
         f"{fleet}, {summary['first_date']} to {summary['last_date']} "

@@ -1,7 +1,8 @@
 """The disks that are missing from the snapshots with no notice, and what that does to the data."""
 
 import datetime
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,7 @@ class Absence(NamedTuple):
     hosts: tuple[MissingHost, ...] = ()
     """The worst first."""
     harm: Harm = Harm()
+    disk_ids: tuple[int, ...] = ()
 
 
 def find_absence(plane: ControlPlane, removals: Removals) -> Absence:
@@ -60,9 +62,35 @@ def find_absence(plane: ControlPlane, removals: Removals) -> Absence:
         MissingHost(disks.hosts.names[host], count, since, _harm(by_host[host + 1]))
         for host, count, since in _silent_hosts(disks, ids)
     ]
-    hosts.sort(key=lambda own: (-own.harm.unreadable_bytes, -own.harm.degraded_bytes, own.name))
+    hosts.sort(key=lambda host: (-host.harm.unreadable_bytes, -host.harm.degraded_bytes, host.name))
     serials = tuple(disks.serials[disk] for disk in ids.tolist())
-    return Absence(serials, tuple(hosts), _harm(harms.sum(0)))
+    return Absence(serials, tuple(hosts), _harm(harms.sum(0)), tuple(ids.tolist()))
+
+
+def describe_absence(
+    absence: Absence, plane: ControlPlane, give_up_dates: Mapping[datetime.date, datetime.date]
+) -> dict[str, Any]:
+    """As `run.missing` holds it. `give_up_dates` is by the date on which a disk went missing."""
+    since_days = plane.disks.missing_since[list(absence.disk_ids)].tolist()
+    dates = [give_up_dates[datetime.date.fromordinal(day)] for day in set(since_days)]
+    return {
+        "date": datetime.date.fromordinal(plane.day).isoformat(),
+        "disks": len(absence.disk_ids),
+        **absence.harm._asdict(),
+        "first_give_up_date": min(dates).isoformat(),
+        "last_give_up_date": max(dates).isoformat(),
+        "hosts": [
+            {
+                "name": host.name,
+                "disks": host.disks,
+                "since": host.since.isoformat(),
+                "give_up_date": give_up_dates[host.since].isoformat(),
+                **host.harm._asdict(),
+            }
+            for host in absence.hosts
+        ],
+        "disk_ids": absence.disk_ids,
+    }
 
 
 def _harm(totals: np.ndarray) -> Harm:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from tiger.control.metrics import DayMetrics
 from tiger_adapters.watch.absence import Absence
+from tiger_adapters.watch.returns import Returns
 
 _MOST_NAMES = 20
 """A power cut can take thousands of hosts. The metrics name them all."""
@@ -24,6 +25,7 @@ class DayNews(NamedTuple):
     """The serials that were given up today."""
     vanished_from: Sequence[str]
     """Their hosts."""
+    returns: Returns
 
 
 def log_day(log: Any, news: DayNews) -> None:
@@ -32,6 +34,7 @@ def log_day(log: Any, news: DayNews) -> None:
     log.info("day saved", **{name: getattr(day, name) for name in _SHOWN})
     if day.partial:
         log.warning("partial or missing snapshot", disks_listed=day.disk_days)
+    _log_returns(log, news.returns)
     _log_absence(log, news.absence)
     if news.vanished:
         log.warning(
@@ -44,6 +47,15 @@ def log_day(log: Any, news: DayNews) -> None:
     for name, (level, event) in _TROUBLES.items():
         if amount := getattr(day, name):
             getattr(log, level)(event, bytes=amount)
+
+
+def _log_returns(log: Any, returns: Returns) -> None:
+    for host, disks in list(returns.hosts.items())[:_MOST_NAMES]:
+        log.info("host returned", host=host, disks=disks)
+    for serials, keep_data in ((returns.kept, True), (returns.emptied, False)):
+        if serials:
+            named = serials[:_MOST_NAMES]
+            log.info("disks returned", disks=len(serials), serials=named, keep_data=keep_data)
 
 
 def _log_absence(log: Any, absence: Absence) -> None:

@@ -9,6 +9,11 @@ from fleetlogs.findings import Finding
 _COUNT = re.compile(r"\d[\d,]*(?=\.(?: First: |$))")
 
 
+def flaws_among(findings: Iterable[Finding]) -> list[Finding]:
+    """A disk that is back after it was given up is news of a live fleet, and no flaw."""
+    return [finding for finding in findings if finding.code != "redeployed"]
+
+
 def add_findings(warnings: Sequence[str], findings: Iterable[Finding]) -> list[str]:
     """One sentence for each kind of flaw, so that years of watching keep the list short."""
     merged = list(warnings)

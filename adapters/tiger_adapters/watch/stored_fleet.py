@@ -1,7 +1,9 @@
-"""Recovers from a stored run what a reader of daily files must remember of earlier days."""
+"""What the watcher keeps in a stored run, and recovers from it to read further daily files."""
 
 import datetime
+import json
 from collections.abc import Iterator
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -27,6 +29,11 @@ def stored_warnings(session: Session) -> tuple[str, ...]:
     with session.directory.reading() as connection:
         run = session.directory.find_run(connection)
     return run.warnings if run else ()
+
+
+def store_missing(session: Session, missing: dict[str, Any] | None) -> None:
+    with session.directory.writing() as connection:
+        connection.execute(schema.run.update().values(missing=missing and json.dumps(missing)))
 
 
 def observed_dates(session: Session) -> set[datetime.date]:

@@ -23,15 +23,21 @@ from tiger.errors import InputError
 from tiger.replay.rivals.oracle import HindsightLearner
 from tiger.replay.session import Session
 from tiger.replay.size import slowness
-from tiger_adapters.watch.absence import find_absence
+from tiger_adapters.watch.absence import Absence, describe_absence, find_absence
 from tiger_adapters.watch.day_log import DayNews, log_day
-from tiger_adapters.watch.flaws import add_findings
+from tiger_adapters.watch.flaws import add_findings, flaws_among
 from tiger_adapters.watch.inbox import Arrival, last_date_of
 from tiger_adapters.watch.intake import Intake, Wait
 from tiger_adapters.watch.locks import DatabaseLock
 from tiger_adapters.watch.metrics import Monitor
 from tiger_adapters.watch.removals import Removals
-from tiger_adapters.watch.stored_fleet import observed_dates, resume_tracker, stored_warnings
+from tiger_adapters.watch.returns import find_returns
+from tiger_adapters.watch.stored_fleet import (
+    observed_dates,
+    resume_tracker,
+    store_missing,
+    stored_warnings,
+)
 
 
 @dataclass(frozen=True)
@@ -67,6 +73,7 @@ class Watcher:
         self._session: Session | None = None
         self._removals = Removals.read(settings.removals) if settings.removals else Removals()
         self._removals_checked = False
+        self._unstored_absence: Absence | None = None
         self._scored = False
         self._logged_wait: Wait | None = None
 
@@ -103,6 +110,7 @@ class Watcher:
             self._follow_removals(session)
             options = self._settings.log_options((self._settings.config or session.run.config).logs)
             wait = self._read_ready(session, options, is_stopping)
+            self._store_absence(session, options)
             self._flag_late(session, options)
             self._flag_unknown_removals(session)
             if not self._scored and not is_stopping():
@@ -119,7 +127,24 @@ class Watcher:
         return wait
 
     def _measure(self, session: Session) -> None:
-        self._monitor.measure(session, find_absence(session.plane, self._removals))
+        self._unstored_absence = find_absence(session.plane, self._removals)
+        self._monitor.measure(session, self._unstored_absence)
+
+    def _store_absence(self, session: Session, options: LogOptions) -> None:
+        """For the queries, which know neither the planned removals nor today's `[logs]`."""
+        if (absence := self._unstored_absence) is None:
+            return
+        described = None
+        if absence.serials:
+            dates = self._tracker(session, options).retirement_dates()
+            described = describe_absence(absence, session.plane, dates)
+        store_missing(session, described)
+        self._unstored_absence = None
+
+    def _tracker(self, session: Session, options: LogOptions) -> Tracker:
+        tracker = resume_tracker(session, options)
+        tracker.schedule.add(self._intake.inbox.snapshot_dates())
+        return tracker
 
     def _follow_removals(self, session: Session) -> None:
         """A list that cannot be read stops the look, lest planned removals count as lost."""
@@ -142,9 +167,10 @@ class Watcher:
         is_planned = self._removals.cover(disks, disks.find(today.retired))
         vanished = list(compress(today.retired, ~is_planned))
         hosts = set(disks.hosts.spell(disks.host[disks.find(vanished)]))
+        returns = find_returns(disks, today)
         measured = session.advance(today, vanished)
         absence = find_absence(session.plane, self._removals)
-        return DayNews(measured, absence, vanished, sorted(filter(None, hosts)))
+        return DayNews(measured, absence, vanished, sorted(filter(None, hosts)), returns)
 
     def _read_ready(
         self, session: Session, options: LogOptions, is_stopping: Callable[[], bool]
@@ -159,8 +185,7 @@ class Watcher:
             if not files or isinstance(files, Wait):
                 break
             if not tracker:
-                tracker, earlier = resume_tracker(session, options), stored_warnings(session)
-                tracker.schedule.add(intake.inbox.snapshot_dates())
+                tracker, earlier = self._tracker(session, options), stored_warnings(session)
             if not self._read(session, tracker, earlier, files, is_stopping):
                 self._log_findings(tracker)
                 tracker = None
@@ -194,7 +219,7 @@ class Watcher:
             if is_stopping() and today.date <= last_date_of(files):
                 break
             news.append(self._advance(session, today))
-        session.save(warnings=add_findings(earlier_warnings, tracker.findings))
+        session.save(warnings=add_findings(earlier_warnings, flaws_among(tracker.findings)))
         self._scored = False
         for arrival in files:
             arrival.taken = True
@@ -225,7 +250,7 @@ class Watcher:
                 )
 
     def _log_findings(self, tracker: Tracker) -> None:
-        for finding in tracker.findings:
+        for finding in flaws_among(tracker.findings):
             self._log.warning("flaw in snapshots", code=finding.code, detail=str(finding))
 
 

@@ -11,8 +11,10 @@ from fleetlogs.options import LogOptions
 from tests.adapters.watch.fleet import ALL_PLANNED, date
 from tests.adapters.watch.test_watcher import watching
 from tiger import Config, InputError, queries
+from tiger.formats import size
 from tiger.replay import check, replay, summary
 from tiger_adapters.watch.removals import Removals
+from tiger_adapters.watch.stored_fleet import stored_warnings
 
 GRACE_DAYS = 4
 GONE_DAY = 2
@@ -37,7 +39,7 @@ def drop(folder, days, gone=("store-3",), hosts=10, per_host=4):
 
 def samples(rig):
     found = (sample for family in rig.monitor.collect() for sample in family.samples)
-    return {(own.name, *own.labels.values()): own.value for own in found}
+    return {(entry.name, *entry.labels.values()): entry.value for entry in found}
 
 
 def query(db, sql):
@@ -53,7 +55,7 @@ def harm_by_sql(db, hosts):
         JOIN volumes ON volumes.id = volume_id WHERE host IN ({str(hosts)[1:-1]})
         GROUP BY volume_id""",
     )
-    return [sum(size for lost, size in rows if lost == wanted) for wanted in (0, 1)]
+    return [sum(amount for lost, amount in rows if lost == wanted) for wanted in (0, 1)]
 
 
 @pytest.mark.parametrize("gone", [["store-3"], ["store-3", "store-4", "store-5"]])
@@ -61,7 +63,7 @@ def test_a_missing_host_is_named_on_the_first_day_with_its_harm(folder, tmp_path
     drop(folder, range(GONE_DAY + 1), gone)
     with watching(folder, db := tmp_path / "run.db", None, config=config()) as rig:
         rig.look()
-        warnings = {own["host"]: own for own in rig.logged("host missing")}
+        warnings = {entry["host"]: entry for entry in rig.logged("host missing")}
         degraded, unreadable = harm_by_sql(db, gone)
         assert degraded > 0 and (unreadable > 0) == (len(gone) > 1)
         assert sorted(warnings) == gone
@@ -80,6 +82,58 @@ def test_a_missing_host_is_named_on_the_first_day_with_its_harm(folder, tmp_path
         rig.look()
         assert ("tiger_missing_host_disks", "store-3") not in samples(rig)
         assert rig.logged("disks missing")[-1]["serials"] == ["S3-0"]
+
+
+def test_the_summary_and_the_volumes_lead_with_what_is_missing(folder, tmp_path, cli):
+    gone = ["store-3", "store-4", "store-5"]
+    drop(folder, range(GONE_DAY + 1), gone)
+    once = ("watch", folder, "--db", db := tmp_path / "run.db", "--once", "--settle-seconds", 0)
+    lead = cli(*once).out.split("\n\n")[:3]
+    degraded, unreadable = harm_by_sql(db, gone)
+    assert all(name in lead[0] for name in [*gone, "12 disks"])
+    assert f"Unreadable now: {size(unreadable)}" in lead[1] and unreadable > 0
+    assert f"given up on {date(GONE_DAY + 14)}" in lead[2]
+    missing = cli(*once, "--json").json["missing"]
+    for command in ("summary", "volumes"):
+        assert cli(command, "--db", db).out.split("\n\n")[:3] == lead
+        assert cli(command, "--db", db, "--json").json["missing"] == missing
+    at_risk = queries.volumes(db)["total"]["under_protected_bytes"]
+    assert at_risk == pytest.approx(degraded + unreadable)
+    assert queries.volumes(db, until=date(GONE_DAY - 1))["missing"] is None
+    assert "missing" not in cli(*once, "--json", "--removals", ALL_PLANNED).json
+    assert queries.volumes(db)["total"]["under_protected_bytes"] == 0
+
+
+@pytest.mark.parametrize(
+    ("gone_hosts", "every_days"), [(1, 1), (7, 1), (1, 3)], ids=["daily", "partial", "rare"]
+)
+def test_disks_are_given_up_on_the_date_that_was_foretold(folder, tmp_path, gone_hosts, every_days):
+    gone = [f"store-{host}" for host in range(gone_hosts)]
+    logs = LogOptions(grace_days=GRACE_DAYS, max_outage_days=5)
+    days = range(0, 14, every_days)
+    drop(folder, days[:3], gone)
+    with watching(folder, db := tmp_path / "run.db", None, config=Config(logs=logs)) as rig:
+        rig.look(3600)
+        foretold = queries.volumes(db)["missing"]["hosts"][0]["give_up_date"]
+        drop(folder, days[3:], gone)
+        rig.look(3600)
+        assert [str(entry["date"]) for entry in rig.logged("missing disks given up")] == [foretold]
+    assert queries.volumes(db)["missing"] is None
+
+
+@pytest.mark.parametrize("back_day", [GIVEN_UP_DAY, GIVEN_UP_DAY + 1])
+def test_a_host_that_returns_is_reported_as_that(folder, db, back_day):
+    drop(folder, range(back_day), gone=["store-3", "S0-0"])
+    with watching(folder, db, None, config=config()) as rig:
+        rig.look()
+        drop(folder, [back_day], gone=())
+        rig.look()
+        (host,), (disks,) = rig.logged("host returned"), rig.logged("disks returned")
+        assert (host["host"], host["disks"], host["date"]) == ("store-3", 4, date(back_day))
+        assert (disks["disks"], disks["keep_data"]) == (5, back_day == GIVEN_UP_DAY)
+        assert "redeployed" not in [flaw["code"] for flaw in rig.logged("flaw in snapshots")]
+        assert "new life" not in str(stored_warnings(rig.watcher.load()))
+    assert queries.volumes(db)["missing"] is None
 
 
 def test_vanished_disks_are_rebuilt_but_are_no_failures(folder, tmp_path, db):
@@ -119,7 +173,7 @@ def test_volumes_with_nowhere_to_be_rebuilt_stay_degraded_after_a_restart(folder
             rig.look()
         audit = check(db)
         assert audit.ok and audit.under_protected_volumes == audit.volumes > 0
-        assert {own["state"] for own in queries.volumes(db)["volumes"]} == {"degraded"}
+        assert {entry["state"] for entry in queries.volumes(db)["volumes"]} == {"degraded"}
 
 
 def test_a_removal_may_be_marked_until_the_disks_are_given_up(folder, tmp_path):
@@ -131,7 +185,9 @@ def test_a_removal_may_be_marked_until_the_disks_are_given_up(folder, tmp_path):
         removals.write_text("STORE-3  # drained on Monday\nstore-33\n")
         rig.look()
         assert samples(rig)["tiger_degraded_bytes",] == 0
-        assert [own["first"] for own in rig.logged("unknown names in removals")] == [["store-33"]]
+        assert [entry["first"] for entry in rig.logged("unknown names in removals")] == [
+            ["store-33"]
+        ]
         drop(folder, range(GONE_DAY + 1, GIVEN_UP_DAY + 2))
         removals.rename(aside := tmp_path / "aside")
         with pytest.raises(InputError, match=r"removals\.txt"):
@@ -148,6 +204,7 @@ def test_a_date_with_no_snapshot_accuses_no_host(folder, tmp_path):
         rig.look(3600)
         assert rig.last_date == date(4)
         assert rig.logged("host missing") == rig.logged("data unreadable") == []
+        assert rig.logged("host returned") == rig.logged("disks returned") == []
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -167,4 +224,4 @@ def test_the_command_warns_and_refuses_a_bad_list_before_it_starts(folder, tmp_p
         assert refused.code == 2 and path.name in refused.err and not db.exists()
     inside.unlink()
     lines = map(json.loads, cli(*once).err.splitlines())
-    assert [own["host"] for own in lines if own["event"] == "host missing"] == ["store-3"]
+    assert [entry["host"] for entry in lines if entry["event"] == "host missing"] == ["store-3"]

@@ -8,8 +8,10 @@ import typer
 from tiger.formats import count, percent, size
 from tiger_adapters.cli.answers import Form, Row, print_rows
 from tiger_adapters.cli.options import Db, Json
+from tiger_adapters.cli.output import print_sentences
 from tiger_adapters.cli.query_options import Csv, Table
 from tiger_adapters.presentation.columns import VOLUMES, Column, times, whole
+from tiger_adapters.presentation.missing import tell_missing
 
 _DEFAULT_LIMIT = 10
 
@@ -71,6 +73,7 @@ def volumes(
 
 def _print(answer: Row) -> None:
     total, when = answer["total"], f" on {answer['to']}"
+    print_sentences(tell_missing(answer["missing"]))
     if not total["volumes"]:
         print(f"No volume matches{when}; --as-of shows an earlier date.")
         return
