@@ -71,7 +71,7 @@ def test_kernels_run_where_a_private_part_is_missing(untried, monkeypatch, part)
 @pytest.mark.parametrize(
     "line",
     [
-        "replay log.parquet",
+        "replay log.parquet --config small.toml",
         "simulate --code 2-of-4 --racks 4 --nodes-per-rack 1 --data 1GB --iterations 2 --workers 1",
     ],
 )
@@ -79,8 +79,9 @@ def test_a_command_gives_the_same_answer_with_the_compiler_disabled(
     cli, tmp_path, monkeypatch, line
 ):
     monkeypatch.chdir(tmp_path)
-    fleet = [model("m", 2.0, 24, capacity_bytes=10**12)]
-    write_history(generate(fleet, 8, racks=12, disks_per_host=2), "log.parquet")
+    fleet = [model("m", 3.0, 120, capacity_bytes=10**12)]
+    write_history(generate(fleet, 4, racks=12, disks_per_host=2), "log.parquet")
+    (tmp_path / "small.toml").write_text('fullness = "30%"\nschemes = ["6-of-9"]')
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     arguments = [*line.split(), "--json"]
     done = subprocess.run([*TIGER, *arguments], env=environment, capture_output=True, text=True)
