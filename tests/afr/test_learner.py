@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -32,11 +32,20 @@ def test_bound_is_garwoods_and_sound_at_zero_failures():
     assert upper_bound(7, 3650, 0.95) == pytest.approx(stats.chi2.ppf(0.95, 16) / 2 / 10)
 
 
+def widest_margin(disks, afr):
+    """The most that docs/learning.md lets the planning AFR be over `afr`, for Poisson failures."""
+    failures_a_day = disks * afr / 365
+    remembered = failures_a_day * 45 / np.log(2) + 6
+    variance = 1 / (remembered + 1) + 1 / (90 * failures_a_day) + 0.05**2
+    bound = stats.gamma.ppf(0.95, 1 / variance, scale=variance) * (remembered + 1) / remembered
+    return bound * 1.1 * 1.02  # It falls only from 10% above its bound, and is rounded up.
+
+
 @pytest.mark.parametrize("curve", [Curve([(0, 0.02)]), BATHTUB], ids=["steady", "bathtub"])
 def test_planning_afr_covers_the_truth_as_often_as_the_manual_claims(curve):
     """Over forty independent models, at the ages that their disks have, on every fifth day."""
     models = [model(f"m{i}", curve, 1500, Batch(1000, over_days=800)) for i in range(40)]
-    history, covered, slack = generate(models, 900, seed=3), [], []
+    history, covered = generate(models, 900, seed=3), []
     plane = learn(history, until=history.first_date)
     for today in history.days(after=history.first_date):
         plane.observe(today)
@@ -44,9 +53,11 @@ def test_planning_afr_covers_the_truth_as_often_as_the_manual_claims(curve):
             cohorts = plane.disks.cohorts
             ratio = cohorts.afr / curve.afr(plane.day - cohorts.birth_day)
             covered.append(np.average(ratio >= 1, weights=cohorts.present))
-            slack.append(np.median(ratio))
     assert np.mean(covered) >= 0.95
-    assert slack[-1] < 2.2
+    cohorts = plane.disks.cohorts
+    true_afrs = curve.afr(plane.day - cohorts.birth_day)
+    planned, true = np.average([cohorts.afr, true_afrs], 1, cohorts.present)
+    assert planned / true < widest_margin(cohorts.present.sum() / len(models), true)
 
 
 @pytest.mark.parametrize("clump", [1, 3])
@@ -59,7 +70,7 @@ def test_planted_change_points_are_found_with_few_false_ones(clump):
         return find_change_points(failures, disk_days, estimate_dispersion(failures, disk_days))
 
     found = [points(afrs) for _ in range(50)]
-    hits = [any(abs(p - planted) <= 5 for p in own) for own in found for planted in (6, 60, 110)]
+    hits = [any(abs(p - planted) <= 5 for p in run) for run in found for planted in (6, 60, 110)]
     assert np.mean(hits) >= 0.9
     assert np.mean(list(map(len, found))) <= 3.3
     assert sum(len(points(np.full(150, 0.02))) for _ in range(100)) <= 5
@@ -127,6 +138,7 @@ def test_one_bad_day_is_not_taken_for_a_weeks_rate():
     assert 0 < curve.floor_outlook < 25 / 7 / 10_000 * 365 / 2
 
 
+@example(seed=0, length=30, factor=6.0, was_on=False)
 @given(st.integers(0, 10**6), st.integers(1, 100), st.floats(1, 6), st.booleans())
 def test_a_surge_starts_where_the_likelihood_ratio_is_highest(seed, length, factor, was_on):
     rng, day, back = np.random.default_rng(seed), seed + 500, np.arange(MEMORY_DAYS)
@@ -140,8 +152,13 @@ def test_a_surge_starts_where_the_likelihood_ratio_is_highest(seed, length, fact
     # In standard deviations, for counts that vary three times more than Poisson's.
     assert bool(surges) == (2 * ratios.max() > (2 if was_on else 3) ** 2 * 3)
     if surges:
-        others = np.sort(failures[: max(ratios.argmax() + 7, 14)])[:-1]
-        assert surges[0].estimate in (0, pytest.approx(others.mean() / 1000 * 365))
+        days = np.arange(max(ratios.argmax() + 7, 14))
+        days = np.delete(days, failures[days].argmax())
+        others, usual = failures[days], expected[days].sum()
+        best, plain = stats.poisson.logpmf(others.sum(), [max(others.sum(), usual), usual])
+        # There is a floor just if the days other than the worst reach two standard deviations.
+        floor = others.mean() / 1000 * 365 if 2 * (best - plain) > 2**2 * 3 else 0
+        assert surges[0].estimate == pytest.approx(floor)
         assert surges[0].outlook >= upper_bound(others.sum(), 1000 * len(others), 0.95) * 0.999
 
 
@@ -183,8 +200,8 @@ def mean_afrs(days):
     plane, means = ControlPlane(Config()), []
     for today in days:
         plane.observe(today)
-        own = plane.disks.cohorts
-        means.append(np.average([own.afr, own.outlook], 1, own.in_service))
+        cohorts = plane.disks.cohorts
+        means.append(np.average([cohorts.afr, cohorts.outlook], 1, cohorts.in_service))
     return np.array(means).T
 
 
