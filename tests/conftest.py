@@ -1,4 +1,5 @@
 import json
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,14 +19,17 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def real_data():
-    """Finds a file of real fleet data, and skips the test where it is absent."""
+    """Finds a file of real fleet data."""
+    return find_real_data
 
-    def find(name):
-        if not (SHARED_DATA / name).exists():
-            pytest.skip(f"{name} is not in ../shared/data; real logs are not part of the project")
-        return SHARED_DATA / name
 
-    return find
+def find_real_data(name, folder=SHARED_DATA):
+    """Without the file a test skips. In CI it fails instead, if the file's folder is there."""
+    if not (path := folder / name).exists():
+        if os.environ.get("CI") and path.parent.is_dir():
+            pytest.fail(f"{name} is missing from ../shared/data, though its folder is there")
+        pytest.skip(f"{name} is not in ../shared/data; real logs are not part of the project")
+    return path
 
 
 @dataclass
