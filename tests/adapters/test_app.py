@@ -1,6 +1,8 @@
 """The `tiger` command as a whole: its help, its completion and its exit codes."""
 
+import itertools
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -9,15 +11,23 @@ from pathlib import Path
 import pytest
 
 from tiger.directory import audit
+from tiger_adapters.cli.app import _COMMANDS_BY_TASK
 
 ROOT = Path(__file__).parents[2]
 TIGER = sys.executable, "-c", "from tiger_adapters.cli.app import main; main()"
 
 
-@pytest.mark.parametrize("command", [[], ["replay"], ["watch"]])
-def test_a_switch_is_shown_without_a_type(cli, command):
-    shown = cli(*command, "--help").out
-    assert "--help" in shown and "bool" not in shown.lower()
+@pytest.mark.parametrize("command", ["", *itertools.chain(*_COMMANDS_BY_TASK.values())])
+def test_help_shows_no_python_type_and_no_bracketed_default(cli, monkeypatch, command):
+    monkeypatch.setattr("typer.rich_utils.MAX_WIDTH", 400)
+    shown = cli(*command.split(), "--help").out
+    assert "--help" in shown
+    assert re.findall(r"<[a-z][^<>=]*>|\b(?:bool|list\[)|default: \(", shown) == []
+
+
+def test_help_gives_described_defaults_and_choices(cli):
+    shown = cli("replay", "--help").out
+    assert "[default: tiger]" in shown and "dmy|mdy|ymd" in shown
 
 
 def test_a_newcomer_is_shown_a_few_commands_first(cli):
