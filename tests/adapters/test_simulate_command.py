@@ -1,7 +1,7 @@
 import pytest
 
 from tiger.durability.simulation import Weibull
-from tiger_adapters.cli.simulation_values import parse_time_to_failure
+from tiger_adapters.cli.simulation.values import parse_time_to_failure
 
 SMALL = ("simulate", "--data", "1TiB", "--racks", 9, "--nodes-per-rack", 4)
 

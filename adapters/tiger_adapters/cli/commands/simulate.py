@@ -1,9 +1,9 @@
 """`tiger simulate`: the chance of data loss, with queued repairs and correlated failures."""
 
-from tiger_adapters.cli import simulation_options as flag
 from tiger_adapters.cli.executor_options import Scheduler, Workers
 from tiger_adapters.cli.log_options import DateOrder, Encoding, Sheet
 from tiger_adapters.cli.options import Json, OptionalDb, Seed
+from tiger_adapters.cli.simulation import options as flag
 
 
 def simulate(
@@ -57,6 +57,6 @@ def simulate(
     """
     given = {name: value for name, value in locals().items() if value is not None}
 
-    from tiger_adapters.cli.simulation_study import run_study
+    from tiger_adapters.cli.simulation.study import run_study
 
     run_study(given)

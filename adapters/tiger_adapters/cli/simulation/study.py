@@ -12,9 +12,8 @@ from tiger.durability.simulation.trace import Trace
 from tiger.errors import InputError
 from tiger.reliability.codes import parse_code
 from tiger.units import HOURS_PER_YEAR, parse_fraction, parse_hours, parse_size
-from tiger_adapters.cli import simulation_output as output
-from tiger_adapters.cli import simulation_values as values
 from tiger_adapters.cli.output import note, print_json, progress
+from tiger_adapters.cli.simulation import output, values
 from tiger_adapters.executors import open_executor
 
 Options = Mapping[str, Any]
