@@ -58,9 +58,9 @@ def _local_processes(workers: int) -> Iterator[Executor]:
         ) from None
     finally:
         # A job can take minutes, and after an error or Ctrl-C nobody waits for its result.
-        own = set(multiprocessing.active_children()) - others
+        started = set(multiprocessing.active_children()) - others
         pool.shutdown(wait=False, cancel_futures=True)
-        for process in own:
+        for process in started:
             process.terminate()
             process.join()
 
@@ -122,7 +122,7 @@ def _require_fit_workers(client: Any, address: str) -> None:
         ) from None
     # Other code could give other results, and they would be kept as this one's.
     identify = _identifier()
-    own = identify()
+    here = identify()
     try:
         found = {"the scheduler": client.run_on_scheduler(identify), **client.run(identify)}
     except Exception as error:  # Whatever the other side raised.
@@ -130,10 +130,10 @@ def _require_fit_workers(client: Any, address: str) -> None:
             f"the cluster at {address} cannot run code from here ({type(error).__name__}): "
             "give it the same versions of Python, Dask and Tiger as this machine"
         ) from None
-    if others := [f"{name} has {theirs}" for name, theirs in found.items() if theirs != own]:
+    if others := [f"{name} has {theirs}" for name, theirs in found.items() if theirs != here]:
         more = f" and {len(others) - _MOST_NAMED} more differ" if others[_MOST_NAMED:] else ""
         raise WorkersError(
-            f"this is {own}, but at {address} {', '.join(others[:_MOST_NAMED])}{more}: install "
+            f"this is {here}, but at {address} {', '.join(others[:_MOST_NAMED])}{more}: install "
             "this very Tiger, with its extra `dask`, on the scheduler and every worker, and "
             "restart them"
         )

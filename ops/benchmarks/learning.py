@@ -24,9 +24,11 @@ def backtest_learner(history: History, until: datetime.date | None) -> tuple[Sco
     for today in history.days(until=until):
         plane.observe(today)
         plane.close_day()
-        for model, own in enumerate(plane.unsaved_days.pop().by_model.tolist()):
-            if own[DISK_DAYS]:
-                rows[model].append((plane.day, own[DISK_DAYS], own[FAILURES], own[PLANNING]))
+        for model, counted in enumerate(plane.unsaved_days.pop().by_model.tolist()):
+            if counted[DISK_DAYS]:
+                rows[model].append(
+                    (plane.day, counted[DISK_DAYS], counted[FAILURES], counted[PLANNING])
+                )
     by_model = []
     for *counts, planning_afr in map(np.transpose, rows.values()):
         day, disks, failures = np.array(counts, np.int64)
@@ -41,8 +43,8 @@ def backtest_learner(history: History, until: datetime.date | None) -> tuple[Sco
 def run() -> Iterable[Figure]:
     for name, (log, until) in REAL_LOGS.items():
         if log.exists():
-            own, reference = backtest_learner(read_history([log]), until)
-            ratio = own.pinball_loss / reference.pinball_loss
-            yield Figure(f"{name}: coverage", own.coverage, "", at_least=0.9)
+            learner, reference = backtest_learner(read_history([log]), until)
+            ratio = learner.pinball_loss / reference.pinball_loss
+            yield Figure(f"{name}: coverage", learner.coverage, "", at_least=0.9)
             yield Figure(f"{name}: the reference's coverage", reference.coverage, "")
             yield Figure(f"{name}: pinball loss over the reference's", ratio, "", at_most=1)

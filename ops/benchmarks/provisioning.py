@@ -76,15 +76,15 @@ def backtest(days: Iterable[FleetDay]) -> Iterator[Score]:
         failed = covered[disks.state[covered] == DiskState.FAILED]
         failures = Counter(disks.models.spell(disks.model[failed]))
         for model, forecast, flat in made:
-            own = covered[disks.model[covered] == disks.models.names.index(model)]
-            retired = own[disks.state[own] == DiskState.RETIRED]
+            of_model = covered[disks.model[covered] == disks.models.names.index(model)]
+            retired = of_model[disks.state[of_model] == DiskState.RETIRED]
             gone_years = (plane.day + 1 - disks.ended_day[retired]).sum() / DAYS_PER_YEAR
-            stayed = 1 - gone_years / len(own)
+            stayed = 1 - gone_years / len(of_model)
             yield Score(today.date.year, model, forecast, flat, failures[model], stayed)
         terms = Terms((today.date.replace(year=today.date.year + 1) - today.date).days)
         ahead = forecast_failures(disks, dict(enumerate(plane.learner.curves)), plane.day, terms)
         shares = _flat_shares(disks, plane.day, terms.horizon_days)
-        made = [(model, own, own.disks * shares[model]) for model, own in ahead.models.items()]
+        made = [(model, each, each.disks * shares[model]) for model, each in ahead.models.items()]
         covered = np.flatnonzero(disks.state == DiskState.LIVE)
 
 

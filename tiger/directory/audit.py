@@ -232,10 +232,12 @@ def _live_volumes(
     connection: sa.Connection, disks: int
 ) -> Iterator[tuple[sa.Row[Any], Ints, Ints]]:
     """Each scheme in use, its volumes' disks by position (-1 for none), and their user bytes."""
-    own = schema.volumes.c
+    table = schema.volumes.c
     placed = sa.union_all(schema.fragments.select(), schema.offline_fragments.select()).subquery().c
-    live = sa.select(own.id, own.scheme_id, own.user_bytes).where(own.destroyed_day.is_(None))
-    ids, scheme_ids, user_bytes = select_integers(connection, live.order_by(own.id))
+    live = sa.select(table.id, table.scheme_id, table.user_bytes).where(
+        table.destroyed_day.is_(None)
+    )
+    ids, scheme_ids, user_bytes = select_integers(connection, live.order_by(table.id))
     known = sa.select(placed.volume_id, placed.position, placed.disk_id).where(
         placed.disk_id.between(0, disks - 1), placed.position >= 0
     )

@@ -30,7 +30,7 @@ def insert(
     mark, nulls = "?" if connection.dialect.paramstyle == "qmark" else "%s", null_as or {}
     marks = {c: f"NULLIF({mark}, {nulls[c]:d})" if c in nulls else mark for c in columns}
     if count >= _ROWS_PER_BATCH:
-        marks |= {c: "NULL" for c, own in columns.items() if _is_all_null(own, nulls.get(c))}
+        marks |= {c: "NULL" for c, column in columns.items() if _is_all_null(column, nulls.get(c))}
     sent, row = [columns[c] for c in columns if marks[c] != "NULL"], ", ".join(marks.values())
     head, tail = f"INSERT INTO {table.name} ({', '.join(columns)}) VALUES ", ""
     if replace:
@@ -39,7 +39,7 @@ def insert(
         tail = f" ON CONFLICT ({', '.join(keys)}) DO UPDATE SET {updates}"
     stride = _ROWS_PER_STATEMENT * len(sent)
     for start in range(0, count, _ROWS_PER_BATCH):
-        values = _interleave([own[start : start + _ROWS_PER_BATCH] for own in sent])
+        values = _interleave([column[start : start + _ROWS_PER_BATCH] for column in sent])
         # The remainder goes row by row, so that only two statements are ever prepared.
         whole = len(values) // stride * stride
         for first, end, step in ((0, whole, stride), (whole, len(values), len(sent))):

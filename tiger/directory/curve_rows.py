@@ -73,7 +73,7 @@ def _curve(row: sa.Row[Any]) -> Curve:
 def write_model_days(connection: sa.Connection, by_day: dict[int, Floats]) -> None:
     """Store what `Learner.observe` returned on each day, for the models that had disks."""
     day = np.repeat(list(by_day), list(map(len, by_day.values())))
-    model = np.concatenate([np.arange(len(own)) for own in by_day.values()])
+    model = np.concatenate([np.arange(len(by_model)) for by_model in by_day.values()])
     values = np.nan_to_num(np.concatenate(list(by_day.values())), nan=-1)
     kept, table = values[:, DISK_DAYS] > 0, schema.model_days
     columns = dict(zip(table.c.keys(), [day[kept], model[kept], *values[kept].T], strict=True))

@@ -111,15 +111,15 @@ def _has_its_price(moves: _Moves, size: _Size, volumes: _Volumes, policy: str) -
     charged = (moves.io_class != _TRANSITION) | (policy != "oracle")
     for kind in (_FRAGMENT, _RESTRIPE, _ADD_PARITY):
         rows = (moves.kind == kind) & charged
-        own = _Moves._make(column[rows] for column in moves)
-        own_size = _Size(size.least[rows], size.most[rows])
+        chosen = _Moves._make(column[rows] for column in moves)
+        chosen_size = _Size(size.least[rows], size.most[rows])
         if kind == _FRAGMENT:
-            priced[rows] = _fragment_has_its_price(own, own_size, volumes)
+            priced[rows] = _fragment_has_its_price(chosen, chosen_size, volumes)
         elif kind == _RESTRIPE:
-            priced[rows] = _restripe_has_its_price(own, own_size, volumes, policy)
+            priced[rows] = _restripe_has_its_price(chosen, chosen_size, volumes, policy)
         else:
-            k = volumes.k[own.volume]
-            priced[rows] = _costs_fragments(own, own_size, k, k + 1)
+            k = volumes.k[chosen.volume]
+            priced[rows] = _costs_fragments(chosen, chosen_size, k, k + 1)
     return np.asarray(priced)
 
 
@@ -220,10 +220,10 @@ def _read_moves(connection: sa.Connection, table: sa.Table, volumes: _Volumes) -
 def _read_volumes(connection: sa.Connection) -> _Volumes:
     schemes = connection.execute(schema.schemes.select()).all()
     # The last row stands for a scheme that is not stored.
-    shapes = np.ones((max((own.id for own in schemes), default=0) + 2, 2 + MAX_WIDTH), np.int64)
-    for own in schemes:
-        reads = map(parse_code(own.code).repair_reads, range(own.n))
-        shapes[own.id, : 2 + own.n] = own.k, own.n, *reads
+    shapes = np.ones((max((row.id for row in schemes), default=0) + 2, 2 + MAX_WIDTH), np.int64)
+    for row in schemes:
+        reads = map(parse_code(row.code).repair_reads, range(row.n))
+        shapes[row.id, : 2 + row.n] = row.k, row.n, *reads
     columns = schema.volumes.c
     query = sa.select(columns.id, columns.scheme_id, columns.user_bytes)
     ids, scheme, user_bytes = select_integers(connection, query.order_by(columns.id))

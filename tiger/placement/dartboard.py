@@ -48,9 +48,9 @@ def _tiles(free_bytes: Ints, least_bytes: int) -> tuple[Ints, Floats, int, float
         block *= 2
     tops, total, most = np.zeros(-(-len(free_bytes) // block), np.int64), 0.0, 0
     for number in range(len(tops)):
-        top, own = 0, free_bytes[number * block : (number + 1) * block]
-        for disk in range(len(own)):
-            top = max(top, own[disk])
+        top, in_block = 0, free_bytes[number * block : (number + 1) * block]
+        for disk in range(len(in_block)):
+            top = max(top, in_block[disk])
         if top >= least_bytes:
             tops[number], total, most = top, total + top, max(most, top)
     limit, count = (_TILES_PER_BLOCK + 1) * len(tops) + 1, 0

@@ -31,8 +31,8 @@ class Ring:
         domain = np.where(disks.host >= 0, hosts_from + disks.host, loners_from + np.arange(count))
         domain = np.where(disks.rack >= 0, disks.rack, domain)
         by_domain, sizes = np.argsort(domain, kind="stable"), np.bincount(domain)
-        own = domain[by_domain]
-        way_round = (np.arange(count) - (sizes.cumsum() - sizes)[own] + 0.5) / sizes[own]
+        in_turn = domain[by_domain]
+        way_round = (np.arange(count) - (sizes.cumsum() - sizes)[in_turn] + 0.5) / sizes[in_turn]
         order = np.full(max(1, math.ceil(count / multiple_of)) * multiple_of, NO_DISK, np.int32)
         order[:count] = by_domain[np.argsort(way_round, kind="stable")]
         slot = np.empty(count, np.int64)

@@ -139,11 +139,11 @@ def _draw(
     # Among few disks a scan costs less than many misses. Only darts heed hosts, though.
     darts = _DARTS if spread else min(_DARTS, len(free_bytes) // 2)
     for row in range(first_row, len(kept)):
-        size, own, needs_pool = sizes[row], rows[row], False
+        size, picks, needs_pool = sizes[row], rows[row], False
         _mark(kept[row], fleet, True, 1)
-        _mark(own, fleet, True, 1 if together else 0)
-        for column in range(len(own) if 0 < size <= board.most_bytes else 0):
-            if own[column] != NO_DISK:
+        _mark(picks, fleet, True, 1 if together else 0)
+        for column in range(len(picks) if 0 < size <= board.most_bytes else 0):
+            if picks[column] != NO_DISK:
                 continue
             allowed, chosen = _least_load(load, room, size) if spread else 0, NO_DISK
             for dart in range(darts):
@@ -154,7 +154,7 @@ def _draw(
                 chosen = disk
                 if not spread:
                     break
-                on_host = _on_host(host, disk, kept[row], own[: column * together])
+                on_host = _on_host(host, disk, kept[row], picks[: column * together])
                 if on_host <= dart // _DARTS_PER_HOST_CHUNK:
                     break
             if chosen == NO_DISK:
@@ -163,13 +163,13 @@ def _draw(
             if chosen == NO_DISK:
                 break
             is_alternative = spread and not together and column > 0
-            if is_alternative and load[domains[chosen]] > load[domains[own[0]]]:
+            if is_alternative and load[domains[chosen]] > load[domains[picks[0]]]:
                 break
-            own[column], taken[chosen] = chosen, True
+            picks[column], taken[chosen] = chosen, True
             if together and spread and domains[chosen] >= 0:
                 load[domains[chosen]] += 1
         _mark(kept[row], fleet, False, -1)
-        _mark(own, fleet, False, -1 if together else 0)
+        _mark(picks, fleet, False, -1 if together else 0)
         if needs_pool:
             return row
     return len(kept)
@@ -212,10 +212,10 @@ def _scan(pool: Ids, fleet: _Fleet, size: int, share: float) -> int:
     least, total = len(taken), 0.0
     for disk in pool:
         if free_bytes[disk] >= size and not taken[disk]:
-            own = load[domains[disk]] if len(domains) else 0
-            if own < least:
-                least, total = own, 0.0
-            total += free_bytes[disk] * (own == least)
+            fragments = load[domains[disk]] if len(domains) else 0
+            if fragments < least:
+                least, total = fragments, 0.0
+            total += free_bytes[disk] * (fragments == least)
     chosen, ahead = NO_DISK, share * total
     for disk in pool:
         if free_bytes[disk] < size or taken[disk]:

@@ -38,15 +38,15 @@ def date_facts(reader: Reader, span: Span) -> Row:
 
 
 def _disk_events(reader: Reader, span: Span) -> list[Row]:
-    own = schema.disks.c
-    ended = span.covers(own.ended_day)
+    disks = schema.disks.c
+    ended = span.covers(disks.ended_day)
     events = {
-        "deployed": span.covers(own.deployed_day),
-        "failed": ended & (own.state == "failed"),
-        "retired": ended & (own.state == "retired"),
+        "deployed": span.covers(disks.deployed_day),
+        "failed": ended & (disks.state == "failed"),
+        "retired": ended & (disks.state == "retired"),
     }
     counts = {
-        event: Counter(reader.integers([own.model_id], happened)[0].tolist())
+        event: Counter(reader.integers([disks.model_id], happened)[0].tolist())
         for event, happened in events.items()
     }
     return [
@@ -57,9 +57,9 @@ def _disk_events(reader: Reader, span: Span) -> list[Row]:
 
 
 def _created_volumes(reader: Reader, span: Span) -> list[Row]:
-    own = schema.volumes.c
+    volumes = schema.volumes.c
     schemes, constraints = reader.integers(
-        (own.scheme_id, own.deciding_constraint), span.covers(own.created_day)
+        (volumes.scheme_id, volumes.deciding_constraint), span.covers(volumes.created_day)
     )
     counts: Counter[tuple[str, str]] = Counter()
     pairs = Counter(zip(schemes.tolist(), constraints.tolist(), strict=True))

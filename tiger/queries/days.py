@@ -28,9 +28,9 @@ class Days:
                 "ask about that date or later"
             )
         self.span = span = replace(span, first_day=max(span.first_day, reader.first_fed_day))
-        own = schema.days.c
-        columns = [column for column in own if column.name != "date"]
-        query = sa.select(*columns).where(span.covers(own.day)).order_by(own.day)
+        table = schema.days.c
+        columns = [column for column in table if column.name != "date"]
+        query = sa.select(*columns).where(span.covers(table.day)).order_by(table.day)
         rows = list(map(tuple, reader.connection.execute(query)))
         if len(rows) != span.last_day - span.first_day + 1:
             raise DirectoryError(

@@ -22,10 +22,10 @@ def disk_facts(reader: Reader, span: Span, serial: str) -> Row:
             f"disk {serial!r} was deployed on {iso(every_life[0].deployed_day)}: "
             "ask about that date or later"
         )
-    life, ids, fleet, own = lives[-1], [life.id for life in lives], Fleet(reader), schema.moves.c
+    life, ids, fleet, moves = lives[-1], [life.id for life in lives], Fleet(reader), schema.moves.c
     day = min(span.last_day, int(fleet.ended_day[life.id]))
     afr = float(fleet.planning_afrs(day)[life.id])
-    touches = reader.pin_moves(own.source_disk_id.in_(ids) | own.target_disk_id.in_(ids))
+    touches = reader.pin_moves(moves.source_disk_id.in_(ids) | moves.target_disk_id.in_(ids))
     state = fleet.state(life.id, day)
     facts = {
         "serial": life.serial,
@@ -45,15 +45,15 @@ def disk_facts(reader: Reader, span: Span, serial: str) -> Row:
         "afr_basis": _afr_basis(reader, life, day, afr),
         "exposure_level": reader.topology(span.last_day).level.name.lower(),
         "volumes": _volumes_on(reader, fleet, ids, span.last_day),
-        "moves": list_moves(reader, touches, span.covers(own.day)),
+        "moves": list_moves(reader, touches, span.covers(moves.day)),
         "periods": total_moves(reader, span, touches),
     }
 
 
 def _volumes_on(reader: Reader, fleet: Fleet, disks: list[int], day: int) -> list[Row]:
     """From the least margin. The index from a disk to its volumes knows only the present."""
-    own = schema.fragments.c
-    now = reader.integers([own.volume_id], own.disk_id.in_(disks))[0].tolist()
+    fragments = schema.fragments.c
+    now = reader.integers([fragments.volume_id], fragments.disk_id.in_(disks))[0].tolist()
     indexed = day == reader.day and len(now) <= MAX_IDS_IN_A_QUERY
     placed = Placements(reader, fleet, day, now if indexed else None)
     rows = np.flatnonzero(np.isin(placed.members, disks).any(1))
@@ -87,7 +87,8 @@ def _afr_basis(reader: Reader, life: sa.Row[Any], day: int, afr: float) -> Row:
     elif not curve or np.isclose(afr, reader.config["baseline_afr"]):
         source = "baseline"
     else:
-        phase = [own for own in phases(curve) if own["from_age_days"] <= day - life.birth_day][-1]
+        age_days = day - life.birth_day
+        phase = [each for each in phases(curve) if each["from_age_days"] <= age_days][-1]
         is_lent = reader.config["prior"] is not None and afr < (phase["afr"] or 0)
         is_learned = reader.is_own_learner and phase["disk_days"] and not is_lent
         source = "evidence" if is_learned else "borrowed"

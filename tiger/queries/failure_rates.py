@@ -1,6 +1,5 @@
 """What the learner knows, or knew on an earlier date, of each model's AFR."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -48,28 +47,22 @@ def afr(
         curves, fleet = known_curves(reader, span.last_day), Fleet(reader)
         evidence = fleet.evidence(span.last_day)
         wanted = set(curves) if model is None else {reader.find_model(model)} & set(curves)
-        ids = sorted(wanted, key=lambda own: (-evidence.disk_days[own].sum(), own))
-        names = {own: reader.models[own] for own in ids}
-
-        def for_each_model(rows_of: Callable[[int], list[Row]]) -> list[Row]:
-            return [{"model": name, **row} for own, name in names.items() for row in rows_of(own)]
-
+        ids = sorted(wanted, key=lambda number: (-evidence.disk_days[number].sum(), number))
+        names = {number: reader.models[number] for number in ids}
         live, planning = fleet.live(span.last_day), fleet.planning_afrs(span.last_day)
+        tables: dict[str, list[Row]] = {"models": [], "phases": [], "planning": [], "evidence": []}
+        for number, name in names.items():
+            curve, steps = curves[number], planning_steps(curves[number])
+            for table, rows in {
+                "models": [_overview(curve, evidence, planning[live & (fleet.model == number)])],
+                "phases": phases(curve),
+                "planning": [{"from_age_days": age, "planning_afr": value} for age, value in steps],
+                "evidence": _by_age(evidence, number),
+            }.items():
+                tables[table] += [{"model": name, **row} for row in rows]
         return span.heading() | {
             "confidence": reader.config["confidence"],
-            "models": for_each_model(
-                lambda own: [
-                    _overview(curves[own], evidence, planning[live & (fleet.model == own)])
-                ]
-            ),
-            "phases": for_each_model(lambda own: phases(curves[own])),
-            "planning": for_each_model(
-                lambda own: [
-                    {"from_age_days": age_days, "planning_afr": value}
-                    for age_days, value in planning_steps(curves[own])
-                ]
-            ),
-            "evidence": for_each_model(lambda own: _by_age(evidence, own)),
+            **tables,
             "periods": _by_period(reader, span, names),
             "changes": [
                 row for row in curve_changes(reader, span) if row["model"] in names.values()
@@ -86,13 +79,14 @@ def known_evidence(
         ids = np.flatnonzero(evidence.disk_days.any(1))
         if model is not None:
             ids = ids[ids == reader.find_model(model)]
-    names = [reader.models[own] for own in ids.tolist()]
+    names = [reader.models[number] for number in ids.tolist()]
     return names, Evidence(evidence.failures[ids], evidence.disk_days[ids])
 
 
 def curve_changes(reader: Reader, span: Span) -> list[Row]:
     """The days on which a curve changed for a reason other than more of the same evidence."""
-    own = schema.curves.c
+    curves = schema.curves.c
+    is_news = curves.reason != "more evidence"
     return [
         {
             "date": iso(curve.day),
@@ -101,7 +95,7 @@ def curve_changes(reader: Reader, span: Span) -> list[Row]:
             "change_points_days": _change_points(curve),
             "floor_afr": curve.floor_afr or None,
         }
-        for curve in reader.rows(schema.curves, span.covers(own.day), own.reason != "more evidence")
+        for curve in reader.rows(schema.curves, span.covers(curves.day), is_news)
     ]
 
 
@@ -143,11 +137,11 @@ def _by_age(evidence: Evidence, model: int) -> list[Row]:
 
 
 def _by_period(reader: Reader, span: Span, names: dict[int, str]) -> list[Row]:
-    own = schema.model_days.c
+    daily = schema.model_days.c
     day, model, failures, disk_days = reader.integers(
-        (own.day, own.model_id, own.failures, own.disk_days),
-        span.covers(own.day),
-        own.model_id.in_(names) if len(names) < len(reader.models) else sa.true(),
+        (daily.day, daily.model_id, daily.failures, daily.disk_days),
+        span.covers(daily.day),
+        daily.model_id.in_(names) if len(names) < len(reader.models) else sa.true(),
     )
     labels, periods = span.divide(day)
     groups, places = np.unique(periods * len(reader.models) + model, return_inverse=True)

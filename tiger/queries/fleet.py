@@ -20,11 +20,11 @@ class Fleet:
     """A row for each life of a disk, by id."""
 
     def __init__(self, reader: Reader) -> None:
-        self._reader, own = reader, schema.disks.c
-        packed = own.model_id * 2 + sa.case((own.state == "failed", 1), else_=0)
-        ended_day = sa.func.coalesce(own.ended_day, 0)
+        self._reader, disks = reader, schema.disks.c
+        packed = disks.model_id * 2 + sa.case((disks.state == "failed", 1), else_=0)
+        ended_day = sa.func.coalesce(disks.ended_day, 0)
         ids, *columns = reader.integers(
-            (own.id, packed, own.birth_day, own.deployed_day, ended_day)
+            (disks.id, packed, disks.birth_day, disks.deployed_day, ended_day)
         )
         if len(ids) != ids.max(initial=-1) + 1:
             raise DirectoryError(
@@ -37,7 +37,7 @@ class Fleet:
         self.ended_day = np.where(ended, ended, _NEVER)
         self.lost = self.failed.copy()
         """Whether its fragments ended with it: it failed, or vanished."""
-        self.lost[reader.integers([own.id], own.vanished == 1)[0]] = True
+        self.lost[reader.integers([disks.id], disks.vanished == 1)[0]] = True
 
     def live(self, day: int) -> Flags:
         """The disks in service as the day ended."""
@@ -55,16 +55,16 @@ class Fleet:
             for from_age_days, afr in planning_steps(curve):
                 by_age[model, from_age_days // BIN_DAYS :] = afr
         afrs = by_age[self.model, ((day - self.birth_day) // BIN_DAYS).clip(0, BINS - 1)]
-        own = schema.disks.c
-        stated = sa.select(own.id, own.stated_afr).where(own.stated_afr.is_not(None))
+        disks = schema.disks.c
+        stated = sa.select(disks.id, disks.stated_afr).where(disks.stated_afr.is_not(None))
         for disk, afr in self._reader.connection.execute(stated).all():
             afrs[disk] = afr
         return np.asarray(afrs)
 
     def evidence(self, day: int) -> Evidence:
         """Failures and exposure by model and day of age, as the learner had them."""
-        reader, own, absences = self._reader, schema.disks.c, schema.absences.c
-        gone, gone_since = reader.integers((own.id, own.missing_since), own.missing_since > 0)
+        reader, disks, absences = self._reader, schema.disks.c, schema.absences.c
+        gone, gone_since = reader.integers((disks.id, disks.missing_since), disks.missing_since > 0)
         back, left, returned = reader.integers(
             (absences.disk_id, absences.first_day, absences.last_day)
         )
@@ -89,9 +89,9 @@ class Fleet:
 
 def known_curves(reader: Reader, day: int) -> dict[int, sa.Row[Any]]:
     """The row of each model's curve as it stood at the end of `day`, by model id."""
-    own = schema.curves.c
-    newest = sa.select(sa.func.max(own.id)).where(own.day <= day).group_by(own.model_id)
-    return {row.model_id: row for row in reader.rows(schema.curves, own.id.in_(newest))}
+    curves = schema.curves.c
+    newest = sa.select(sa.func.max(curves.id)).where(curves.day <= day).group_by(curves.model_id)
+    return {row.model_id: row for row in reader.rows(schema.curves, curves.id.in_(newest))}
 
 
 def planning_steps(curve: sa.Row[Any]) -> list[tuple[int, float]]:

@@ -43,9 +43,9 @@ def backtest(
         span, confidence = find_span(reader, since, until, None), reader.config["confidence"]
         wanted = None if model is None else reader.find_model(model)
         scored = {
-            reader.models[number]: Forecasts._make(column[kept] for column in own)
-            for number, own in _forecasts(reader, span.last_day, wanted).items()
-            if (kept := own.day >= span.first_day).any()
+            reader.models[number]: Forecasts._make(column[kept] for column in made)
+            for number, made in _forecasts(reader, span.last_day, wanted).items()
+            if (kept := made.day >= span.first_day).any()
         }
     total = Forecasts(*map(np.concatenate, zip(*scored.values(), strict=True))) if scored else None
     names = sorted(scored, key=lambda name: (-scored[name].disks.sum(), name))
@@ -65,11 +65,19 @@ def _forecasts(reader: Reader, last_day: int, model: int | None) -> dict[int, "F
     from tiger.afr.backtest import model_forecasts
     from tiger.afr.forecast import SCORED_DISKS
 
-    own, confidence, found = schema.model_days.c, reader.config["confidence"], {}
-    large = sa.select(own.model_id).where(own.disk_days >= SCORED_DISKS).distinct()
-    days = sa.select(own.model_id, own.day, own.disk_days, own.failures, own.planning_afr)
-    days = days.where(own.day <= last_day, own.model_id.in_(large if model is None else [model]))
-    rows = reader.connection.execute(days.order_by(own.day))
+    daily, confidence, found = schema.model_days.c, reader.config["confidence"], {}
+    large = sa.select(daily.model_id).where(daily.disk_days >= SCORED_DISKS).distinct()
+    days = sa.select(
+        daily.model_id,
+        daily.day,
+        daily.disk_days,
+        daily.failures,
+        daily.planning_afr,
+    )
+    days = days.where(
+        daily.day <= last_day, daily.model_id.in_(large if model is None else [model])
+    )
+    rows = reader.connection.execute(days.order_by(daily.day))
     table = np.array(list(map(tuple, rows)), float).reshape(-1, 5)
     for number in np.unique(table[:, 0]).astype(int).tolist():
         _, *counts, planning_afr = table[table[:, 0] == number].T
@@ -81,13 +89,13 @@ def _forecasts(reader: Reader, last_day: int, model: int | None) -> dict[int, "F
 def _scores(forecasts: "Forecasts", confidence: float) -> Row:
     from tiger.afr.backtest import score
 
-    own = score(
+    planned = score(
         forecasts.planning_afr, forecasts.followed_afr, forecasts.followed_disk_days, confidence
     )
     reference = score(
         forecasts.reference_afr, forecasts.followed_afr, forecasts.followed_disk_days, confidence
     )
-    values = (*own, *reference, own.pinball_loss / reference.pinball_loss)
+    values = (*planned, *reference, planned.pinball_loss / reference.pinball_loss)
     held = int((forecasts.planning_afr >= forecasts.followed_afr).sum())
     return {"forecasts": len(forecasts.day), "held": held} | dict(zip(_SCORES, values, strict=True))
 

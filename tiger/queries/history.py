@@ -29,13 +29,13 @@ def _reason(kind: int, cause: int, io_class: int, urgent: int) -> Row:
 
 def total_moves(reader: Reader, span: Span, *where: Condition) -> list[Row]:
     """A row for each period and each kind, cause, class and urgency of move that it saw."""
-    own = schema.moves.c
+    moves = schema.moves.c
     # One number for the day and the reason, since reading a column costs more than arithmetic.
-    packed: sa.ColumnElement[int] = own.day - span.first_day
+    packed: sa.ColumnElement[int] = moves.day - span.first_day
     for key, size in zip(_REASON_KEYS, _REASONS, strict=True):
-        packed = packed * size + own[key]
+        packed = packed * size + moves[key]
     keys, io_bytes, user_bytes = reader.integers(
-        (packed, own.io_bytes, own.user_bytes), span.covers(own.day), *where
+        (packed, moves.io_bytes, moves.user_bytes), span.covers(moves.day), *where
     )
     labels, periods = span.divide(keys // _REASON_COUNT + span.first_day)
     groups = periods * _REASON_COUNT + keys % _REASON_COUNT
@@ -57,8 +57,8 @@ def merge_totals(totals: list[Row], *keys: str) -> list[Row]:
     """Add up the rows of `total_moves` or `list_moves` that agree on these keys."""
     merged: dict[tuple[object, ...], Row] = {}
     for row in totals:
-        own = {key: row[key] for key in keys}
-        total = merged.setdefault(tuple(own.values()), own)
+        shared = {key: row[key] for key in keys}
+        total = merged.setdefault(tuple(shared.values()), shared)
         for amount in ("moves", "user_bytes", "io_bytes"):
             total[amount] = total.get(amount, 0) + row.get(amount, 1)
     return list(merged.values())

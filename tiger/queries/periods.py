@@ -44,8 +44,8 @@ class Span:
         present = np.flatnonzero(np.bincount(days - self.first_day))
         length = _LABEL_LENGTHS[self.by]
         dates = map(iso, (present + self.first_day).tolist())
-        own = np.array([date[:length] for date in dates], str)
-        labels, places = np.unique(own, return_inverse=True)
+        of_day = np.array([date[:length] for date in dates], str)
+        labels, places = np.unique(of_day, return_inverse=True)
         by_offset = np.zeros(present.max(initial=0) + 1, np.int64)
         by_offset[present] = places
         return labels.tolist(), by_offset[days - self.first_day]

@@ -9,7 +9,9 @@ Row = dict[str, Any]
 
 def to_rows(columns: dict[str, Any]) -> list[Row]:
     """Arrays or lists of one length as rows of plain values, with None for what is not finite."""
-    plain = [_plain(own) if isinstance(own, np.ndarray) else own for own in columns.values()]
+    plain = [
+        _plain(column) if isinstance(column, np.ndarray) else column for column in columns.values()
+    ]
     return [dict(zip(columns, row, strict=True)) for row in zip(*plain, strict=True)]
 
 

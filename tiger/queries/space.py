@@ -99,8 +99,8 @@ def _read_mix(reader: Reader, span: Span, days: int) -> tuple[list[str], Floats]
     by_cost = sorted(reader.schemes, key=lambda scheme: -scheme.n / scheme.k)
     codes = list(dict.fromkeys(scheme.code for scheme in by_cost))
     places = np.array([codes.index(scheme.code) for scheme in reader.schemes])
-    own = schema.scheme_days.c
-    query = sa.select(own.day, own.scheme_id, own.user_bytes).where(span.covers(own.day))
+    mixes = schema.scheme_days.c
+    query = sa.select(mixes.day, mixes.scheme_id, mixes.user_bytes).where(span.covers(mixes.day))
     rows = np.array(list(map(tuple, reader.connection.execute(query).all())), float)
     day, scheme, user_bytes = rows.reshape(-1, 3).T
     mix = np.zeros((days, len(codes)))
@@ -110,4 +110,6 @@ def _read_mix(reader: Reader, span: Span, days: int) -> tuple[list[str], Floats]
 
 def _shares(codes: list[str], mix: Floats) -> list[dict[str, float]]:
     shares = ratio(mix, mix.sum(1, keepdims=True)).tolist()
-    return [{code: own for code, own in zip(codes, row, strict=True) if own} for row in shares]
+    return [
+        {code: share for code, share in zip(codes, row, strict=True) if share} for row in shares
+    ]

@@ -84,8 +84,8 @@ def _figures(days: Days, starts: Ints, cap: float) -> Row:
 def _by_cause(daily: list[Row], labels: list[str]) -> list[dict[str, float]]:
     periods: dict[str, dict[str, float]] = {label: {} for label in labels}
     for row in daily:
-        own = periods[row["period"][: len(labels[0])]]
-        own[row["cause"]] = own.get(row["cause"], 0.0) + row["io_bytes"]
+        by_cause = periods[row["period"][: len(labels[0])]]
+        by_cause[row["cause"]] = by_cause.get(row["cause"], 0.0) + row["io_bytes"]
     return list(periods.values())
 
 
@@ -94,8 +94,10 @@ def _worst_days(days: Days, daily: list[Row], count: int) -> list[Row]:
     worst = np.argsort(-shares, kind="stable")[: min(count, np.count_nonzero(shares))]
     dates = [iso(int(day)) for day in days["day"][worst]]
     wanted = set(dates)
-    own = [row for row in daily if row["period"] in wanted and row["io_class"] == "transition"]
-    cheapest_first = by_cost(merge_totals(own, "period", "cause"))[::-1]
+    transitions = [
+        row for row in daily if row["period"] in wanted and row["io_class"] == "transition"
+    ]
+    cheapest_first = by_cost(merge_totals(transitions, "period", "cause"))[::-1]
     causes = {row["period"]: row["cause"] for row in cheapest_first}
     amounts = ("transition_bytes", "urgent_bytes", "backlog_bytes")
     return to_rows(

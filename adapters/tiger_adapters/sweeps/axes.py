@@ -42,4 +42,4 @@ def spell_value(value: Any) -> str:
 
 
 def spell_point(settings: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name}={spell_value(own)}" for name, own in settings.items()) or "as set"
+    return ", ".join(f"{name}={spell_value(value)}" for name, value in settings.items()) or "as set"

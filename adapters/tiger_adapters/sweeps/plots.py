@@ -49,24 +49,24 @@ def _plot(points: list[Row], cost: str, title: str, x_title: str) -> Any:
     figure = new_figure(title, x_title, "Raw space saved (%)")
     series: dict[str, list[Row]] = {}
     scale, unit = (1, "×") if cost == _RISK else (100, "%")
-    for point in (own for own in points if own["mean"][cost] is not None):
+    for point in (each for each in points if each["mean"][cost] is not None):
         first_axis = dict(list(point["settings"].items())[:1])
         series.setdefault(spell_point(first_axis), []).append(point)
-    for (name, own), colour, symbol in zip(series.items(), cycle(COLOURS), cycle(_SYMBOLS)):
-        symbols = [symbol if point["on_frontier"] else f"{symbol}-open" for point in own]
+    for (name, in_series), colour, symbol in zip(series.items(), cycle(COLOURS), cycle(_SYMBOLS)):
+        symbols = [symbol if point["on_frontier"] else f"{symbol}-open" for point in in_series]
         figure.add_scatter(
             name=label(name),
-            x=[scale * point["mean"][cost] for point in own],
-            y=[100 * point["mean"]["space_savings"] for point in own],
-            error_x=_spread(own, cost, scale),
-            error_y=_spread(own, "space_savings", 100),
+            x=[scale * point["mean"][cost] for point in in_series],
+            y=[100 * point["mean"]["space_savings"] for point in in_series],
+            error_x=_spread(in_series, cost, scale),
+            error_y=_spread(in_series, "space_savings", 100),
             mode="markers+text" if len(points) <= _MAX_LABELLED_POINTS else "markers",
             marker={"color": colour, "symbol": symbols, "size": 11, "line": {"width": 2}},
-            text=[label(_other_axes(point)) for point in own],
+            text=[label(_other_axes(point)) for point in in_series],
             textposition="top center",
             textfont={"size": 11},
             cliponaxis=False,
-            hovertext=[label(spell_point(point["settings"])) for point in own],
+            hovertext=[label(spell_point(point["settings"])) for point in in_series],
             hovertemplate="%{hovertext}<br>%{y:.2f}% saved at %{x:.3g}" + unit + "<extra></extra>",
         )
     axis = {"rangemode": "tozero", "exponentformat": "none"}
@@ -83,8 +83,8 @@ def _other_axes(point: Row) -> str:
 
 def _spread(points: list[Row], figure: str, scale: float) -> dict[str, Any]:
     return {
-        "array": [scale * (own["max"][figure] - own["mean"][figure]) for own in points],
-        "arrayminus": [scale * (own["mean"][figure] - own["min"][figure]) for own in points],
+        "array": [scale * (point["max"][figure] - point["mean"][figure]) for point in points],
+        "arrayminus": [scale * (point["mean"][figure] - point["min"][figure]) for point in points],
         "thickness": 1,
         "width": 0,
     }

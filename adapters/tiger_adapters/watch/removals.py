@@ -31,7 +31,7 @@ class Removals:
         """Any cell of a table counts, so that a list saved from a spreadsheet works too."""
         lines = (line.partition("#")[0] for line in _text(path).casefold().splitlines())
         cells = (
-            cell.strip().strip('"').strip() for own in lines for cell in re.split("[,;|\t]", own)
+            cell.strip().strip('"').strip() for line in lines for cell in re.split("[,;|\t]", line)
         )
         names = frozenset(filter(None, cells))
         if sum(map(bool, map(_WILDCARD.search, names))) > _MAX_PATTERNS:
@@ -49,10 +49,14 @@ class Removals:
         return sorted(name for name in self.names - known if not _WILDCARD.search(name))
 
     def _match(self, names: Iterable[str | None]) -> Flags:
-        patterns = [own.replace("[", "[[]") for own in filter(_WILDCARD.search, self.names)]
+        patterns = [
+            wildcard.replace("[", "[[]") for wildcard in filter(_WILDCARD.search, self.names)
+        ]
         pattern = re.compile("|".join(map(fnmatch.translate, patterns)) or "(?!)")
         folded = (name and name.casefold() for name in names)
-        return np.array([own and (own in self.names or pattern.match(own)) for own in folded], bool)
+        return np.array(
+            [each and (each in self.names or pattern.match(each)) for each in folded], bool
+        )
 
 
 def refuse_among_snapshots(path: Path, folder: Path) -> None:

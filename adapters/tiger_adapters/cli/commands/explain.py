@@ -54,7 +54,7 @@ def explain(
         explanation_facts(db, volume=volume, disk=disk, date=date, since=since, until=until, by=by)
     )
     main_table = "moves" if "moves" in answer and not by else "periods"
-    form.print(answer, main_table, lambda own: _print(own, main_table))
+    form.print(answer, main_table, lambda told: _print(told, main_table))
 
 
 def _print(answer: Row, main_table: str) -> None:
@@ -75,7 +75,7 @@ def _print(answer: Row, main_table: str) -> None:
         columns += [("Moves", "moves", whole), ("IO", "io_bytes", size)]
         print_rows(f"Moves{dates(answer)}", columns, answer["periods"], text_columns=4)
     disks = answer.get("disks", [])
-    places = [own for own in _PLACES if any(disk[own[1]] for disk in disks)]
+    places = [place for place in _PLACES if any(disk[place[1]] for disk in disks)]
     columns = [*_DISKS, *places, *_AGE_AND_AFR]
     print_rows("Its disks, with planning AFRs", columns, disks, text_columns=4 + len(places))
     print_rows("Its volumes", VOLUMES, answer.get("volumes", []), text_columns=4)
