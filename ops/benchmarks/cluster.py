@@ -1,7 +1,6 @@
 """Embedding: the cost of choosing a scheme and of allocating on a cluster of 100,000 disks."""
 
 import statistics
-import subprocess
 import sys
 import tempfile
 import time
@@ -10,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ops.benchmarks.figures import Figure, best_seconds
+from ops.benchmarks.figures import Figure, best_seconds, process_seconds
 from tiger import Cluster, Config, Disk, choose_scheme, warm_up
 
 _DISKS = _STRIPES = 100_000
@@ -33,8 +32,7 @@ def run() -> Iterable[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         yield from _durable(Path(folder) / "cluster.db", disks)
 
-    command = [sys.executable, "-c", "import tiger"]
-    seconds = best_seconds(lambda: subprocess.run(command, check=True))
+    seconds = process_seconds(sys.executable, "-c", "import tiger")
     yield Figure("import tiger, with Python's start", seconds, "s", at_most=0.5)
 
 

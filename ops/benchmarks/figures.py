@@ -1,11 +1,16 @@
 """What a benchmark reports, and a stopwatch to measure it with."""
 
 import datetime
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+TIGER = (sys.executable, "-c", "from tiger_adapters.cli.app import main; main()")
 
 _DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 SEVEN_MODELS = _DATA / "backblaze-7models-2013-2019.csv.gz"
@@ -52,3 +57,9 @@ def best_seconds(action: Callable[[], object], repeats: int = 3) -> float:
         action()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def process_seconds(*command: str, repeats: int = 3, **options: Any) -> float:
+    """The same for a whole process. `options` are those of `subprocess.run`."""
+    once = partial(subprocess.run, command, check=True, capture_output=True, **options)
+    return best_seconds(once, repeats)

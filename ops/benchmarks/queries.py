@@ -1,24 +1,18 @@
 """Each query as a whole process, on the seven-model run or, without that log, on the demo's."""
 
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterable
-from functools import partial
 from pathlib import Path
 
 from fleetlogs import read_history
-from ops.benchmarks.figures import SEVEN_MODELS, Figure, best_seconds
+from ops.benchmarks.figures import SEVEN_MODELS, TIGER, Figure, process_seconds
 from tiger import queries
 from tiger.replay import replay
 
-_TIGER = (sys.executable, "-c", "from tiger_adapters.cli.app import main; main()")
-
 
 def _seconds(command: str, db: Path, repeats: int = 3) -> float:
-    arguments = [*_TIGER, *command.split(), "--db", str(db)]
-    once = partial(subprocess.run, arguments, check=True, capture_output=True, cwd=db.parent)
-    return best_seconds(once, repeats)
+    arguments = *command.split(), "--db", str(db)
+    return process_seconds(*TIGER, *arguments, repeats=repeats, cwd=db.parent)
 
 
 def run() -> Iterable[Figure]:
@@ -38,6 +32,7 @@ def run() -> Iterable[Figure]:
             "afr",
             f"afr --as-of {last_year - 2}",
             "volumes",
+            "volumes --csv",
             "volumes --by disk",
             f"volumes --as-of {last_year - 2}",
             f"explain --volume {volume}",
@@ -45,11 +40,5 @@ def run() -> Iterable[Figure]:
             f"explain --date {last_year - 2}-01-15",
         ):
             yield Figure(f"`tiger {command}`, {fleet}", _seconds(command, db), "s", at_most=1)
-        yield Figure(
-            f"`tiger volumes --csv`, every volume, {fleet}",
-            _seconds("volumes --csv", db),
-            "s",
-            at_most=1,
-        )
         yield Figure(f"`tiger report`, {fleet}", _seconds("report", db, repeats=1), "s")
         yield Figure("size of that report", (db.parent / "report.html").stat().st_size / 1e6, "MB")

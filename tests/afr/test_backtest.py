@@ -2,6 +2,7 @@
 
 import datetime
 import shutil
+from collections import defaultdict
 
 import numpy as np
 import pytest
@@ -9,10 +10,12 @@ from scipy import stats
 
 from fleetlogs import read_history
 from fleetlogs.synthetic import START_DATE, Batch, Jump, generate
-from ops.benchmarks.learning import backtest_learner
 from tests.fleets import learn, model, query
-from tiger import queries
-from tiger.afr.backtest import model_forecasts, score
+from tiger import Config, queries
+from tiger.afr.backtest import Forecasts, model_forecasts, score
+from tiger.afr.learner import PLANNING
+from tiger.afr.surge import DISK_DAYS, FAILURES
+from tiger.control.plane import ControlPlane
 from tiger.replay import replay
 
 
@@ -44,6 +47,31 @@ def test_a_shortfall_costs_nineteen_times_an_excess():
     assert found == pytest.approx((3 / 4, (0.0095 + 0.0005) / 4))
 
 
+def backtest_learner(history, until):
+    """The learner's score and the reference's, as `tiger afr --backtest` gives them after a replay.
+
+    No data is placed, since that has no effect on what is learned.
+    """
+    plane, rows = ControlPlane(config := Config()), defaultdict(list)
+    for today in history.days(until=until):
+        plane.observe(today)
+        plane.close_day()
+        for number, counted in enumerate(plane.unsaved_days.pop().by_model.tolist()):
+            if counted[DISK_DAYS]:
+                rows[number].append(
+                    (plane.day, counted[DISK_DAYS], counted[FAILURES], counted[PLANNING])
+                )
+    by_model = []
+    for *counts, planning_afr in map(np.transpose, rows.values()):
+        day, disks, failures = np.array(counts, np.int64)
+        by_model.append(model_forecasts(day, disks, failures, planning_afr, config.confidence))
+    total = Forecasts(*map(np.concatenate, zip(*by_model, strict=True)))
+    return (
+        score(total.planning_afr, total.followed_afr, total.followed_disk_days, config.confidence),
+        score(total.reference_afr, total.followed_afr, total.followed_disk_days, config.confidence),
+    )
+
+
 @pytest.mark.parametrize(
     ("log", "until"),
     [
@@ -53,9 +81,9 @@ def test_a_shortfall_costs_nineteen_times_an_excess():
     ],
 )
 def test_bound_holds_on_real_logs_and_beats_the_moving_average(real_data, log, until):
-    own, reference = backtest_learner(read_history([real_data(log)]), until)
-    assert own.coverage >= 0.9
-    assert own.pinball_loss <= reference.pinball_loss
+    learned, reference = backtest_learner(read_history([real_data(log)]), until)
+    assert learned.coverage >= 0.9
+    assert learned.pinball_loss <= reference.pinball_loss
 
 
 @pytest.fixture(scope="module")

@@ -45,12 +45,10 @@ def write_curves(connection: sa.Connection, published: list[tuple[int, Curve]]) 
     connection.execute(table.insert(), rows)
 
 
-def read_curves(connection: sa.Connection, day: int | None = None) -> dict[int, Curve]:
-    """Each model's curve as it was known at the end of `day`, or the newest, by model id."""
+def read_curves(connection: sa.Connection) -> dict[int, Curve]:
+    """Each model's newest curve, by model id."""
     table = schema.curves
     newest = sa.select(sa.func.max(table.c.id)).group_by(table.c.model_id)
-    if day is not None:
-        newest = newest.where(table.c.day <= day)
     rows = connection.execute(table.select().where(table.c.id.in_(newest)).order_by("model_id"))
     return {row.model_id: _curve(row) for row in rows}
 

@@ -11,33 +11,6 @@ from tiger.queries.rows import Row
 from tiger.queries.volume_facts import volume_facts
 
 
-def explanation_facts(
-    db: str | Path,
-    *,
-    volume: int | None = None,
-    disk: str | None = None,
-    date: When = None,
-    since: When = None,
-    until: When = None,
-    by: str | None = None,
-) -> Row:
-    """All that `explain` returns but its `story`."""
-    if volume is not None and disk is not None:
-        raise InputError("explain a volume or a disk, not both at once")
-    if date and (since or until):
-        raise InputError("give one date or a range of dates, not both")
-    with reading(db) as reader:
-        span = find_span(reader, date or since, date or until, by)
-        if volume is not None or disk is not None:
-            reader.require_past_volumes(span.last_day)
-        heading = span.heading() | {"imported": reader.is_import}
-        if volume is not None:
-            return heading | volume_facts(reader, span, volume)
-        if disk is not None:
-            return heading | disk_facts(reader, span, disk)
-        return span.heading() | date_facts(reader, span)
-
-
 def explain(
     db: str | Path,
     *,
@@ -69,7 +42,17 @@ def explain(
     # The one import from the core to the adapters: programs rely on finding `story` here.
     from tiger_adapters.stories import with_story
 
-    facts = explanation_facts(
-        db, volume=volume, disk=disk, date=date, since=since, until=until, by=by
-    )
-    return with_story(facts)
+    if volume is not None and disk is not None:
+        raise InputError("explain a volume or a disk, not both at once")
+    if date and (since or until):
+        raise InputError("give one date or a range of dates, not both")
+    with reading(db) as reader:
+        span = find_span(reader, date or since, date or until, by)
+        if volume is not None or disk is not None:
+            reader.require_past_volumes(span.last_day)
+        heading = span.heading() | {"imported": reader.is_import}
+        if volume is not None:
+            return with_story(heading | volume_facts(reader, span, volume))
+        if disk is not None:
+            return with_story(heading | disk_facts(reader, span, disk))
+        return with_story(span.heading() | date_facts(reader, span))

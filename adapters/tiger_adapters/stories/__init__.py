@@ -7,7 +7,7 @@ from tiger_adapters.stories.volume import tell_volume
 
 
 def with_story(facts: Row) -> Row:
-    """An answer of `explanation_facts`, with its sentences under `story`."""
+    """The facts that `tiger.queries.explain` has found, with their sentences under `story`."""
     tell = tell_volume if "volume" in facts else tell_disk if "disk" in facts else tell_dates
     heading = {key: facts[key] for key in ("from", "to", "by")}
     return heading | {"story": tell(facts)} | facts

@@ -46,12 +46,11 @@ def explain(
 
     Example: tiger explain --db run.db --volume 1200
     """
-    from tiger.queries.explanations import explanation_facts
-    from tiger_adapters.stories import with_story
+    from tiger import queries
 
     form = Form(as_json, as_csv, table)
-    answer = with_story(
-        explanation_facts(db, volume=volume, disk=disk, date=date, since=since, until=until, by=by)
+    answer = queries.explain(
+        db, volume=volume, disk=disk, date=date, since=since, until=until, by=by
     )
     main_table = "moves" if "moves" in answer and not by else "periods"
     form.print(answer, main_table, lambda told: _print(told, main_table))
