@@ -36,7 +36,7 @@ def in_order(*parts: pl.DataFrame) -> pl.DataFrame:
 
 def stays_of(events: pl.DataFrame, last_date: datetime.date) -> pl.DataFrame:
     """Each unbroken run of a disk's days of exposure, by serial and date: `serial`, `start`, the
-    `end` just after it, and whether the disk `failed` there."""
+    `end` just after it, its `days`, and whether the disk `failed` there."""
     kind, goes_on = pl.col("kind"), pl.col("serial").shift(-1) == pl.col("serial")
     failed = (goes_on & (kind.shift(-1) == "failed")).fill_null(False)
     end = pl.when(goes_on).then(pl.col("date").shift(-1) + pl.duration(days=failed.cast(pl.Int8)))
@@ -46,6 +46,7 @@ def stays_of(events: pl.DataFrame, last_date: datetime.date) -> pl.DataFrame:
         .with_columns(end=end.otherwise(last_date + datetime.timedelta(days=1)), failed=failed)
         .filter(kind.is_in(["deployed", "returned"]))
         .select("serial", pl.col("date").alias("start"), "end", "failed")
+        .with_columns(days=(pl.col("end") - pl.col("start")).dt.total_days())
     )
 
 

@@ -1,18 +1,19 @@
 """A fleet's history as a compact table of events, and the stream of days it unfolds into."""
 
 import datetime
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
+from typing import Any
 
 import polars as pl
 
-from fleetlogs.alarms import alarms_about
 from fleetlogs.days import Deployment, FleetDay, Reading
-from fleetlogs.doubts import Doubt, doubts_about
-from fleetlogs.findings import Finding, Findings
-from fleetlogs.guesses import Guesses
+from fleetlogs.identity.guesses import Guesses
+from fleetlogs.quality.doubts import Doubt, doubts_about
+from fleetlogs.quality.findings import Finding, Findings
 from fleetlogs.readings import READING_SCHEMA
+from fleetlogs.tables.account import Account
 
 
 @dataclass(eq=False, repr=False)
@@ -36,6 +37,8 @@ class History:
     findings: Iterable[Finding] = ()
     snapshot_dates: Sequence[datetime.date] = ()
     guesses: Guesses = field(default_factory=Guesses)
+    tables: Sequence[Account] = ()
+    """How each layout of table was read."""
     readings: pl.DataFrame = field(default_factory=READING_SCHEMA.to_frame)
     """`date` and the fields of a `Reading`: a row for each change, by date and serial."""
 
@@ -55,36 +58,21 @@ class History:
         """Every calendar date later than `after`, up to and including `until`."""
         first = max(self.first_date.toordinal(), after.toordinal() + 1 if after else 0)
         last = min(self.last_date, until or self.last_date).toordinal()
-        runs = self.events.with_row_index().group_by("date", "kind")
-        spans = {
-            (date, kind): (start, count)
-            for date, kind, start, count in runs.agg(pl.col("index").min(), pl.len()).iter_rows()
-        }
-        serials = self.events["serial"]
-        details = self.events.select(Deployment._fields)
-
-        readings = self.readings.select(Reading._fields)
-        days = self.readings.with_row_index().group_by("date").agg(pl.col("index").min(), pl.len())
-        spans |= {(date, "reading"): (start, count) for date, start, count in days.iter_rows()}
-
-        def rows(table: pl.DataFrame, date: datetime.date, kind: str) -> list[tuple[object, ...]]:
-            span = spans.get((date, kind))
-            return table.slice(*span).rows() if span else []
-
-        def listed(date: datetime.date, kind: str) -> tuple[str, ...]:
-            span = spans.get((date, kind))
-            return tuple(serials.slice(*span).to_list()) if span else ()
-
+        events = _row_finder(self.events, "date", "kind")
+        readings = _row_finder(self.readings, "date")
+        serials = self.events[["serial"]]
+        details, counts = self.events[Deployment._fields], self.readings[Reading._fields]
         for date in map(datetime.date.fromordinal, range(first, last + 1)):
+            listed = {
+                kind: tuple(serial for (serial,) in events(serials, date, kind))
+                for kind in ("retired", "returned", "missing", "failed")
+            }
             yield FleetDay(
                 date,
-                retired=listed(date, "retired"),
-                deployed=tuple(map(Deployment._make, rows(details, date, "deployed"))),
-                returned=listed(date, "returned"),
-                missing=listed(date, "missing"),
-                failed=listed(date, "failed"),
+                deployed=tuple(map(Deployment._make, events(details, date, "deployed"))),
                 partial=date in self.partial_dates,
-                readings=tuple(map(Reading._make, rows(readings, date, "reading"))),
+                readings=tuple(map(Reading._make, readings(counts, date))),
+                **listed,
             )
 
     @cached_property
@@ -96,7 +84,7 @@ class History:
 
     def quality(self) -> list[Finding]:
         """What was found in reading the log, and what is doubtful in the history as a whole."""
-        findings = Findings(self.findings)
+        findings = Findings(self)
         for doubt in self._doubts:
             findings.add(*doubt)
         return list(findings)
@@ -111,7 +99,11 @@ class History:
 
     @cached_property
     def _doubts(self) -> list[Doubt]:
-        return [
-            *alarms_about(self.events, self.partial_dates, self.first_date, self.last_date),
-            *doubts_about(self.events, self.partial_dates, self.last_date),
-        ]
+        return list(doubts_about(self))
+
+
+def _row_finder(table: pl.DataFrame, *keys: str) -> Callable[..., list[Any]]:
+    """For a table in order of `keys`: gives the rows, in some of its columns, that have a key."""
+    runs = table.with_row_index().group_by(keys).agg(pl.col("index").min(), pl.len())
+    spans = {row[:-2]: row[-2:] for row in runs.iter_rows()}
+    return lambda columns, *key: columns.slice(*spans[key]).rows() if key in spans else []

@@ -2,36 +2,18 @@
 
 import codecs
 import datetime
-from typing import Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-from fleetlogs.values import CAPACITY_RANGE_BYTES, parse_capacity_bytes
+from fleetlogs.forms.columns import COLUMNS
+from fleetlogs.tables.columns import DateOrder
+from fleetlogs.tables.quantities import CAPACITY_RANGE_BYTES, parse_capacity_bytes
 
-Column = Literal[
-    "date",
-    "serial",
-    "model",
-    "capacity",
-    "failed",
-    "event",
-    "first_date",
-    "last_date",
-    "failure_date",
-    "power_on_hours",
-    "age_days",
-    "host",
-    "rack",
-    "datacenter",
-    "vault",
-    "pod",
-    "reallocated_sectors",
-    "uncorrectable_errors",
-    "command_timeouts",
-    "pending_sectors",
-    "offline_uncorrectable",
-]
-DateOrder = Literal["dmy", "mdy", "ymd"]
+if TYPE_CHECKING:
+    ColumnName = str
+else:
+    ColumnName = Literal[*COLUMNS]
 CapacityUnit = Literal["bytes", "sectors", "KB", "MB", "GB", "TB", "KiB", "MiB", "GiB", "TiB"]
 
 
@@ -47,78 +29,28 @@ class LogOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    columns: dict[Column, str] = Field(
-        default={}, description='Your names for columns, such as { serial = "Asset tag" }.'
-    )
-    model_aliases: dict[str, str] = Field(
-        default={}, description="Spellings of a model, each with the name to use instead."
-    )
-    model_capacities: dict[str, int] = Field(
-        default={}, description='Capacities that outrank the log, such as { ST4000DM000 = "4TB" }.'
-    )
-    statuses: dict[str, Literal["failed", "retired", "in_service", "spare"]] = Field(
-        default={}, description='What your status words mean, such as { Swapped = "failed" }.'
-    )
-    undated_exits: Literal["at_end", "leave_out"] | None = Field(
-        default=None, description="What to do with failed or retired disks that have no last date."
-    )
-    serial_scope: Literal["fleet", "model", "host", "rack", "datacenter"] | None = Field(
-        default=None, description="Within what a disk's id is unique."
-    )
-    capacity_unit: CapacityUnit | None = Field(
-        default=None, description="The unit of capacities that are bare numbers."
-    )
-    age_unit: Literal["days", "hours", "minutes", "seconds"] | None = Field(
-        default=None, description="The unit of ages, if not that of their column's title."
-    )
-    hours_as_of: Literal["first_date", "last_date"] | None = Field(
-        default=None, description="The day to which a lifetime table's ages belong."
-    )
-    interval_days: int | None = Field(
-        default=None, ge=1, le=3650, description="The days from one snapshot to the next."
-    )
-    extract: bool | None = Field(
-        default=None, description="Whether disks are in service on the days between their rows."
-    )
-    date_order: DateOrder | None = Field(
-        default=None, description="The order in dates such as 01/02/2024, if the file cannot tell."
-    )
-    encoding: str | None = Field(
-        default=None, description="The code page of files that are not Unicode, such as cp1250."
-    )
-    sheet: str | None = Field(
-        default=None, description="The worksheet to read, if a workbook has several logs."
-    )
-    end_date: datetime.date | None = Field(
-        default=None,
-        description="The last day that a lifetime table or event log covers, if after its dates.",
-    )
-    grace_days: int = Field(
-        default=14,
-        ge=0,
-        le=3650,
-        description="Normal days that a disk may be absent from daily files and not be retired.",
-    )
-    partial_share: float = Field(
-        default=0.5,
-        ge=0,
-        le=1,
-        description="A day that lists less than this share of the live disks is a partial day.",
-    )
-    max_outage_days: int = Field(
-        default=90,
-        ge=1,
-        description="Days after which a missing disk no longer counts towards a partial day.",
-    )
-    min_capacity_bytes: int = Field(
-        default=0, ge=0, description="Leave out smaller disks, such as boot disks."
-    )
-    include_models: tuple[str, ...] = Field(
-        default=(), description="Keep only these models; * and ? are wildcards."
-    )
-    exclude_models: tuple[str, ...] = Field(
-        default=(), description="Leave out these models; * and ? are wildcards."
-    )
+    columns: dict[ColumnName, str] = {}
+    ignore_columns: tuple[str, ...] = ()
+    model_aliases: dict[str, str] = {}
+    model_capacities: dict[str, int] = {}
+    statuses: dict[str, Literal["failed", "retired", "in_service", "not_failed", "spare"]] = {}
+    undated_exits: Literal["at_end", "leave_out"] | None = None
+    serial_scope: Literal["fleet", "model", "host", "rack", "datacenter"] | None = None
+    capacity_unit: CapacityUnit | None = None
+    age_unit: Literal["years", "months", "days", "hours", "minutes", "seconds"] | None = None
+    hours_as_of: Literal["first_date", "last_date"] | None = None
+    interval_days: int | None = Field(default=None, ge=1, le=3650)
+    extract: bool | None = None
+    date_order: DateOrder | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    end_date: datetime.date | None = None
+    grace_days: int = Field(default=14, ge=0, le=3650)
+    partial_share: float = Field(default=0.5, ge=0, le=1)
+    max_outage_days: int = Field(default=90, ge=1)
+    min_capacity_bytes: int = Field(default=0, ge=0)
+    include_models: tuple[str, ...] = ()
+    exclude_models: tuple[str, ...] = ()
 
     @field_validator("min_capacity_bytes", mode="before")
     @classmethod

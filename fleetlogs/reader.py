@@ -7,26 +7,25 @@ from pathlib import Path
 
 import polars as pl
 
-from fleetlogs.cells import parsed
-from fleetlogs.columns import Form, form_of
+from fleetlogs.daily.extracts import with_gaps_judged
+from fleetlogs.daily.snapshots import Progress
+from fleetlogs.daily.tracker import Tracker
 from fleetlogs.errors import LogError
-from fleetlogs.eventlog import read_events
-from fleetlogs.events import in_order
-from fleetlogs.extracts import Sightings, has_gaps
-from fleetlogs.findings import Findings
+from fleetlogs.forms.columns import Form
+from fleetlogs.forms.log_file import form_in, titled_blocks
 from fleetlogs.history import History
-from fleetlogs.lifetimes import read_lifetimes
-from fleetlogs.log_file import titled_blocks
-from fleetlogs.models import ModelNames
+from fleetlogs.identity.models import ModelNames
+from fleetlogs.inventories.eventlog import read_events
+from fleetlogs.inventories.lifetimes import read_lifetimes
+from fleetlogs.inventories.smart_table import with_smart_table
 from fleetlogs.options import LogOptions
-from fleetlogs.readings import READING_SCHEMA, changes
-from fleetlogs.smart_table import with_smart_table
-from fleetlogs.snapshots import Progress
+from fleetlogs.quality.findings import Findings
+from fleetlogs.readings import changes
 from fleetlogs.stored import is_history, load_history
-from fleetlogs.synthetic import synthetic_history
+from fleetlogs.synthetic.fleets import synthetic_history
+from fleetlogs.tables.cells import parsed
 from fleetlogs.tables.dates import check_span
 from fleetlogs.tables.sources import Source, find_sources
-from fleetlogs.tracker import Tracker
 
 _SYNTHETIC = "synthetic:"
 
@@ -99,7 +98,7 @@ def _earlier(names: Sequence[str], options: LogOptions) -> History | None:
 def _refiltered(history: History, options: LogOptions) -> History:
     """Apply aliases, declared capacities and filters to a history that was made without them."""
     names, events = ModelNames(options), history.events
-    models = parsed(events["model"], names.canonical, pl.String)
+    models = names.of(events)
     sizes = parsed(models, names.declared_bytes.get, pl.Int64).fill_null(events["capacity_bytes"])
     # A guessed capacity leaves no disk out.
     is_guessed = events["serial"].is_in(history.guesses.capacities)
@@ -109,7 +108,7 @@ def _refiltered(history: History, options: LogOptions) -> History:
     too_small = (sizes < options.min_capacity_bytes) & is_known
     unwanted = ~parsed(models, names.is_kept, pl.Boolean) | too_small
     events = events.with_columns(model=models, capacity_bytes=sizes)
-    findings = Findings(history.findings)
+    findings = Findings(history)
     if left_out := events.filter(unwanted).height:
         findings.add("filtered", left_out, models.filter(unwanted).unique().sort())
         events = events.with_columns(unwanted=unwanted)
@@ -137,63 +136,28 @@ def _read_logs(
 def _form(sources: Sequence[Source], options: LogOptions) -> Form:
     """The form of the last file, since earlier days may be in the history and stay unread."""
     source = max(reversed(sources), key=lambda each: each.packed_bytes > 0)
-    return form_of(next(titled_blocks(source, options)))
+    return form_in(next(titled_blocks(source, options)))
 
 
 def _read_daily(
     sources: Sequence[Source], options: LogOptions, earlier: History | None, progress: Progress
 ) -> History | None:
-    tracker = _tracker_after(earlier, options) if earlier else Tracker(options)
-    parts = [earlier.events] if earlier else []
-    first_date = earlier.first_date if earlier else None
-    listed = [earlier.readings if earlier else READING_SCHEMA.to_frame()]
-    for day in tracker.follow(sources, progress):
-        first_date = first_date or day.date
-        parts += day.events
-        listed += day.readings
-    if first_date is None or tracker.last_date is None:
+    tracker = Tracker(options, earlier)
+    if earlier:
+        days = pl.date_range(earlier.first_date, earlier.last_date, eager=True)
+        tracker.schedule.add(earlier.snapshot_dates or set(days).difference(earlier.partial_dates))
+    history, findings = tracker.follow(sources, progress), tracker.findings
+    if not tracker.last_date:
         return None
-    events, findings = tracker.revised(in_order(*parts)), tracker.findings
-    partial_dates, readings = tracker.partial_dates, pl.concat(listed).sort("date", "serial")
-    dates = sorted({first_date, *tracker.schedule.dates})
-    dates = [date for date in dates if date < tracker.last_date] + [tracker.last_date]
-    is_extract = options.extract or "extract" in findings
-    if options.extract is not False and events.height and (is_extract or has_gaps(events)):
-        sightings = Sightings(events, dates)
-        if is_extract or sightings.are_an_extract(sources[0].name):
-            events, partial_dates = sightings.filled_in(), set()
-            readings = changes(readings, events)
-            for code in ("extract", "interval", "redeployed"):
-                findings.forget(code)
-            findings.add("extract", events["serial"].n_unique(), [sources[0].name])
-    history = History(
-        events,
-        first_date,
-        tracker.last_date,
-        partial_dates=partial_dates,
-        synthetic=bool(earlier and earlier.synthetic),
-        rows=tracker.rows + (earlier.rows if earlier else 0),
-        findings=findings,
-        snapshot_dates=dates,
-        guesses=tracker.guesses,
-        readings=readings,
+    dates = {history.first_date, *tracker.schedule.dates, history.last_date}
+    history = replace(
+        history,
+        events=tracker.revised(history.events),
+        snapshot_dates=sorted(date for date in dates if date <= history.last_date),
     )
-    return _refiltered(history, options) if tracker.guesses.ever() else history
-
-
-def _tracker_after(earlier: History, options: LogOptions) -> Tracker:
-    tracker = Tracker(
-        options,
-        earlier.events,
-        earlier.last_date,
-        earlier.partial_dates,
-        Findings(earlier.findings),
-        earlier.guesses,
-        earlier.readings,
-    )
-    days = pl.date_range(earlier.first_date, earlier.last_date, eager=True)
-    tracker.schedule.add(earlier.snapshot_dates or set(days).difference(earlier.partial_dates))
-    return tracker
+    history = with_gaps_judged(history, sources[0].name, options, findings)
+    history = replace(history, findings=findings, tables=findings.tables)
+    return _refiltered(history, options) if history.guesses.ever() else history
 
 
 def _no_disks(path: str, history: History | None) -> LogError:

@@ -1,15 +1,16 @@
 """Turns the SMART counters that a log lists into the changes in each disk's readings."""
 
 import re
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from fleetlogs.days import ATTRIBUTES, COUNTERS
-from fleetlogs.findings import Findings
-from fleetlogs.values import parse_count
+from fleetlogs.quality.findings import Findings
+from fleetlogs.tables.cells import parsed
+from fleetlogs.tables.quantities import parse_count
 
 READING_SCHEMA = pl.Schema(
     {"date": pl.Date(), "serial": pl.String(), **dict.fromkeys(COUNTERS, pl.Int64())}
@@ -29,34 +30,29 @@ def counts_of(rows: pl.DataFrame, findings: Findings) -> NDArray[np.int64]:
     """A row for each of `rows` and a column for each counter, unpacked, or else `UNKNOWN`."""
     counts = np.full((rows.height, len(COUNTERS)), UNKNOWN)
     for at, counter in enumerate(COUNTERS):
-        if counter not in rows.columns or rows[counter].null_count() == rows.height:
-            continue
-        cells, is_packed = rows[counter], ATTRIBUTES[counter] in _PACKED
-        raw = cells.cast(pl.Int64, strict=False)
-        if raw.null_count() > cells.null_count():
-            parse = partial(_parse_raw, is_packed=is_packed)
-            values = {text: parse(text) for text in cells.drop_nulls().unique()}
-            raw = cells.replace_strict(values, default=None, return_dtype=pl.Int64)
-            unread = rows.filter(raw.is_null() & cells.str.contains(r"\d"))
-            findings.add_rows("bad_reading", unread, f"{{serial}} has {{{counter}!r:.40}}")
-        numbers = raw.fill_null(UNKNOWN).to_numpy()
-        known = (numbers >= 0) & (numbers <= _MOST_RAW)
-        counts[known, at] = numbers[known] & (_LOW_WORD if is_packed else _MOST_RAW)
+        if counter in rows.columns and (cells := rows[counter]).count():
+            parse = partial(_parse_raw, _LOW_WORD if ATTRIBUTES[counter] in _PACKED else _MOST_RAW)
+            values = parsed(cells, parse, pl.Int64)
+            if values.count() < cells.count():
+                unread = rows.filter(values.is_null() & cells.str.contains(r"^\s*\d"))
+                findings.add_rows("bad_reading", unread, f"{{serial}} has {{{counter}!r:.40}}")
+            counts[:, at] = np.nan_to_num(values.to_numpy(), nan=UNKNOWN)
     return counts
 
 
-def _parse_raw(text: str, is_packed: bool) -> int | None:
+@lru_cache(maxsize=4096)
+def _parse_raw(mask: int, text: str) -> int | None:
     if words := _WORDS.fullmatch(text.strip()):
         text = words[1] or words[2]
     # A spreadsheet's 4.29503E+09 has lost the lowest word.
-    return parse_count(text, _LOW_WORD if is_packed and "e" in text.lower() else _MOST_RAW)
+    raw = parse_count(text, mask if "e" in text.lower() else _MOST_RAW)
+    return None if raw is None else raw & mask
 
 
 def as_readings(dates: pl.Series, serials: pl.Series, counts: NDArray[np.int64]) -> pl.DataFrame:
     """A table of `READING_SCHEMA`."""
-    columns = (
-        pl.Series(counter, column).scatter(np.flatnonzero(column == UNKNOWN), None)
-        for counter, column in zip(COUNTERS, counts.T, strict=True)
+    columns = pl.DataFrame(counts, list(COUNTERS), orient="row").select(
+        pl.all().replace(UNKNOWN, None)
     )
     return pl.DataFrame([dates.alias("date"), serials.alias("serial"), *columns])
 

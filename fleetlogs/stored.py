@@ -11,10 +11,11 @@ from pydantic import BaseModel, ValidationError
 
 from fleetlogs.errors import LogError
 from fleetlogs.events import EVENT_SCHEMA, in_order
-from fleetlogs.findings import Finding
-from fleetlogs.guesses import Guesses
 from fleetlogs.history import History
+from fleetlogs.identity.guesses import Guesses
+from fleetlogs.quality.findings import Finding
 from fleetlogs.readings import READING_SCHEMA
+from fleetlogs.tables.account import Account
 from fleetlogs.tables.dates import check_span
 from fleetlogs.tables.reading import PARQUET_ERRORS, PARQUET_MAGIC
 
@@ -33,6 +34,7 @@ class _Metadata(BaseModel):
     findings: list[Finding]
     snapshot_dates: list[datetime.date] = []
     guesses: Guesses | None = None
+    tables: list[Account] = []
 
 
 def write_history(history: History, path: str | Path) -> None:
@@ -46,17 +48,9 @@ def write_history(history: History, path: str | Path) -> None:
         datetime.date(2020, 1, 1)
     """
     path = Path(path)
-    metadata = _Metadata(
-        version=FORMAT_VERSION if history.has_readings else 1,
-        first_date=history.first_date,
-        last_date=history.last_date,
-        partial_dates=sorted(history.partial_dates),
-        synthetic=history.synthetic,
-        rows=history.rows,
-        findings=list(history.findings),
-        snapshot_dates=list(history.snapshot_dates),
-        guesses=history.guesses,
-    )
+    facts = {name: getattr(history, name) for name in _Metadata.model_fields if name != "version"}
+    facts["partial_dates"] = sorted(history.partial_dates)
+    metadata = _Metadata(version=FORMAT_VERSION if history.has_readings else 1, **facts)
     rows = history.events
     if history.has_readings:
         readings = history.readings.with_columns(kind=pl.lit("reading"))

@@ -2,18 +2,22 @@
 
 import datetime
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import polars as pl
 
 from fleetlogs.days import DAYS_PER_YEAR
-from fleetlogs.history import History
+
+if TYPE_CHECKING:
+    from fleetlogs.history import History
+
 
 _CONFIDENCE = 0.95
 
 
 @dataclass(frozen=True)
 class Totals:
-    """`disks` counts serials. The AFR's interval is the exact two-sided Poisson one (Garwood)."""
+    """`disks` counts serials."""
 
     model: str | None
     capacity_bytes: int | None
@@ -26,7 +30,7 @@ class Totals:
     afr_high: float
 
 
-def totals_of(history: History) -> tuple[Totals, list[Totals]]:
+def totals_of(history: "History") -> tuple[Totals, list[Totals]]:
     """The whole fleet's totals, and each model's in order of name."""
     kind = pl.col("kind")
     same_disk = pl.col("serial").shift(-1) == pl.col("serial")
@@ -44,22 +48,16 @@ def totals_of(history: History) -> tuple[Totals, list[Totals]]:
     )
     capacity = pl.col("capacity_bytes").drop_nulls().mode().max()
     models = events.group_by("model").agg(capacity, *counts).sort("model")
-    fleet = _with_afr(None, None, *events.select(counts).row(0))
-    return fleet, [_with_afr(*row) for row in models.iter_rows()]
+    rows = [(None, None, *events.select(counts).row(0)), *models.iter_rows()]
+    fleet, *by_model = (Totals(*(*row, *afr_with_interval(row[4], row[3]))) for row in rows)
+    return fleet, by_model
 
 
-def _with_afr(
-    model: str | None,
-    capacity_bytes: int | None,
-    disks: int,
-    days: int,
-    failures: int,
-    retired: int,
-) -> Totals:
+def afr_with_interval(failures: int, disk_days: int) -> list[float]:
+    """The AFR, and the ends of its exact two-sided Poisson interval (Garwood)."""
     from scipy.special import gammaincinv
 
     tail = (1 - _CONFIDENCE) / 2
     low = gammaincinv(failures, tail) if failures else 0
     high = gammaincinv(failures + 1, 1 - tail)
-    rates = (float(count) * DAYS_PER_YEAR / days for count in (failures, low, high))
-    return Totals(model, capacity_bytes, disks, days, failures, retired, *rates)
+    return [float(count) * DAYS_PER_YEAR / disk_days for count in (failures, low, high)]

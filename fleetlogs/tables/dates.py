@@ -7,9 +7,9 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from fleetlogs import limits
 from fleetlogs.errors import LogError
-from fleetlogs.options import DateOrder
+from fleetlogs.tables import limits
+from fleetlogs.tables.columns import DateOrder
 
 _ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 _MONTHS = "january february march april may june july august september october november december"
@@ -93,6 +93,18 @@ def settle(
                 f"the file settles it; give {choices} (date_order under [logs] in a config)"
             )
     return {text: dates[orders[0]] for text, dates in read.items()}
+
+
+def spelled(text: str, date: datetime.date) -> list[str]:
+    """How a date was read, unless that is plain to see."""
+    return [] if text == str(date) else [f"{text!r:.40} as {date}"]
+
+
+def check_dates(places: Mapping[datetime.date, str]) -> None:
+    """As `check_span`, naming the place of the date that lies furthest from the others."""
+    if dates := sorted(places):
+        stray = max(dates[0], dates[-1], key=lambda date: abs(date - dates[len(dates) // 2]))
+        check_span(dates[0], dates[-1], places[stray])
 
 
 def check_span(first: datetime.date, last: datetime.date, place: str) -> None:

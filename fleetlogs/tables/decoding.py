@@ -5,8 +5,8 @@ import io
 from collections.abc import Iterator
 from typing import IO
 
-from fleetlogs import limits
 from fleetlogs.errors import LogError
+from fleetlogs.tables import limits
 from fleetlogs.tables.sources import Source
 
 _BLOCK_BYTES = 16 * 2**20

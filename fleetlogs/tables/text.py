@@ -7,39 +7,38 @@ from typing import IO
 
 import polars as pl
 
-from fleetlogs import limits
 from fleetlogs.errors import LogError
+from fleetlogs.tables import limits
+from fleetlogs.tables.columns import Header, Request
 from fleetlogs.tables.decoding import check_text, decode, text_blocks
-from fleetlogs.tables.header import ColumnNames, Header, best_header, match_header
 from fleetlogs.tables.sources import Source
-from fleetlogs.tables.table import Table
+from fleetlogs.tables.table import Notes
 
 _SEPARATORS = ",;\t|"
-# Machines write wide files, and looking past the last of 197 cells would double the reading time.
-_WIDEST_CHECKED = 40
+_CODE_PAGE = "it is not Unicode, so it was read as cp1252; if names look wrong, give --encoding"
 
 
-def text_tables(
-    source: Source, stream: IO[bytes], names: ColumnNames, encoding: str | None
-) -> Iterator[Table]:
+def text_rows(
+    source: Source, stream: IO[bytes], request: Request, notes: Notes
+) -> Iterator[tuple[Header, pl.DataFrame]]:
     """The file's rows, a block at a time. The first is empty, for callers that want the header."""
-    blocks = text_blocks(source, stream, encoding)
+    blocks = text_blocks(source, stream, request.encoding)
     block = next(blocks, b"")
     check_text(block, source.name, 1)
-    header, separator, start = _find_header(block, source.name, names)
-    yield Table(source.name, header, pl.DataFrame(schema=_schema(header)))
+    header, separator, start = _find_header(block, source.name, request)
+    yield header, pl.DataFrame(schema=_schema(header))
     line, rest = header.line + 1, block[start:]
     while True:
-        guessed = False
         try:
             rows, lines = _parse(rest, header, separator, source.name, line)
         except UnicodeDecodeError:
             rest = decode(rest).encode()
             rows, lines = _parse(rest, header, separator, source.name, line)
-            guessed = any(rows[name].str.contains(r"[^\x00-\x7f]").any() for name in header.titles)
+            if any(rows[name].str.contains(r"[^\x00-\x7f]").any() for name in header.titles):
+                notes.warnings[_CODE_PAGE] = "code_page"
         line += lines
         _check_ending(rest, header, separator, source.name, line - 1)
-        yield Table(source.name, header, rows, guessed)
+        yield header, rows
         if not (rest := next(blocks, b"")):
             return
         check_text(rest, source.name, line)
@@ -52,18 +51,20 @@ def _split(line: str, separator: str) -> list[str]:
         return [line]
 
 
-def _find_header(block: bytes, file: str, names: ColumnNames) -> tuple[Header, str, int]:
+def _find_header(block: bytes, file: str, request: Request) -> tuple[Header, str, int]:
     """The header, its separator, and the offset of the first row below it."""
     stream = io.BytesIO(block)
     candidates: list[tuple[Header, str, int]] = []
     for number in range(1, limits.HEADER_LINES + 1):
         text = decode(stream.readline()).strip("\r\n")
         for separator in [s for s in _SEPARATORS if s in text] or [","] * bool(text.strip()):
-            header = match_header(number, _split(text, separator), names)
+            header = request.match(number, _split(text, separator))
             candidates.append((header, separator, stream.tell()))
-        if any(len(header.positions) >= min(4, len(names)) for header, _, _ in candidates):
+        if any(
+            len(header.positions) >= min(4, len(request.columns)) for header, _, _ in candidates
+        ):
             break
-    best = best_header((header for header, _, _ in candidates), file, names)
+    best = request.best((header for header, _, _ in candidates), file)
     return next(candidate for candidate in candidates if candidate[0] is best)
 
 
@@ -80,7 +81,6 @@ def _parse(
 def _parse_regular(block: bytes, header: Header, separator: str) -> pl.DataFrame | None:
     """The fast way, or None unless every row is one well-formed line."""
     width = len(header.cells)
-    wanted = range(width) if width <= _WIDEST_CHECKED else sorted(header.positions.values())
     quoted = b'"' in block
     if quoted and f'{separator} "'.encode() in block:
         return None
@@ -92,12 +92,12 @@ def _parse_regular(block: bytes, header: Header, separator: str) -> pl.DataFrame
             quote_char='"' if quoted else None,
             schema=dict.fromkeys(map(str, range(width)), pl.String()),
         )
-        rows = cells.select(map(str, wanted)).collect()
+        rows = cells.select(map(str, sorted(header.parsed.values()))).collect()
     except pl.exceptions.PolarsError:
         return None
     if quoted and rows.height != block.count(b"\n") + (not block.endswith(b"\n")):
         return None
-    return pl.DataFrame([rows[str(at)].alias(name) for name, at in header.positions.items()])
+    return pl.DataFrame([rows[str(at)].alias(name) for name, at in header.parsed.items()])
 
 
 def _parse_irregular(
@@ -116,7 +116,7 @@ def _parse_irregular(
                 raise csv.Error(f"{len(cells)} cells under {width} titles")
             if cells:
                 cells += [""] * (width - len(cells))
-                rows.append((line, *(cells[at] for at in header.positions.values())))
+                rows.append((line, *(cells[at] for at in header.parsed.values())))
             line = first_line + reader.line_num
     except csv.Error as error:
         raise LogError(
@@ -126,7 +126,7 @@ def _parse_irregular(
 
 
 def _schema(header: Header) -> pl.Schema:
-    return pl.Schema({"line": pl.UInt32(), **dict.fromkeys(header.positions, pl.String())})
+    return pl.Schema({"line": pl.UInt32(), **dict.fromkeys(header.parsed, pl.String())})
 
 
 def _check_ending(block: bytes, header: Header, separator: str, file: str, line: int) -> None:

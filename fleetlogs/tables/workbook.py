@@ -6,31 +6,32 @@ import zipfile
 
 import polars as pl
 
-from fleetlogs import limits
 from fleetlogs.errors import LogError
-from fleetlogs.tables.header import ColumnNames, Header, best_header, match_header
-from fleetlogs.tables.table import Table
+from fleetlogs.tables import limits
+from fleetlogs.tables.columns import Header, Request
 
 _DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]{1,3})(\d+)"')
 
 
-def workbook_table(file: str, content: bytes, names: ColumnNames, sheet: str | None) -> Table:
+def workbook_rows(file: str, content: bytes, request: Request) -> tuple[Header, pl.DataFrame]:
     """The sheet whose header names most columns. Sheets that tie must be told apart by name."""
-    sheets = _read_sheets(file, content, sheet)
-    headers = {title: _candidates(cells, names) for title, cells in sheets.items()}
+    sheets = _read_sheets(file, content, request.sheet)
+    headers = {title: _candidates(cells, request) for title, cells in sheets.items()}
     scores = {t: max((len(h.positions) for h in headers[t]), default=0) for t in sheets}
     best = [title for title, score in scores.items() if score == max(scores.values())]
     if len(best) > 1 and scores[best[0]]:
-        raise LogError(f"{file}: the sheets {best} all look like logs; choose one with --sheet")
-    header = best_header(headers[best[0]], file, names)
+        raise LogError(
+            f"{file}: the sheets {best} all look like the table; choose one with --sheet"
+        )
+    header = request.best(headers[best[0]], file)
     cells = sheets[best[0]].slice(header.line)
-    rows = cells.select(**{name: pl.nth(position) for name, position in header.positions.items()})
-    return Table(file, header, rows.with_row_index("line", header.line + 1))
+    rows = cells.select(**{name: pl.nth(position) for name, position in header.parsed.items()})
+    return header, rows.with_row_index("line", header.line + 1)
 
 
-def _candidates(cells: pl.DataFrame, names: ColumnNames) -> list[Header]:
+def _candidates(cells: pl.DataFrame, request: Request) -> list[Header]:
     first = enumerate(cells.head(limits.HEADER_LINES).iter_rows(), 1)
-    return [match_header(line, [cell or "" for cell in row], names) for line, row in first]
+    return [request.match(line, [cell or "" for cell in row]) for line, row in first]
 
 
 def _read_sheets(file: str, content: bytes, sheet: str | None) -> dict[str, pl.DataFrame]:

@@ -14,11 +14,12 @@ import sys
 import tempfile
 import zipfile
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
-from fleetlogs import read_history, write_history
+from fleetlogs import LogOptions, read_history, write_history
 from ops.benchmarks.figures import SEVEN_MODELS, Figure, best_seconds
 
 _REAL_DAYS = SEVEN_MODELS.with_name("backblaze-daily-2013-08-10_2013-10-24.zip")
@@ -31,8 +32,9 @@ _TIMED_BYTES = 10**9
 _DAILY_TURNOVER = 100
 _DAILY_FAILURES = 12
 _FIVE = ["date", "serial_number", "model", "capacity_bytes", "failure"]
+_COUNTERS = [f"smart_{attribute}_raw" for attribute in (5, 187, 188, 197, 198)]
 _PLACE = ["datacenter", "cluster_id", "vault_id", "pod_id", "pod_slot_num", "is_legacy_format"]
-_ATTRIBUTES = [1, 2, 3, 4, 5, 7, 8, 9, *range(10, 95)]
+_ATTRIBUTES = [1, 2, 3, 4, 5, 7, 8, 9, *range(10, 22), *range(180, 253)]
 _REPORTED = 22
 _HEADER = _FIVE + _PLACE + [f"smart_{a}_{v}" for a in _ATTRIBUTES for v in ("normalized", "raw")]
 _WRITE = "import sys; from ops.benchmarks.ingest import write_logs; write_logs(sys.argv[1])"
@@ -67,13 +69,23 @@ def run() -> Iterable[Figure]:
 
 def _speed(name: str, folder: Path) -> Iterator[Figure]:
     files, output = sorted(folder.rglob("*.csv")), folder / "fleet.parquet"
-    bare_seconds = best_seconds(lambda: [pl.read_csv(f, columns=_FIVE).height for f in files])
-    seconds = best_seconds(lambda: write_history(read_history(files), output))
+    used = [*_FIVE, "smart_9_raw", *_COUNTERS]
+    bare_seconds = best_seconds(lambda: [pl.read_csv(f, columns=used).height for f in files])
+    seconds, blind_seconds = (
+        best_seconds(partial(_ingest, files, output, ignored)) for ignored in ([], _COUNTERS)
+    )
     megabytes = sum(file.stat().st_size for file in files) / 1e6
     yield Figure(f"ingest of {name}", megabytes / seconds, "MB/s")
     yield Figure(
         f"ingest of {name}, over a bare polars read", seconds / bare_seconds, "x", at_most=2
     )
+    yield Figure(
+        f"ingest of {name}, over one without readings", seconds / blind_seconds, "x", at_most=1.3
+    )
+
+
+def _ingest(files: list[Path], output: Path, ignored: list[str]) -> None:
+    write_history(read_history(files, LogOptions(ignore_columns=tuple(ignored))), output)
 
 
 def write_days_like_2013(folder: Path) -> None:
@@ -85,7 +97,7 @@ def write_days_like_2013(folder: Path) -> None:
     def add_disks(count: int) -> None:
         for _ in range(count):
             model = rng.randrange(20)
-            raws = {1: 0, 5: 0, 9: rng.randrange(30_000), 24: rng.randrange(20, 40), 27: 0}
+            raws = {1: 0, 5: 0, 9: rng.randrange(30_000), 194: rng.randrange(20, 40), 197: 0}
             cells = "".join(f",,{raws.get(attribute, '')}" for attribute in _ATTRIBUTES[:40])
             size_bytes = (2 + model % 3) * 1_000_204_886_016
             serial = f"SYN{rng.getrandbits(44):011X}"

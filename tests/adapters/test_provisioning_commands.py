@@ -80,7 +80,7 @@ def test_row_with_a_blank_part_is_left_out_aloud_and_counts_once_filled_in(cli, 
     text, whole = log.read_text(), cli("fit", log, "--json").json
     log.write_text(text + f"2020-06-06 10:00,{blank}\n")
     outcome = cli("fit", log, "--json")
-    assert outcome.json == whole
+    assert outcome.json["parts"] == whole["parts"]
     assert "left out 1 of 302 rows, whose part is blank (line 303)" in outcome.err
     log.write_text(text + "2020-06-06 10:00,<b>ＰＳＵ.\n")
     assert cli("fit", log, "--json").json["parts"]["<b>psu"]["replacements"] == 301
@@ -89,6 +89,13 @@ def test_row_with_a_blank_part_is_left_out_aloud_and_counts_once_filled_in(cli, 
 def test_log_whose_parts_are_all_blank_is_of_one_part(cli, log):
     log.write_text(log.read_text().replace("<b>psu", "").replace("fan", ""))
     assert cli("fit", log, "--json").json["parts"]["all"]["replacements"] == 301
+
+
+def test_a_column_of_another_title_can_be_named(cli, log):
+    log.write_text(log.read_text().replace("Replaced on", "Swapped"))
+    assert "--column date=TITLE" in cli("fit", log).err
+    (account,) = cli("fit", log, "--column", "date=Swapped", "--json").json["tables"]
+    assert account["columns"][0]["title"] == "Swapped"
 
 
 def test_row_with_no_date_is_refused_until_it_is_filled_in_or_removed(cli, log):
@@ -113,7 +120,7 @@ def test_row_with_no_date_is_refused_until_it_is_filled_in_or_removed(cli, log):
 )
 def test_times_as_people_save_them(tmp_path, text):
     (tmp_path / "log.csv").write_text(f"{text}\n")
-    found = read_replacements(tmp_path / "log.csv", LogOptions())
+    found, _ = read_replacements(tmp_path / "log.csv", LogOptions(), {})
     assert found == {"all": [datetime.datetime(2024, 3, 31, 14, 30)]}
 
 

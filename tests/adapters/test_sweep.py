@@ -23,6 +23,7 @@ def test_each_run_is_the_replay_with_those_settings(cli, sweep, log, tmp_path):
     assert len(result["runs"]) == 12
     (config := tmp_path / "config.toml").write_text("fullness = 0.8")
     alone = cli("replay", log, "--config", config, "--policy", "oracle", "--seed", 1, "--json").json
+    assert result["tables"] == alone.pop("tables")
     assert result["runs"][-1] == {
         "settings": {"fullness": 0.8, "policy": "oracle"},
         "seed": 1,

@@ -1,3 +1,4 @@
+import shlex
 from pathlib import Path
 
 import pytest
@@ -70,12 +71,11 @@ def test_optional_columns_are_used(imported, advised, tables):
         (DISKS.replace("host", "shelf"), SETS, "no column for host"),
         ("disk,host,rack,size\nd0,h,r1,4TB\nd1,h,r2,4TB\n", SETS, "line 3: an earlier row puts"),
         (DISKS, SETS.replace("d7", "d8"), "line 3: the table of disks has no 'd8'"),
-        (DISKS, SETS.replace("d7", "d5"), "line 3: 'd5' is in this stripe twice"),
         (DISKS, SETS.replace("b,2+2", "b,2+1"), "line 3: this stripe has 4 disks"),
         (DISKS, SETS.replace("b,2+2", "b,"), "line 3: no scheme"),
         (DISKS, SETS.replace("b,2+2", "b,EC:4"), "line 3: scheme: 4 disks cannot"),
         (DISKS, SETS.replace("b,2+2", 'b,"lrc:4,2,1"'), "only k+m codes"),
-        (DISKS + "Total,,32TB\n", SETS, "'Total' is on no host and in no stripe"),
+        (DISKS + "All,,32TB\n", SETS, "'All' is on no host and in no stripe"),
         (DISKS, DISKS, "2 tables of disks"),
         (DISKS, "", "empty"),
     ],
@@ -83,3 +83,68 @@ def test_optional_columns_are_used(imported, advised, tables):
 def test_a_bad_table_is_refused_with_its_place(cli, tables, tmp_path, disks, sets, message):
     outcome = cli("import", *tables(disks, sets), "--db", tmp_path / "new.db")
     assert (outcome.code, message in outcome.err) == (2, True), outcome.err
+
+
+def with_column(title, *cells):
+    """The disks with one more column, whose last cell stands for the rest."""
+    header, *rows = DISKS.splitlines()
+    cells = [*cells, *[cells[-1]] * len(rows)]
+    return "\n".join([f"{header},{title}", *map("{},{}".format, rows, cells), "Total,,32TB,"])
+
+
+@pytest.mark.parametrize(
+    ("title", "cell"),
+    [
+        ("Used (%)", "50"),
+        ("Use%", "50%"),
+        ("used", "50 %"),
+        ("Used [GB]", "2000"),
+        ("used", 2 * TB),
+        ("used", "2 To"),
+    ],
+)
+def test_used_space_is_read_in_its_unit(imported, advised, tables, title, cell):
+    assert (
+        advised(imported(*tables(with_column(title, cell), SETS)))["data"]["user_bytes"] == 8 * TB
+    )
+
+
+@pytest.mark.parametrize(
+    ("column", "message", "mended"),
+    [
+        (("used", 2), "`used_tb`", ("used_tb", 2)),
+        (("used", 2, 2 * TB), "`used_bytes`", ("used_bytes", 2, 2 * TB)),
+        (("used", 2 * TB // 1024), "`used_kib`", ("used_kib", 2 * TB // 1024)),
+        (("used", 50), "`used_percent`", ("used_percent", 50)),
+        (("Used (%)", 0.5), "each with its %", ("Used (%)", "50%")),
+        (("used_tb", 2000), "more than the capacity", ("used_gb", 2000)),
+        (("afr", 0.8), "would be 80.00%", ("afr", "0.8%")),
+        (("AFR (%)", 0.008), "each with its %", ("AFR (%)", "0.8%")),
+        (("state", 1), "most disks have failed", ("state", "up")),
+    ],
+)
+def test_an_unlikely_bare_number_is_asked_about(cli, tables, tmp_path, column, message, mended):
+    db = "--db", tmp_path / "new.db"
+    outcome = cli("import", *tables(with_column(*column), SETS), *db)
+    assert (outcome.code, message in outcome.err) == (2, True), outcome.err
+    assert cli("import", *tables(with_column(*mended), SETS), *db).code == 0
+
+
+def test_an_unused_column_of_states_is_a_warning_whose_remedy_works(cli, advised, tables, tmp_path):
+    files, db = tables(with_column("SMART verdict", "Broken", "OK"), SETS), tmp_path / "new.db"
+    warning, *_ = cli("import", *files, "--db", db, "--json").json["tables"][0]["warnings"]
+    assert "SMART verdict" in cli("advise", "--db", db).out
+    remedy = shlex.split(warning.split("`")[1])
+    assert cli("import", *files, "--db", db, "--overwrite", *remedy).code == 0
+    assert advised(db)["data"]["degraded_volumes"] == 1
+
+
+def test_hosts_that_differ_in_case_are_one(imported, advised, tables):
+    sets = "set,scheme,disks\na,3+1,d0 d1 d2 d4\n"
+    db = imported(*tables(DISKS.replace("d1,h0", "d1,H 0"), sets))
+    assert advised(db)["data"]["exposed_share"] == 1
+
+
+def test_a_stripe_may_have_several_chunks_on_one_disk(imported, tables):
+    db = imported(*tables(DISKS, "set,scheme,disks\na,4+2,d0 d2 d4 d6 d0 d2\n"))
+    assert len(query(db, "SELECT * FROM v_fragments WHERE serial = 'd0'")) == 2

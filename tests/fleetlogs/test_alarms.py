@@ -1,5 +1,9 @@
 """Results that no real fleet could give."""
 
+import re
+
+import pytest
+
 from tests.fleetlogs.fleets import (
     Disk,
     random_fleet,
@@ -22,9 +26,11 @@ def test_the_worst_real_model_and_a_small_unlucky_fleet_draw_none(tmp_path):
     assert not alarms(tmp_path, [Disk(f"S{n}", 0, 99, n < 3) for n in range(10)])
 
 
-def test_a_flag_that_means_working(tmp_path):
+@pytest.mark.parametrize("flags", ["01", ("no", "yes")])
+def test_a_flag_that_means_working(tmp_path, flags):
     disks = random_fleet()
     log = write_lifetimes(tmp_path / "log.csv", [d._replace(failed=not d.failed) for d in disks])
+    log.write_text(re.sub(r",([01]),", lambda flag: f",{flags[int(flag[1])]},", log.read_text()))
     (alarm,) = read(log).alarms()
     assert "mainly the disks that failed" in alarm
     history = read(log, **remedies(alarm)[0])

@@ -87,7 +87,8 @@ def test_a_count_of_failures_is_one_failure(tmp_path):
 def test_the_words_of_asset_trackers(tmp_path, words):
     history = read_to_end(inventory(tmp_path, *words[:3], more=[f"spare,M0,4TB,,,{words[3]}"]))
     assert totals(history) == TRUTH
-    assert findings(history) == {"not_in_service": 1, "status_words": 1}
+    assert findings(history) == {"not_in_service": 1}
+    assert f"{words[1]!r} as failed" in str(history.tables[0])
 
 
 @pytest.mark.parametrize("word", ['Head "crash" {x}', "2"])
@@ -195,7 +196,7 @@ def test_an_inventory_whose_dates_have_unknown_titles_is_told_how_to_name_them(t
         "serial,model,size,status,In,Out",
         "A,M,4TB,Failed,2024-01-01,2024-01-10",
     )
-    first, last = (each["columns"] for each in remedies(refusal(log, match="no column for date")))
+    _, first, last = (r["columns"] for r in remedies(refusal(log, match="no column for date")))
     assert totals(read(log, columns=dict(zip(first | last, ["In", "Out"], strict=True)))) == (
         1,
         1,

@@ -1,11 +1,13 @@
 """What a log states outranks what Tiger would guess."""
 
+import re
+
 import pytest
 
 from fleetlogs import LogOptions, write_history
+from fleetlogs.daily.roster import Life
+from fleetlogs.daily.tracker import Tracker
 from fleetlogs.days import Deployment
-from fleetlogs.roster import Life
-from fleetlogs.tracker import Tracker
 from tests.fleetlogs.fleets import (
     LIFETIMES,
     date,
@@ -47,7 +49,7 @@ def test_blank_capacities_take_the_one_that_later_disks_state(tmp_path, form):
         write(tmp_path / "log.csv", "date,serial,model,event,capacity", *rows)
     else:
         write(tmp_path / "log.csv", LIFETIMES, *(f"{s},M,{c},{date(d)},,0,0" for s, d, c in disks))
-    history = read(tmp_path, min_capacity_bytes="8TB")
+    history = read(tmp_path, min_capacity_bytes="8TB", end_date=date(4))
     assert (sizes(history), findings(history)) == ([16 * TB] * 24, {})
 
 
@@ -97,7 +99,7 @@ def test_a_number_that_no_disk_could_be_is_read_in_the_unit_that_fits(
 ):
     history = read(inventory(tmp_path / "log.csv", title, cells))
     assert sizes(history) == [round(each * TB) for each in terabytes]
-    assert "capacity_unit" in findings(history)
+    assert re.search(r"capacity.*(: in [TGM]B| as \d+ TB)", str(history.tables[0]))
 
 
 def test_a_capacity_among_other_words_is_stated(tmp_path):
@@ -108,9 +110,9 @@ def test_a_capacity_among_other_words_is_stated(tmp_path):
 
 def test_blocks_are_asked_about(tmp_path):
     log = inventory(tmp_path / "log.csv", "Size", [3907018584])
-    (remedy,) = remedies(refusal(log, match="line 2: no disk has a capacity of 3907018584 bytes"))
+    remedy, other = remedies(refusal(log, match="line 2: a capacity of 3907018584 has no unit"))
     assert sizes(read(log, **remedy)) == [4_000_787_030_016]
-    assert sizes(read(log, capacity_unit="sectors")) == [2_000_393_515_008]
+    assert sizes(read(log, **other)) == [2_000_393_515_008]
 
 
 @pytest.mark.parametrize("terabytes", [[12, 18, 24], [8, 12, 16], [20]])

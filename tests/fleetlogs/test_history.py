@@ -60,7 +60,7 @@ def test_impossible_events_are_dropped_and_reported(tmp_path):
     assert evidence(history.days()) == ({("M", 0): 2, ("M", 1): 1, ("M", 2): 1}, {("M", 2): 1})
     assert findings(history) == {
         "duplicate": 1, "already_live": 1, "after_failure": 1, "not_live": 1, "no_service": 1,
-        "redeployed": 1, "capacity_guessed": 2,
+        "redeployed": 1, "capacity_guessed": 2, "open_end": 1,
     }  # fmt: skip
 
 

@@ -5,9 +5,9 @@ import polars as pl
 import pytest
 
 from fleetlogs import LogError, LogOptions, Reading, read_history, write_history
-from fleetlogs.roster import Life
+from fleetlogs.daily.roster import Life
+from fleetlogs.daily.tracker import Tracker
 from fleetlogs.synthetic import synthetic_history
-from fleetlogs.tracker import Tracker
 from tests.fleetlogs.fleets import DAILY, Disk, date, findings, read, row, write, write_lifetimes
 
 TITLES = "smart_5_raw,smart_187_raw,smart_188_raw,smart_197_raw,smart_198_raw"

@@ -8,10 +8,14 @@ import xlsxwriter
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fleetlogs import LogError, limits, log_file, spool
-from fleetlogs.tables import decoding, read_table
+from fleetlogs import LogError
+from fleetlogs.daily import files
+from fleetlogs.forms import log_file
+from fleetlogs.tables import decoding, limits
+from fleetlogs.tables.columns import Column, Request
 from fleetlogs.tables.dates import readings, settle, without_time
-from fleetlogs.values import parse_capacity_bytes, parse_count, parse_flag
+from fleetlogs.tables.quantities import parse_capacity_bytes, parse_count, parse_flag
+from fleetlogs.tables.reading import read_table
 from tests.fleetlogs.fleets import DAILY, date, days_of, findings, read, refusal, row, totals, write
 
 CLEAN = (
@@ -94,7 +98,7 @@ def test_blocks_and_the_spool_file_change_nothing(tmp_path, monkeypatch):
     expected = days_of(write(tmp_path / "log.csv", DAILY, *rows))
     monkeypatch.setattr(decoding, "_BLOCK_BYTES", 101)
     monkeypatch.setattr(log_file, "_BLOCK_ROWS", 5)
-    monkeypatch.setattr(spool, "_MEMORY_BYTES", 1)
+    monkeypatch.setattr(files, "_SPOOL_MEMORY_BYTES", 1)
     assert days_of(tmp_path / "log.csv") == expected
     with pytest.raises(LogError, match="line 86: 'maybe'"):
         read(write(tmp_path / "log.csv", DAILY, *rows, row(0, "D", failure="maybe")))
@@ -172,11 +176,11 @@ def test_a_stray_cell_far_out_in_a_sheet_is_refused(tmp_path):
 
 def test_any_table_can_be_read_by_its_titles(tmp_path):
     log = write(tmp_path / "parts.csv", "Swaps", "Replaced on;Part", "", "31.01.2024; fan ")
-    names = {"date": ["date", "replaced on"], "part": ["part"], "cost": ["cost"]}
-    table = read_table(log, names, optional=["cost"]).with_dates("date")
+    columns = {"date": Column("date replaced_on"), "part": Column("part"), "cost": Column("cost")}
+    table = read_table(log, Request(columns)).with_dates("date")
     assert table.rows.rows() == [(4, datetime.date(2024, 1, 31), "fan")]
     with pytest.raises(LogError, match="line 2: no column for cost"):
-        read_table(log, names)
+        table.require(*columns)
 
 
 SPELLINGS = {

@@ -5,7 +5,7 @@ import random
 import pytest
 
 from fleetlogs import LogOptions, write_history
-from fleetlogs.tracker import Tracker
+from fleetlogs.daily.tracker import Tracker
 from tests.fleetlogs.fleets import (
     DAILY,
     date,

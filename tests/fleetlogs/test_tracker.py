@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fleetlogs import LogError, LogOptions, write_history
-from fleetlogs.roster import Life
+from fleetlogs.daily.roster import Life
+from fleetlogs.daily.tracker import Tracker
 from fleetlogs.totals import totals_of
-from fleetlogs.tracker import Tracker
 from tests.fleetlogs.fleets import (
     DAILY,
     TB4,

@@ -66,7 +66,8 @@ def test_compare_gives_each_policys_replay_and_a_report(cli, tmp_path):
     for name, summary in result["policies"].items():
         db = tmp_path / "runs" / f"{name.replace(':', '-')}.db"
         assert summary == cli("summary", "--db", db, "--json").json
-    assert result["policies"]["oracle"] == cli("replay", log, "--policy", "oracle", "--json").json
+    alone = cli("replay", log, "--policy", "oracle", "--json").json
+    assert result["policies"]["oracle"] | {"tables": result["tables"]} == alone
     assert list(result["viable_disks"]["static"]) == ["6-of-9"]
     assert len(result["sample_dates"]) == 5
     assert len(result["days"]["transition_io"]["heart"]) == 40

@@ -2,7 +2,7 @@
 
 import re
 
-from fleetlogs.tables import Table
+from fleetlogs.tables.table import Table
 from tiger.units import SECONDS_PER_DAY
 
 _CLOCK = re.compile(

@@ -2,8 +2,9 @@
 
 import datetime
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -12,7 +13,10 @@ from tiger_adapters.cli.output import note, progress
 
 if TYPE_CHECKING:
     from fleetlogs import History, LogOptions
+    from fleetlogs.tables.account import Account
 
+_MOST_LAYOUTS = 4
+"""Drive Stats gain columns every year or so."""
 _PANEL = "Where a file cannot say"
 
 Logs = Annotated[
@@ -36,6 +40,15 @@ Encoding = Annotated[
 ]
 Sheet = Annotated[
     str | None, typer.Option(help="The worksheet of an xlsx file.", rich_help_panel=_PANEL)
+]
+Titles = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column",
+        metavar="NAME=TITLE",
+        help="Your title for a column. Repeat it for each.",
+        rich_help_panel=_PANEL,
+    ),
 ]
 EndDate = Annotated[
     datetime.datetime | None,
@@ -87,7 +100,28 @@ def read_logs(
 
     options = merge_log_options(options, date_order, encoding, sheet, end_date)
     with progress("Reading logs") as advance:
-        return read_history(logs, options, progress=advance, smart=smart)
+        history = read_history(logs, options, progress=advance, smart=smart)
+    tell_tables(history.tables)
+    return history
+
+
+def parse_titles(pairs: Sequence[str] | None, option: str = "--column") -> dict[str, str]:
+    if wrong := [pair for pair in pairs or () if "=" not in pair]:
+        raise InputError(f"{option}: write {wrong[0]!r} as NAME=TITLE, like host=Server")
+    return {name.strip(): title for name, title in (pair.split("=", 1) for pair in pairs or ())}
+
+
+def tell_tables(accounts: Sequence["Account"]) -> None:
+    """Say how each table was read."""
+    for account in accounts[:_MOST_LAYOUTS]:
+        note(str(account))
+    if more := len(accounts[_MOST_LAYOUTS:]):
+        note(f"Files of {more:,} more layouts were read: --json tells how.")
+
+
+def tables_json(accounts: Sequence["Account"]) -> dict[str, Any]:
+    """What a command that has read tables adds to its JSON."""
+    return {"tables": list(map(asdict, accounts))} if accounts else {}
 
 
 def repeat_alarms(history: "History") -> None:

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
+from fleetlogs.tables.account import Account
 from tiger.advice.picture import Picture
 from tiger.errors import InputError
 from tiger_adapters.importing.ceph.documents import is_report, pg_map, read_json
@@ -19,13 +21,13 @@ def read_picture(
     paths: Sequence[Path],
     *,
     scheme: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
+    accounts: list[Account] | None = None,
+    **said: Any,
 ) -> Picture:
     """The options are for tables."""
     documents = [(str(path), read_json(path)) for path in paths]
     if all(document is None for _, document in documents):
-        return read_tables(paths, scheme, encoding, sheet)
+        return read_tables(paths, scheme, [] if accounts is None else accounts, **said)
     reports, dumps = [], []
     for file, document in documents:
         if is_report(document):

@@ -2,7 +2,7 @@
 
 from pathlib import PurePath
 
-from fleetlogs.findings import ALARM_PREFIX
+from fleetlogs.quality.findings import ALARM_PREFIX
 from tiger.config import Config
 from tiger.formats import count, percent, size
 from tiger_adapters.presentation.caveats import (

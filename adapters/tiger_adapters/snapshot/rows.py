@@ -11,8 +11,9 @@ from typing import NamedTuple
 import polars as pl
 
 from fleetlogs.errors import LogError
-from fleetlogs.tables import read_table
+from fleetlogs.tables.columns import Column, Request
 from fleetlogs.tables.dates import date_in_name
+from fleetlogs.tables.reading import read_table
 
 LOOK_BACK_DAYS = 30
 
@@ -53,13 +54,15 @@ def recent_rows(folder: Path, date: datetime.date) -> dict[str, Row]:
     """The last row of each disk in the folder's snapshots of the month before `date`."""
     dated = [(named, path) for path in folder.glob("*.csv") if (named := date_in_name(path.name))]
     columns = [name for name in Row._fields if not name.endswith(("_hours", "_raw"))]
-    titles = {name: [name] for name in columns}
+    request = Request({name: Column(name) for name in columns})
     rows = pl.DataFrame(schema=dict.fromkeys(columns, pl.String))
     for named, path in sorted(dated):
         if 0 < (date - named).days <= LOOK_BACK_DAYS and not path.name.startswith("."):
             # A damaged file of last week is the watcher's to report, and must not cost today's.
             with suppress(LogError):
-                day = read_table(path, titles, optional=columns[4:]).rows.drop("line")
+                table = read_table(path, request)
+                table.require(*columns[:4])
+                day = table.rows.drop("line")
                 rows = pl.concat([rows, day], how="diagonal").unique("serial_number", keep="last")
     failure = pl.col("failure").eq_missing("1").cast(pl.Int8)
     rows = rows.drop_nulls("serial_number").with_columns(failure).sort("serial_number")

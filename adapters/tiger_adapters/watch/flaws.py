@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from fleetlogs.findings import Finding
+from fleetlogs.quality.findings import Finding
 
 _COUNT = re.compile(r"\d[\d,]*(?=\.(?: First: |$))")
 

@@ -11,11 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fleetlogs.daily.snapshots import Snapshots
 from fleetlogs.errors import LogError
-from fleetlogs.findings import Findings
 from fleetlogs.options import LogOptions
-from fleetlogs.snapshots import Snapshots
-from fleetlogs.spool import open_spool
+from fleetlogs.quality.findings import Findings
 from fleetlogs.tables.dates import date_in_name
 from fleetlogs.tables.folders import date_as_name
 from fleetlogs.tables.sources import find_sources, is_table_name
@@ -149,8 +148,8 @@ class Inbox:
 
 def read_dates(path: Path, options: LogOptions) -> tuple[datetime.date, datetime.date]:
     """The first and last date in a file of daily rows."""
-    with ExitStack() as archives, open_spool() as spool:
-        snapshots = Snapshots(spool, options, Findings(), None)
+    with ExitStack() as archives:
+        snapshots = Snapshots(options, Findings(), None)
         days = snapshots.read(find_sources([path], archives), lambda done, total: None)
         dates = [date for date, _ in days]
     if not dates:

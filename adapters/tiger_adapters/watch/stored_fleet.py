@@ -7,10 +7,10 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from fleetlogs.daily.roster import Life
+from fleetlogs.daily.tracker import Tracker
 from fleetlogs.days import Deployment
 from fleetlogs.options import LogOptions
-from fleetlogs.roster import Life
-from fleetlogs.tracker import Tracker
 from tiger.control.disks import Disks, DiskState
 from tiger.directory import schema
 from tiger.replay.session import Session

@@ -10,7 +10,7 @@ import zlib
 from pathlib import Path
 from typing import IO
 
-from fleetlogs import limits
+from fleetlogs.tables import limits
 from fleetlogs.tables.reading import PARQUET_MAGIC
 from fleetlogs.tables.sources import ZIP_MAGIC
 

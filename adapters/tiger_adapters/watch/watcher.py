@@ -12,10 +12,10 @@ from itertools import compress
 from pathlib import Path
 from typing import Any
 
+from fleetlogs.daily.tracker import Tracker
 from fleetlogs.days import FleetDay
 from fleetlogs.errors import LogError
 from fleetlogs.options import LogOptions
-from fleetlogs.tracker import Tracker
 from tiger.config import Config
 from tiger.control.plane import ControlPlane
 from tiger.directory.directory import Directory
@@ -250,6 +250,8 @@ class Watcher:
                 )
 
     def _log_findings(self, tracker: Tracker) -> None:
+        for account in tracker.findings.tables:
+            self._log.info("columns read", detail=" ".join(str(account).split()))
         for finding in flaws_among(tracker.findings):
             self._log.warning("flaw in snapshots", code=finding.code, detail=str(finding))
 

@@ -17,7 +17,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from fleetlogs import read_history
-from fleetlogs.tracker import Tracker
+from fleetlogs.daily.tracker import Tracker
 from tests.adapters.watch.fleet import ALL_PLANNED, HEADER, TEXTS, date, drop
 from tiger.directory import writer
 from tiger.directory.directory import Directory

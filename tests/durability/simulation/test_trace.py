@@ -1,5 +1,6 @@
 import dataclasses
 import re
+import shlex
 
 import pytest
 
@@ -82,7 +83,7 @@ def test_spellings_of_a_time_agree(trace, row):
         (HOURS + "5,,node,1,transient", "line 2: only a permanent"),
         (HOURS + ",5,node,1,permanent", "line 2: the start is blank"),
         (HOURS + "5,6,rack,1,permanent", "line 2: level 'rack' with kind 'permanent'"),
-        (HOURS + "5,6,node,web1,transient", "line 2: id 'web1'"),
+        (HOURS + "5,6,node,web1,transient", "line 2: id: 'web1'"),
         (HOURS + "5,6,node,3,transient", "line 2: there is no node 3"),
         (DATES + "2024-03-31 25:61,,node,1,permanent", "line 2: cannot read the time"),
     ],
@@ -153,3 +154,10 @@ def test_example_in_the_refusal_of_another_layout_is_a_trace(command):
     header, row = re.search(r"the header (\S+) and rows like (.+)", refusal).groups()
     assert "leave out --trace-system" in command(f"{header}\n{row}", "--trace-system", 1).err
     assert command(f"{header}\n{row}").code == 0
+
+
+def test_a_column_of_another_title_is_pointed_out_and_can_be_named(command):
+    text = "start,Back at,level,id,kind\n2024-03-14 13:30,2024-03-14 15:00,node,7,permanent"
+    (warning,) = command(text, "--json").json["tables"][0]["warnings"]
+    remedy = shlex.split(warning.split("`")[1].replace("NAME", "end"))
+    assert "end from 'Back at'" in command(text, *remedy).err

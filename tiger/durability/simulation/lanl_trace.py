@@ -9,11 +9,12 @@ import dataclasses
 import numpy as np
 import polars as pl
 
-from fleetlogs.options import DateOrder
-from fleetlogs.tables import Table
+from fleetlogs.tables.account import account_of
+from fleetlogs.tables.columns import Column
+from fleetlogs.tables.table import Table
 from tiger.durability.simulation.events import NODE_FAILURE, NODE_TRANSIENT, Events
 from tiger.durability.simulation.trace import Trace
-from tiger.durability.simulation.trace_cells import dated_hours, period_of, whole_number
+from tiger.durability.simulation.trace_cells import dated_hours, period_of, whole_numbers
 from tiger.errors import InputError
 
 _CAUSES = ("facilities", "hardware", "human error", "network", "undetermined", "software")
@@ -22,12 +23,12 @@ _STORAGE_WORDS = r"(?i)disk|scsi|drive|\bsan\b"
 _LONGEST_UNEXPLAINED_TRANSIENT_HOURS = 0.25
 
 LANL_COLUMNS = {
-    "problem started": ["Prob Started (mm/dd/yy hh:mm)", "Prob Started"],
-    "problem fixed": ["Prob Fixed (mm/dd/yy hh:mm)", "Prob Fixed"],
-    "system": ["System"],
-    "nodes": ["nodes"],
-    "node": ["nodenumz"],
-    **{cause: [cause.title()] for cause in _CAUSES},
+    "problem started": Column("Prob_Started_(mm/dd/yy_hh:mm) Prob_Started"),
+    "problem fixed": Column("Prob_Fixed_(mm/dd/yy_hh:mm) Prob_Fixed"),
+    "system": Column("System"),
+    "nodes": Column("nodes"),
+    "node": Column("nodenumz"),
+    **{cause: Column(cause.replace(" ", "_")) for cause in _CAUSES},
 }
 
 
@@ -35,15 +36,14 @@ def is_lanl(table: Table) -> bool:
     return "problem started" in table.rows.columns
 
 
-def lanl_trace(
-    table: Table, system: int | None, date_order: DateOrder | None, period_hours: float | None
-) -> Trace:
+def lanl_trace(table: Table, system: int | None, period_hours: float | None) -> Trace:
     """One system's failures, less repeats and rows with no node or no usable times."""
-    table.require(LANL_COLUMNS)
+    table.require(*LANL_COLUMNS)
     all_rows = _rows_of_system(table, system)
     rows = all_rows.unique(list(LANL_COLUMNS), keep="first", maintain_order=True).drop_nulls("node")
-    rows = rows.with_columns(start="problem started", end="problem fixed")
-    start, end = dated_hours(dataclasses.replace(table, rows=rows), date_order or "mdy")
+    request = dataclasses.replace(table.request, date_order=table.request.date_order or "mdy")
+    table = dataclasses.replace(table, request=request, rows=rows)
+    start, end = dated_hours(table, "problem started", "problem fixed")
     usable = start <= end
     rows, start, down_hours = rows.filter(usable), start[usable], (end - start)[usable]
     if not rows.height:
@@ -60,10 +60,7 @@ def lanl_trace(
         .otherwise(is_long & ~cause.is_in(["facilities", "network"]).fill_null(False))
     ).to_series()
     node, nodes = (
-        np.array(
-            [whole_number(table, line, name, text) for line, text in rows["line", name].iter_rows()]
-        )
-        for name in ("node", "nodes")
+        whole_numbers(dataclasses.replace(table, rows=rows), c) for c in ("node", "nodes")
     )
     # A lost node's repair takes as long as its data needs, not as long as the computer was down.
     kind = np.where(permanent, NODE_FAILURE, NODE_TRANSIENT)
@@ -75,12 +72,12 @@ def lanl_trace(
         period_of(table, start, period_hours),
         nodes=int(max(nodes.max(), node.max() + 1)),
         rows_left_out=all_rows.height - rows.height,
+        account=account_of(table),
     )
 
 
 def _rows_of_system(table: Table, system: int | None) -> pl.DataFrame:
-    cells = table.rows["line", "system"].iter_rows()
-    numbers = np.array([whole_number(table, line, "System", text) for line, text in cells])
+    numbers = whole_numbers(table, "system")
     systems = np.unique(numbers).tolist()
     if system in systems or (system is None and len(systems) == 1):
         return table.rows.filter(numbers == (systems[0] if system is None else system))

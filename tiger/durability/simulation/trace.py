@@ -1,6 +1,7 @@
 """Recorded failures, which are played again and again in place of the models."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from tiger.durability.simulation.events import (
 )
 from tiger.durability.simulation.layout import Topology
 from tiger.errors import InputError
+
+if TYPE_CHECKING:
+    from fleetlogs.tables.account import Account
 
 KINDS_BY_LEVEL = {
     "rack": (OUTAGE, RACK_TRANSIENT),
@@ -35,6 +39,7 @@ class Trace:
     nodes: int | None = None
     """How many the failures were observed on, where the file says."""
     rows_left_out: int = 0
+    account: "Account | None" = None
 
     @property
     def loses_data(self) -> bool:

@@ -1,36 +1,35 @@
 """Reads the cells of a table of failures: whole numbers, and times as hours."""
 
 import math
-import re
+from functools import partial
 
 import numpy as np
+import polars as pl
 
-from fleetlogs.options import DateOrder
-from fleetlogs.tables import Table
-from tiger.arrays import Floats
+from fleetlogs.tables.quantities import parse_number
+from fleetlogs.tables.table import Table
+from tiger.arrays import Floats, Ints
 from tiger.errors import InputError
 from tiger.inputs.clock_times import seconds_after_midnight
 
+_MOST = 10**9
+
 
 def plain_hours(table: Table, column: str) -> Floats:
-    hours = np.full(table.rows.height, math.nan)
-    if column not in table.rows.columns:
-        return hours
-    for row, (line, text) in enumerate(table.rows.select("line", column).iter_rows()):
-        if text is None:
-            continue
-        if re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}", text):
-            raise table.error(line, f"{text!r} is ambiguous; write hours like 1500 or 1.5")
-        if not re.fullmatch(r"[0-9]{1,9}([.,][0-9]*)?([eE][+-]?0?[0-9])?", text):
-            raise table.error(line, f"{text[:40]!r} is not hours; write them like 1500 or 1.5")
-        hours[row] = float(text.replace(",", "."))
-    return hours
+    table = table.with_constants({column: None})
+    is_ambiguous = pl.col(column).str.contains(r"^[1-9][0-9]{0,2},[0-9]{3}$")
+    table.refuse(
+        table.rows.filter(is_ambiguous),
+        f"{{{column}!r}} is ambiguous; write hours like 1500 or 1.5",
+    )
+    parse = partial(parse_number, most=_MOST, may_be_grouped=False)
+    return table.read(column, parse, pl.Float64, "hours; write them like 1500 or 1.5").to_numpy()
 
 
-def dated_hours(table: Table, order: DateOrder | None) -> tuple[Floats, Floats]:
+def dated_hours(table: Table, *ends: str) -> tuple[Floats, Floats]:
     """Hours since the midnight before the first start."""
-    columns = [column for column in ("start", "end") if column in table.rows.columns]
-    dates = table.with_dates(*columns, order=order).rows
+    columns = [column for column in ends if column in table]
+    dates = table.with_dates(*columns).rows
     hours = np.full((2, table.rows.height), math.nan)
     for index, column in enumerate(columns):
         cells = zip(table.rows["line"], table.rows[column], dates[column], strict=True)
@@ -54,11 +53,11 @@ def period_of(table: Table, start_hours: Floats, period_hours: float | None) -> 
     return period_hours or 24.0 * days
 
 
-def whole_number(table: Table, line: int, column: str, text: str | None) -> int:
-    """Also as a spreadsheet saves it: `7.0`, `7,00`, `7.00E+00` or `'7`."""
-    match = re.fullmatch(r"'?([0-9]{1,9}(?:[.,]0{1,2}|[.,][0-9]+[eE]\+?0?[0-8])?)", text or "")
-    if match and (number := float(match[1].replace(",", "."))).is_integer() and number < 1e9:
-        return int(number)
-    raise table.error(
-        line, f"{column} {(text or '')[:40]!r} is not a whole number; write one like 0 or 7"
-    )
+def whole_numbers(table: Table, column: str) -> Ints:
+    def parse(text: str) -> int | None:
+        number = parse_number(text, _MOST, may_be_grouped=False)
+        return int(number) if number is not None and number.is_integer() else None
+
+    numbers = table.read(column, parse, pl.Int64, "a whole number; write one like 0 or 7")
+    table.refuse(table.rows.filter(numbers.is_null()), f"the {column} is blank; fill it in")
+    return numbers.to_numpy(writable=True)

@@ -1,11 +1,14 @@
 """Reads a table of failures and repairs."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
-from fleetlogs.options import DateOrder
-from fleetlogs.tables import Table, read_table
+from fleetlogs.tables.account import account_of
+from fleetlogs.tables.columns import Column, DateOrder, Request
+from fleetlogs.tables.reading import read_table
+from fleetlogs.tables.table import Table
 from tiger.arrays import Ints
 from tiger.durability.simulation.events import (
     DISK_FAILURE,
@@ -22,20 +25,20 @@ from tiger.durability.simulation.trace_cells import (
     dated_hours,
     period_of,
     plain_hours,
-    whole_number,
+    whole_numbers,
 )
 from tiger.errors import InputError
 
 MAX_ROWS = 500_000
 
 _COLUMNS = {
-    "start": ["start", "started", "start time", "failed at", "time"],
-    "end": ["end", "ended", "end time", "repaired at", "repaired"],
-    "level": ["level", "component", "subsystem"],
-    "id": ["id", "number", "unit"],
-    "kind": ["kind", "type", "failure type"],
-    "start_hours": ["start_hours"],
-    "end_hours": ["end_hours"],
+    "start": Column("start started start_time failed_at time", "date", "start|begin|fail"),
+    "end": Column("end ended end_time repaired_at repaired", "date", "end|repair|fix|resol"),
+    "level": Column("level component subsystem"),
+    "id": Column("id number unit"),
+    "kind": Column("kind type failure_type"),
+    "start_hours": Column("start_hours"),
+    "end_hours": Column("end_hours"),
 }
 _EXAMPLE = (
     ". A trace has the header start,end,level,id,kind and rows like "
@@ -59,28 +62,32 @@ def read_trace(
     encoding: str | None = None,
     sheet: str | None = None,
     system: int | None = None,
+    titles: Mapping[str, str] | None = None,
 ) -> Trace:
     """The trace repeats every `period_hours`: by default, the whole days that it spans.
 
     `system` chooses among the computers in SimEDC's trace.csv.
     """
-    columns = _COLUMNS | LANL_COLUMNS
-    table = read_table(path, columns, optional=columns, encoding=encoding, sheet=sheet)
+    table = read_table(
+        path, Request(_COLUMNS | LANL_COLUMNS, titles or {}, encoding, sheet, date_order)
+    )
     if not 0 < table.rows.height <= MAX_ROWS:
         raise InputError(
             f"{table.name}: holds {table.rows.height:,} failures; a trace needs 1 to {MAX_ROWS:,}"
         )
     if is_lanl(table):
-        return lanl_trace(table, system, date_order, period_hours)
+        return lanl_trace(table.only(LANL_COLUMNS), system, period_hours)
     if system is not None:
         raise InputError(f"{table.name}: is not SimEDC's trace.csv; leave out --trace-system")
-    table.require({name: _COLUMNS[name] for name in ("level", "id", "kind")}, _EXAMPLE)
+    times = ("start_hours", "end_hours") if "start_hours" in table else ("start", "end")
+    table = table.only((*times, "level", "id", "kind"))
+    table.require("level", "id", "kind", remedy=_EXAMPLE)
     kind, unit = _subjects(table)
     if "start_hours" in table.rows.columns:
         start, end = plain_hours(table, "start_hours"), plain_hours(table, "end_hours")
     else:
-        table.require({"start": _COLUMNS["start"]}, ", or call it start_hours if it holds hours")
-        start, end = dated_hours(table, date_order)
+        table.require("start", remedy="; or call it start_hours if it holds hours")
+        start, end = dated_hours(table, "start", "end")
     for wrong, problem in (
         (np.isnan(start), "the start is blank; fill it in"),
         (np.isnan(end) & (kind >= OUTAGE), "only a permanent failure may have no end; fill it in"),
@@ -89,13 +96,15 @@ def read_trace(
         table.refuse(table.rows.filter(wrong), problem)
     period_hours = period_of(table, start, period_hours)
     events = Events(start, kind, unit, np.nan_to_num(end - start))
-    return Trace(table.name, events, table.rows["line"].to_numpy(), period_hours)
+    return Trace(
+        table.name, events, table.rows["line"].to_numpy(), period_hours, account=account_of(table)
+    )
 
 
 def _subjects(table: Table) -> tuple[Ints, Ints]:
-    kinds, units = [], []
-    for line, *cells in table.rows.select("line", "level", "kind", "id").iter_rows():
-        level, kind, unit = ((cell or "").lower()[:40] for cell in cells)
+    kinds = []
+    for line, *cells in table.rows.select("line", "level", "kind").iter_rows():
+        level, kind = ((cell or "").lower()[:40] for cell in cells)
         if (level, kind) not in _KINDS:
             raise table.error(
                 line,
@@ -103,5 +112,4 @@ def _subjects(table: Table) -> tuple[Ints, Ints]:
                 "permanent or transient, and a rack is transient or outage",
             )
         kinds.append(_KINDS[level, kind])
-        units.append(whole_number(table, line, "id", unit))
-    return np.array(kinds), np.array(units)
+    return np.array(kinds), whole_numbers(table, "id")

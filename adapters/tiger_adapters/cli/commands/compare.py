@@ -18,6 +18,7 @@ from tiger_adapters.cli.log_options import (
     Sheet,
     Smart,
     read_logs,
+    tables_json,
 )
 from tiger_adapters.cli.options import ConfigFile, Json, Preset, Seed
 from tiger_adapters.cli.output import note, print_json, print_sentences, print_table, progress
@@ -83,7 +84,7 @@ def compare(
                 executor=executor,
                 on_finished=lambda _: show(next(finished), len(names)),
             )
-        (print_json if as_json else _print_tables)(result)
+        (print_json if as_json else _print_tables)(result | tables_json(history.tables))
         write_report(output, dbs[shown], comparison=result)
     note(f"Wrote {output}: open it in a browser.")
 

@@ -6,7 +6,16 @@ from typing import Annotated
 import typer
 
 from tiger.errors import InputError
-from tiger_adapters.cli.log_options import DateOrder, Encoding, Sheet, merge_log_options
+from tiger_adapters.cli.log_options import (
+    DateOrder,
+    Encoding,
+    Sheet,
+    Titles,
+    merge_log_options,
+    parse_titles,
+    tables_json,
+    tell_tables,
+)
 from tiger_adapters.cli.options import Json
 from tiger_adapters.cli.output import note, print_json
 
@@ -20,6 +29,7 @@ def fit(
     date_order: DateOrder = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    column: Titles = None,
     plot: Annotated[Path | None, typer.Option(help="Plot the fits to this HTML file.")] = None,
     as_json: Json = False,
 ) -> None:
@@ -35,7 +45,9 @@ def fit(
     check_join(join_hours)
     if plot and plot.exists() and log.exists() and plot.samefile(log):
         raise InputError(f"{plot}: the plot would overwrite the log; name another file")
-    times = read_replacements(log, merge_log_options(LogOptions(), date_order, encoding, sheet))
+    options = merge_log_options(LogOptions(), date_order, encoding, sheet)
+    times, account = read_replacements(log, options, parse_titles(column))
+    tell_tables([account])
     chosen = [name for name in times if part is None or name.casefold() == part.casefold()]
     if not chosen:
         raise InputError(f"{log}: no part is named {part!r}; it has {', '.join(times)}")
@@ -57,6 +69,6 @@ def fit(
             name: {"replacements": len(times[name]), "fits": list(map(describe_fit, part_fits))}
             for name, part_fits in fits.items()
         }
-        return print_json({"parts": parts, "skipped": skipped})
+        return print_json({"parts": parts, "skipped": skipped} | tables_json([account]))
     for name, part_fits in fits.items():
         print_fits(name, len(times[name]), part_fits)

@@ -7,7 +7,14 @@ from typing import Annotated
 import typer
 
 from tiger_adapters.cli.afr_options import Afr, PriorFile, with_afr_options
-from tiger_adapters.cli.log_options import Encoding, Sheet
+from tiger_adapters.cli.log_options import (
+    Encoding,
+    Sheet,
+    Titles,
+    parse_titles,
+    tables_json,
+    tell_tables,
+)
 from tiger_adapters.cli.options import Json
 from tiger_adapters.cli.output import print_json
 
@@ -32,6 +39,7 @@ def import_(
     ] = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    column: Titles = None,
     as_json: Json = False,
 ) -> None:
     """Store a picture of a Ceph cluster or any other, to audit it and get advice.
@@ -40,18 +48,22 @@ def import_(
 
     Example: tiger import disks.csv sets.csv --scheme EC:4 --db minio.db
     """
+    from fleetlogs.tables.account import Account
     from tiger.advice.store import save_picture
     from tiger_adapters.advice import phrases
     from tiger_adapters.advice.answer import describe_picture
     from tiger_adapters.cli.output import say
     from tiger_adapters.importing.files import read_picture
 
-    picture = read_picture(files, scheme=scheme, encoding=encoding, sheet=sheet)
+    tables: list[Account] = []
+    said = {"titles": parse_titles(column), "encoding": encoding, "sheet": sheet}
+    picture = read_picture(files, scheme=scheme, accounts=tables, **said)
+    tell_tables(tables)
     picture = with_afr_options(picture, afr, prior)
     save_picture(picture, db, overwrite=overwrite)
     answer = describe_picture(picture) | {"pools": [pool.name for pool in picture.pools]}
     if as_json:
-        print_json(answer)
+        print_json(answer | tables_json(tables))
     else:
         say([phrases.cluster(answer), *phrases.caveats(answer), phrases.afrs(answer["afrs"])])
         # A URL may hold a password.

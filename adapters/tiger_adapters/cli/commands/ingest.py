@@ -17,6 +17,7 @@ from tiger_adapters.cli.log_options import (
     Smart,
     read_logs,
     repeat_alarms,
+    tables_json,
 )
 from tiger_adapters.cli.options import ConfigFile, Json
 from tiger_adapters.cli.output import note, print_json, print_table
@@ -106,6 +107,7 @@ def _report(history: "History") -> dict[str, Any]:
         "readings": history.readings.height,
         "synthetic": history.synthetic,
         "models": [asdict(model) for model in models],
+        **tables_json(history.tables),
         "quality": [asdict(finding) for finding in history.quality()],
     }
 

@@ -14,6 +14,7 @@ from tiger_adapters.cli.log_options import (
     Smart,
     read_logs,
     repeat_alarms,
+    tables_json,
 )
 from tiger_adapters.cli.options import ConfigFile, Json, OptionalSeed, Preset
 from tiger_adapters.cli.runs import print_summary, replay_with_progress
@@ -73,5 +74,5 @@ def replay(
         overwrite=overwrite,
         sources=logs,
     )
-    print_summary(summary, as_json)
+    print_summary(summary | tables_json(history.tables), as_json)
     repeat_alarms(history)

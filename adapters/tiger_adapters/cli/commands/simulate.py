@@ -1,7 +1,7 @@
 """`tiger simulate`: the chance of data loss, with queued repairs and correlated failures."""
 
 from tiger_adapters.cli.executor_options import Scheduler, Workers
-from tiger_adapters.cli.log_options import DateOrder, Encoding, Sheet
+from tiger_adapters.cli.log_options import DateOrder, Encoding, Sheet, Titles
 from tiger_adapters.cli.options import Json, OptionalDb, Seed
 from tiger_adapters.cli.simulation import options as flag
 
@@ -37,6 +37,7 @@ def simulate(
     date_order: DateOrder = None,
     encoding: Encoding = None,
     sheet: Sheet = None,
+    column: Titles = None,
     relative_error: flag.RelativeError = None,
     iterations: flag.Iterations = None,
     max_iterations: flag.MaxIterations = 20_000,

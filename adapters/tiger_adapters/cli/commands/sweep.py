@@ -15,6 +15,7 @@ from tiger_adapters.cli.log_options import (
     Sheet,
     Smart,
     read_logs,
+    tables_json,
 )
 from tiger_adapters.cli.options import ConfigFile, Json, Preset
 from tiger_adapters.cli.output import note, print_json, print_sentences, print_table, progress
@@ -80,7 +81,7 @@ def sweep(
     grid, kept = Sweep(history, points, range(seeds), until and until.date()), Results(results)
     _run_missing(grid, kept, scheduler, workers)
     result = grid.result(kept.done)
-    (print_json if as_json else _print_points)(result)
+    (print_json if as_json else _print_points)(result | tables_json(history.tables))
     write_sweep_page(output, result, logs)
     note(f"Wrote {output}: open it in a browser. The runs are kept in {results}.")
 

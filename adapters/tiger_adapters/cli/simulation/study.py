@@ -12,6 +12,7 @@ from tiger.durability.simulation.trace import Trace
 from tiger.errors import InputError
 from tiger.reliability.codes import parse_code
 from tiger.units import HOURS_PER_YEAR, parse_fraction, parse_hours, parse_size
+from tiger_adapters.cli.log_options import parse_titles, tables_json, tell_tables
 from tiger_adapters.cli.output import note, print_json, progress
 from tiger_adapters.cli.simulation import output, values
 from tiger_adapters.executors import open_executor
@@ -49,6 +50,7 @@ _CONDITIONS: _Fields = {
 }
 _TRACE: _Fields = {
     "trace_period": ("period_hours", parse_hours),
+    "column": ("titles", parse_titles),
     "trace_system": ("system", _as_given),
     **{name: (name, _as_given) for name in ("date_order", "encoding", "sheet")},
 }
@@ -110,10 +112,12 @@ def _centre_case(given: Options) -> tuple[dict[str, Any], dict[str, Case]]:
         centre = centre_with_nodes(trace.nodes, code, **fields)
     else:
         centre = DataCentre(code, **fields)
+    tables = [trace.account] if trace and trace.account else []
+    tell_tables(tables)
     if trace:
         output.note_trace(trace, centre)
     facts = {"code": str(code), "racks_per_stripe": centre.spread, "disks": centre.disks}
-    return facts, {str(code): Case(centre, Conditions(**asked, trace=trace))}
+    return facts | tables_json(tables), {str(code): Case(centre, Conditions(**asked, trace=trace))}
 
 
 def _trace(given: Options) -> Trace | None:

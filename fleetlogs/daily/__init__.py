@@ -1,0 +1,1 @@
+"""Stage 4, for daily rows: follows a fleet from one snapshot to the next."""

@@ -1,0 +1,106 @@
+"""Reads one file of a log in blocks, once it is known to have the columns that its form needs."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial, reduce
+from itertools import chain
+
+import polars as pl
+
+from fleetlogs.errors import quoted, setting
+from fleetlogs.forms.columns import AGE_UNITS, COLUMNS, OF_A_DISK, Form, form_of
+from fleetlogs.identity.details import MAX_AGE_DAYS, UNITS_PER_DAY
+from fleetlogs.identity.serials import with_unique_serials
+from fleetlogs.options import LogOptions
+from fleetlogs.quality.findings import Findings
+from fleetlogs.tables.cells import constant, parsed, with_series
+from fleetlogs.tables.columns import Request
+from fleetlogs.tables.folders import folder_values
+from fleetlogs.tables.quantities import parse_number
+from fleetlogs.tables.reading import read_blocks
+from fleetlogs.tables.sizes import capacity_unit, with_letters_spelled_out
+from fleetlogs.tables.sources import Source
+from fleetlogs.tables.table import Table
+
+# Each step on a block has a fixed cost, so the blocks of a wide file are gathered into few.
+_BLOCK_ROWS = 400_000
+
+
+def request_of(options: LogOptions) -> Request:
+    """What the table reader needs to know of a log's settings."""
+    said = options.columns, options.encoding, options.sheet, options.date_order
+    return Request(COLUMNS, *said, options.ignore_columns, _mapping)
+
+
+def _mapping(column: str, title: str) -> str:
+    return setting(f"columns.{column} = {quoted(title)}")
+
+
+def log_blocks(source: Source, form: Form, options: LogOptions) -> Iterator[Table]:
+    """A file's blocks, once it is known to be of this form and to have the columns it needs."""
+    blocks = titled_blocks(source, options)
+    first = next(blocks)
+    if (found := form_in(first)) is not form:
+        problem = f"this is {found.label}, but {form.label} was expected"
+        raise first.error(first.header.line, f"{problem}; give logs of one form")
+    needless = {"capacity"} if options.model_capacities else set()
+    needless |= {"failed", "last_date"} if "failure_date" in first else set()
+    lacking = [column for column in form.needed if column not in needless and column not in first]
+    by_model = '; or, for each model, `model_capacities."MODEL" = "4TB"`'
+    first.require(*lacking, remedy=by_model * (lacking == ["capacity"]))
+    held: list[pl.DataFrame] = []
+    for block in chain([first], blocks):
+        if sum(rows.height for rows in held) >= _BLOCK_ROWS:
+            yield replace(first, rows=reduce(pl.DataFrame.vstack, held)).only(form.used)
+            held = []
+        held.append(block.rows)
+    yield replace(first, rows=reduce(pl.DataFrame.vstack, held)).only(form.used)
+
+
+def form_in(table: Table) -> Form:
+    return form_of({column: table.title(column) for column in table.rows.columns})
+
+
+def titled_blocks(source: Source, options: LogOptions) -> Iterator[Table]:
+    """A file's blocks, with the columns that it leaves to folders such as `host=node-3`."""
+    request, values = request_of(options), folder_values(source.name)
+    # Not dates, which may be spread over several folders.
+    titles = request.match(0, list(values)).titles if values else {}
+    keys = {
+        c: key for c, key in titles.items() if c in (*OF_A_DISK, "failed") or c == key == "event"
+    }
+    for block in read_blocks(source, request):
+        for column in keys.keys() - block.header.positions:
+            block.say(column, "from the folder's name")
+        yield block.with_constants({column: values[key] for column, key in keys.items()})
+
+
+def with_origin(table: Table, options: LogOptions) -> Table:
+    """Put in each row what its file says of it, so that rows of several files can be mixed."""
+    table = with_letters_spelled_out(table, "capacity")
+    unit = capacity_unit(
+        table, lambda unit: setting(f'capacity_unit = "{unit}"'), options.capacity_unit
+    )
+    # As categories they cost four bytes a row.
+    facts = {"file": table.name, "capacity_unit": unit}
+    columns = {name: constant(v, table.rows.height, pl.Categorical) for name, v in facts.items()}
+    for column in AGE_UNITS.keys() & table.rows.columns:
+        usual, titled = AGE_UNITS[column], table.unit(column)
+        unit = options.age_unit or (titled if titled in UNITS_PER_DAY else usual)
+        table.say(column, f"in {unit}")
+        if unit != usual:
+            convert = partial(_converted, UNITS_PER_DAY[unit], UNITS_PER_DAY[usual])
+            columns[column] = parsed(table.rows[column], convert, pl.String)
+    return replace(table, rows=with_series(table.rows, **columns))
+
+
+def _converted(per_day: float, wanted_per_day: float, cell: str) -> str | None:
+    age = parse_number(cell, MAX_AGE_DAYS * per_day)
+    return None if age is None else str(int(age * wanted_per_day / per_day))
+
+
+def disk_rows(table: Table, options: LogOptions, findings: Findings) -> Table:
+    """The rows of a trimmed table that name a disk, with their origin and an id that is unique."""
+    table = with_origin(table, options)
+    findings.add_rows("empty_serial", table.rows.filter(pl.col("serial").is_null()), "")
+    return with_unique_serials(replace(table, rows=table.rows.drop_nulls("serial")), options)

@@ -1,0 +1,1 @@
+"""Stage 3: decides which disk a row is about, and what that disk is."""

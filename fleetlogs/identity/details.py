@@ -1,0 +1,122 @@
+"""Reads what a row says of its disk: capacity, age and failure domains."""
+
+import re
+from functools import partial, reduce
+
+import numpy as np
+import polars as pl
+
+from fleetlogs.errors import LogError, setting
+from fleetlogs.forms.columns import AGE_UNITS, PLACES
+from fleetlogs.options import LogOptions
+from fleetlogs.tables.cells import constant, distinct, parsed, stripped, with_series
+from fleetlogs.tables.quantities import parse_count, read_capacity
+
+MAX_AGE_DAYS = 30 * 365
+UNITS_PER_DAY = {
+    "years": 1 / 365,
+    "months": 12 / 365,
+    "days": 1,
+    "hours": 24,
+    "minutes": 1440,
+    "seconds": 86400,
+}
+_ODD_SHARE = 0.25
+"""More impossible ages than this are a matter of their unit, and not of a few disks' firmware."""
+_FEW_DISKS = 3
+
+
+def with_details(rows: pl.DataFrame) -> pl.DataFrame:
+    """Add `capacity_bytes`, `age_days` and the failure domains. What a row lacks is null."""
+    ages = [
+        _days(rows[column], unit) for column, unit in AGE_UNITS.items() if column in rows.columns
+    ]
+    return with_series(
+        with_domains(rows),
+        capacity=_text(rows, "capacity"),
+        capacity_bytes=capacities_bytes(rows),
+        age_days=reduce(pl.Series.fill_null, ages)
+        if ages
+        else constant(None, rows.height, pl.Int32),
+        has_age_column=constant(bool(ages), rows.height, pl.Boolean),
+    )
+
+
+def capacities_bytes(rows: pl.DataFrame) -> pl.Series:
+    """The capacity that each row states, or null."""
+    if "capacity" not in rows.columns or rows.is_empty():
+        return constant(None, rows.height, pl.Int64)
+    sizes = {
+        unit: parsed(rows["capacity"], partial(read_capacity, unit=unit), pl.Int64)
+        for unit in distinct(rows["capacity_unit"]).to_list()
+    }
+    if len(sizes) == 1:
+        return sizes.popitem()[1]
+    each = (pl.when(pl.col("capacity_unit") == unit).then(read) for unit, read in sizes.items())
+    return rows.select(pl.coalesce(each)).to_series()
+
+
+def with_domains(rows: pl.DataFrame) -> pl.DataFrame:
+    """With `model`, `host`, `rack` and `datacenter` trimmed, and null where a row lacks them."""
+    cells = {name: _text(rows, name) for name in ("model", *PLACES)}
+    if "pod" in rows.columns:
+        # Pods are numbered within their vault. A vault is no rack: each pod is in another cabinet.
+        vaults, pods = _labels(rows, "vault"), _labels(rows, "pod")
+        cells["host"] = cells["host"].fill_null((vaults + "/" + pods).fill_null(pods))
+    return with_series(rows, **cells)
+
+
+def with_unique_vaults(rows: pl.DataFrame, owners: dict[str, str]) -> pl.DataFrame:
+    """Clusters may number their vaults alike. The first to use a number, which `owners` remembers,
+    keeps the plain name, and the others' become `vault-1001 of cluster-20`."""
+    if not {"cluster", "vault"}.issubset(rows.columns):
+        return rows
+    vaults, clusters = _labels(rows, "vault"), _labels(rows, "cluster")
+    for vault, cluster in sorted(pl.DataFrame([vaults, clusters]).drop_nulls().unique().rows()):
+        owners.setdefault(vault, cluster)
+    is_later = (clusters != parsed(vaults, owners.get, pl.String)).fill_null(False)
+    renamed = vaults.str.strip_prefix("vault-") + " of " + clusters
+    return with_series(rows, vault=renamed.zip_with(is_later, rows["vault"]))
+
+
+def refuse_other_age_unit(rows: pl.DataFrame, options: LogOptions) -> None:
+    """Raise if many of a log's first rows give ages that fit only a smaller unit."""
+    most = {unit: MAX_AGE_DAYS * count for unit, count in UNITS_PER_DAY.items()}
+    for column, assumed in AGE_UNITS.items():
+        if options.age_unit or column not in rows.columns:
+            continue
+        ages = with_series(rows, age=rows[column].cast(pl.Float64, strict=False)).drop_nulls("age")
+        odd = ages.filter(pl.col("age").is_between(most[assumed], most["seconds"], "right"))
+        if odd.height >= _FEW_DISKS and odd.height > _ODD_SHARE * ages.height:
+            row = odd.sort("age").row(-1, named=True)
+            unit = next(unit for unit in most if row["age"] <= most[unit])
+            remedy = setting(f'age_unit = "{unit}"')
+            raise LogError(
+                f"{row['file']}, line {row['line']}: no disk is {row['age']:,.0f} {assumed} old, "
+                f"yet {odd.height:,} are over 30 years; if ages are in {unit}, {remedy}"
+            )
+
+
+def _text(rows: pl.DataFrame, column: str) -> pl.Series:
+    is_there = column in rows.columns
+    return stripped(rows[column]) if is_there else constant(None, rows.height, pl.String)
+
+
+def _days(cells: pl.Series, unit: str) -> pl.Series:
+    """Few disks share their hours, so plain integers are read in bulk."""
+    per_day = int(UNITS_PER_DAY[unit])
+    most = MAX_AGE_DAYS * per_day
+    counts = cells.cast(pl.Int32, strict=False)
+    numbers = counts.to_numpy()
+    if len(odd := np.flatnonzero(~((numbers >= 0) & (numbers <= most)))):
+        counts.scatter(odd, parsed(cells[odd], partial(parse_count, most=most), pl.Int32))
+    return counts // per_day
+
+
+def _labels(rows: pl.DataFrame, domain: str) -> pl.Series:
+    """`vault-1064`, also from the `1064.0` that pandas makes of it."""
+
+    def label(cell: str) -> str:
+        return f"{domain}-" + re.sub(r"^0*(\d+)([.,]0+)?$", r"\1", cell)
+
+    return parsed(_text(rows, domain), label, pl.String)

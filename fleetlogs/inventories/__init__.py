@@ -1,0 +1,1 @@
+"""Stage 4, for tables that are read whole: lifetimes, events and SMART readings."""

@@ -1,0 +1,161 @@
+"""Reads lifetime tables: one row for each disk, with its first and last date."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from fleetlogs.errors import LogError, quoted, setting
+from fleetlogs.events import events_of_lives
+from fleetlogs.forms.columns import Form
+from fleetlogs.forms.failures import with_statuses
+from fleetlogs.history import History
+from fleetlogs.identity.admission import Admission
+from fleetlogs.identity.details import with_details
+from fleetlogs.identity.serials import ids_are_slots, refuse_shared_serials
+from fleetlogs.inventories.ages import with_first_ages
+from fleetlogs.inventories.inventory import note_open_end, read_inventory, span_of
+from fleetlogs.options import LogOptions
+from fleetlogs.quality.findings import Findings
+from fleetlogs.tables.sources import Source
+from fleetlogs.tables.table import Table
+
+_NEARLY_ALL = 0.9
+
+
+def read_lifetimes(sources: Sequence[Source], options: LogOptions) -> History:
+    """A blank last date means that the disk is still in service when the log ends."""
+    findings = Findings()
+    rows, row_count = read_inventory(sources, Form.LIFETIMES, _lives, options, findings)
+    if rows.is_empty() and "not_in_service" in findings:
+        raise LogError(f"{sources[0].name}: lists only spare disks; export those in service too")
+    first_date, last_date = span_of(rows, ["first_date", "last_date"], sources[0].name, options)
+    rows = _without_false_exits(rows, findings)
+    note_open_end(rows["serial"].filter(rows["last_date"].is_null()), last_date, options, findings)
+    rows = rows.with_columns(pl.col("last_date").fill_null(last_date))
+    lives = with_details(_one_at_a_time(rows, options, findings))
+    lives = with_first_ages(lives, options, findings).with_columns(date="first_date")
+    admission = Admission(options, findings)
+    return History(
+        events_of_lives(admission.admit(lives), last_date),
+        first_date,
+        last_date,
+        rows=row_count,
+        findings=findings,
+        tables=findings.tables,
+        guesses=admission.guesses,
+    )
+
+
+def _lives(table: Table, options: LogOptions, findings: Findings) -> pl.DataFrame:
+    table = table.with_constants({"last_date": None, "failure_date": None})
+    table = with_statuses(table, options.statuses, findings, may_be_counts=True)
+    table = table.with_dates("first_date", "last_date", "failure_date")
+    rows = _in_service(_with_failure_dates(table.rows, findings), findings)
+    rows = _dated(table, rows, options, findings)
+    first, last = pl.col("first_date"), pl.col("last_date")
+    table.refuse(rows.filter(first.is_null()), "{serial} has no first date; fill it in")
+    table.refuse(
+        rows.filter(last < first),
+        "the last date of {serial}, {last_date}, is before its first, {first_date}; correct one",
+    )
+    return rows
+
+
+def _without_false_exits(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    """A last date outranks a status of in service, unless nearly all such disks would have
+    left: then it is a date such as that of the record's last update."""
+    is_working = (pl.col("status") == "in_service") & pl.col("word").str.contains(r"\p{L}")
+    gone = rows.filter(is_working, pl.col("last_date") < pl.col("last_date").max())
+    if gone.height <= _NEARLY_ALL * rows.filter(is_working).height:
+        findings.add_rows("status_conflict", gone, "{serial} is {word!r}, but left on {last_date}")
+        return rows
+    remedy = setting(f'statuses.{quoted(gone["word"][0])} = "not_failed"')
+    findings.add(
+        "still_in_service", gone.height, [f"if they did leave on their last date, {remedy}"]
+    )
+    return rows.with_columns(last_date=pl.when(~is_working).then("last_date"))
+
+
+def _with_failure_dates(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    """A date of failure ends a life, whenever the disk was pulled and whatever it is called now."""
+    dated = pl.col("failure_date").is_not_null()
+    working = rows.filter(dated, status="in_service")
+    findings.add_rows(
+        "status_conflict", working, "{serial} is {word!r}, but failed on {failure_date}"
+    )
+    return rows.with_columns(
+        last_date=pl.coalesce("failure_date", "last_date"),
+        failed=pl.col("failed") | dated,
+        status=pl.when(dated).then(pl.lit("failed")).otherwise("status"),
+    )
+
+
+def _in_service(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    """Leave out spares, unless their dates tell of a whole stay in the fleet."""
+    status, unbegun = pl.col("status"), pl.col("first_date").is_null()
+    is_spare = (status == "spare") & (unbegun | pl.col("last_date").is_null())
+    is_spare |= (status == "ready") & unbegun
+    findings.add_rows("not_in_service", rows.filter(is_spare), "{serial} is {word!r}")
+    return rows.filter(~is_spare)
+
+
+def _dated(
+    table: Table, rows: pl.DataFrame, options: LogOptions, findings: Findings
+) -> pl.DataFrame:
+    """Ask what to do with disks that left on no date, since either choice moves the AFR."""
+    is_undated = pl.col("status").is_in(["failed", "retired"]) & pl.col("last_date").is_null()
+    undated = rows.filter(is_undated)
+    if not options.undated_exits:
+        remedy = setting('undated_exits = "at_end"')
+        table.refuse(
+            undated,
+            f"{{serial}} has {{status}} ({{word!r:.40}}) but has no last date; fill it in. Or "
+            f"{remedy} to count such disks ({undated.height:,}) until the log ends, or "
+            '`undated_exits = "leave_out"`',
+        )
+    leaves_out = options.undated_exits == "leave_out"
+    fate = "is left out" if leaves_out else "counts until the log ends"
+    findings.add_rows("undated_exit", undated, f"{{serial}} {fate}")
+    return rows.filter(~is_undated) if leaves_out else rows
+
+
+def _one_at_a_time(rows: pl.DataFrame, options: LogOptions, findings: Findings) -> pl.DataFrame:
+    """Drop repeated rows, and refuse a serial that is in two places at once."""
+    if rows["serial"].n_unique() == rows.height:
+        return rows
+    key = ("serial", "first_date", "last_date")
+    rows = rows.sort(*key, pl.exclude(*key, "file", "line"))
+    ended = pl.col("last_date").cum_max().shift().over("serial")
+    has_overlap = (pl.col("first_date") <= ended).any().over("serial")
+    refuse_shared_serials(rows.filter(has_overlap | pl.col("serial").is_unique()), options)
+    rows = _joined_intervals(rows, ids_are_slots(options), findings)
+    later = rows.with_columns(pl.col("last_date", "file", "line").shift().name.prefix("earlier_"))
+    later = later.filter(~pl.col("serial").is_first_distinct())
+    shared_days = (pl.col("earlier_last_date") - pl.col("first_date")).dt.total_days() + 1
+    # A slot holds two disks on the day of a swap.
+    overlapping = later.filter(shared_days > (1 if ids_are_slots(options) else 0))
+    if overlapping.height:
+        raise LogError(
+            "{file}, line {line}: {serial} is already in service on {first_date} by "
+            "{earlier_file}, line {earlier_line}; give each disk its own serial, or remove the "
+            "row that is wrong".format_map(overlapping.row(0, named=True))
+        )
+    findings.add_rows("replaced" if ids_are_slots(options) else "redeployed", later)
+    turn = pl.col("serial").cum_count().over("serial")
+    is_successor = (turn > 1) & ids_are_slots(options)
+    return rows.with_columns(
+        serial=pl.when(is_successor).then(pl.format("{} #{}", "serial", turn)).otherwise("serial")
+    )
+
+
+def _joined_intervals(rows: pl.DataFrame, are_slots: bool, findings: Findings) -> pl.DataFrame:
+    """Survival analyses give a life several rows: each repeats its dates, or starts where the last
+    one stopped. A failure in any of them counts."""
+    serial, first, last = pl.col("serial"), pl.col("first_date"), pl.col("last_date")
+    repeats = (first == first.shift()) & (last == last.shift())
+    follows = (first == last.shift()) & ~pl.col("failed").shift() & (not are_slots)
+    goes_on = ((serial == serial.shift()) & (repeats | follows)).fill_null(False)
+    findings.add_rows("duplicate", rows.filter(goes_on))
+    rows = rows.with_columns(life=(~goes_on).cum_sum())
+    rows = rows.with_columns(pl.col("last_date", "failed").max().over("life"))
+    return rows.filter(pl.col("life").is_first_distinct())

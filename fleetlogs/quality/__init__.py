@@ -1,0 +1,1 @@
+"""Stage 5: says what was dropped, repaired or doubtful in a log."""

@@ -1,0 +1,74 @@
+"""Decides the unit of a column of sizes, and asks where no unit or several would fit."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import polars as pl
+
+from fleetlogs.tables.cells import commonest
+from fleetlogs.tables.quantities import (
+    UNIT_BYTES,
+    bare_number,
+    fitting_unit,
+    may_be_blocks,
+    parse_bytes,
+    read_capacity,
+    spelled_unit,
+)
+from fleetlogs.tables.table import Table
+
+_MOST_SPELLINGS = 1000
+_LETTERED = re.compile(r"\s*[\d.,]+\s*[kmgtp]\s*", re.IGNORECASE)
+_AS_SOLD = re.compile(r"\s*((\d+|1.92|3.84|7.68|15.36|30.72)\s*t|\d+0\s*g)\s*", re.IGNORECASE)
+
+
+def with_letters_spelled_out(table: Table, *columns: str) -> Table:
+    """lsblk, df and zpool write 14.6T for TiB, and people 16T for TB. So a lone letter is binary,
+    unless every such cell of the first column, the capacities, is a size that disks are sold in."""
+    lettered = {c: list(filter(_LETTERED.fullmatch, _spellings(table, c))) for c in columns}
+    ending = "B" if all(map(_AS_SOLD.fullmatch, lettered[columns[0]])) else "iB"
+    for column in filter(lettered.get, columns):
+        letter = lettered[column][0].strip()[-1].upper()
+        table.say(column, f"{letter} as {letter}{ending}")
+        cells = pl.col(column).str.replace(r"(?i)(\d\s*[kmgtp])\s*$", "${1}" + ending)
+        table = replace(table, rows=table.rows.with_columns(cells))
+    return table
+
+
+def capacity_unit(table: Table, remedy: Callable[[str], str], given: str | None = None) -> str:
+    """The unit of bare capacities: the user's, the title's, or with a `?` the one that fits.
+
+    `remedy` says how to state a unit.
+    """
+    numbers = {cell: bare_number(cell) for cell in _spellings(table, "capacity")}
+    bare = {cell: number for cell, number in numbers.items() if number}
+    titled = table.unit("capacity") if table.unit("capacity") in UNIT_BYTES else None
+    stated = unit = given.casefold() if given else titled
+    if bare and not stated:
+        cell, number = next(iter(bare.items()))
+        unit = fitting_unit(number)
+        if not unit or may_be_blocks(max(bare.values())):
+            raise table.error(
+                table.rows.filter(capacity=cell)["line"][0],
+                f"a capacity of {cell[:40]} has no unit, and is unlikely in bytes; if these are "
+                f"blocks of 1,024 bytes, {remedy('KiB')}; if of 512, {remedy('sectors')}"
+                + f"; or else {remedy('bytes')}"
+                * bool(unit),
+            )
+    unit = unit or "bytes"
+    reading = unit if stated else f"{unit}?"
+    for cell in numbers:
+        size_bytes = read_capacity(cell, reading)
+        if size_bytes and (size_bytes != parse_bytes(cell, unit) or "i" in cell):
+            table.say("capacity", f"{cell!r:.40} as {size_bytes / 1e12:.4g} TB")
+        elif size_bytes:
+            table.say(
+                "capacity", f"in {spelled_unit(unit)}" if cell in bare else "in each cell's unit"
+            )
+    return reading
+
+
+def _spellings(table: Table, column: str) -> list[str]:
+    """A column's distinct cells, the commonest first."""
+    return commonest(table.rows[column], _MOST_SPELLINGS) if column in table else []
