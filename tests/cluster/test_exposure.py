@@ -1,4 +1,4 @@
-"""Moves must keep the spread that a volume has, also where it is no longer enforced."""
+"""Moves must keep the spread that a volume has, also where not all data could have it."""
 
 import dataclasses
 
@@ -26,7 +26,7 @@ def test_the_judge_notices_a_rebuild_onto_a_full_host():
 def test_a_change_of_afrs_exposes_nothing_after_one_huge_host_was_added(afrs):
     cluster = filled(fleet := hosts(*[6] * 5, afr=0.05), 0.03)
     cluster.add_disks(huge := host("huge", 40, afr=0.05))
-    assert (cluster.status().survive, cluster.status().exposed_volumes) == ("disk", 0)
+    assert (cluster.status().survive, cluster.status().exposed_volumes) == ("host", 0)
     cluster.set_afrs(afrs) if isinstance(afrs, dict) else cluster.set_model_afr("A", afrs)
     disks = {disk.serial: disk for disk in fleet + huge}
     while moves := cluster.plan():
@@ -51,6 +51,6 @@ def test_a_lost_host_does_not_cost_the_data_its_spread_over_racks(tmp_path, pres
 def test_one_rack_that_grows_first_causes_no_move_that_a_rack_loss_would_undo():
     cluster = filled(hosts(*[4] * 12, racks=3), 0.1)
     cluster.add_disks(host("new1", 4, rack="r0") + host("new2", 4, rack="r0"))
-    assert cluster.status().survive == "host"
+    assert cluster.status().survive == "rack"
     assert {move.reason for move in settle(cluster)} == {"levelling"}
     assert most_in_one(cluster, "rack") == 3

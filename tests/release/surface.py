@@ -183,6 +183,8 @@ def describe_cluster(cluster):
     described = {}
     for call, names in fields.items():
         answer = getattr(cluster, call)()
+        if call == "usage":  # Disks that are being drained follow those that a release listed.
+            answer = answer[: cluster.status().disks]
         described[call] = [
             {name: getattr(item, name) for name in names.split()}
             for item in (answer if isinstance(answer, list) else [answer])

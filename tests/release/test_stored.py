@@ -154,9 +154,15 @@ def test_unfinished_moves_can_be_aborted(stored, known, name):
 
 
 @in_each_release(since_second=WEDGED)
-def test_wedged_cluster_opens_whole(stored, known, name):
-    with Cluster.open(stored(name)) as cluster:
+def test_wedged_cluster_opens_whole_and_is_freed_by_the_next_plans(stored, known, name):
+    with Cluster.open(db := stored(name)) as cluster:
         assert_holds(describe_cluster(cluster), known[name]["answer"])
+        assert cluster.status().under_protected_volumes
+        settle(cluster)
+        live, status = {disk.serial for disk in cluster.disks()}, cluster.status()
+        assert all(live >= set(stripe.disks) for stripe in cluster.stripes())
+        assert (status.under_protected_volumes, status.exposed_volumes) == (0, 0)
+    assert check(db).violations == ()
 
 
 @in_each_release(since_second=IMPORTS)

@@ -216,3 +216,22 @@ def test_added_disks_fill_new_hosts_of_the_usual_size_and_then_join_old_ones(hos
     assert sorted(Counter(disks.host[ids].tolist()).values()) == [1, 1, 1, 12, 12]
     places = set(zip(disks.host, disks.rack, disks.datacenter, strict=True))
     assert len(places) == 10 and len({place[1:] for place in places}) == 4
+
+
+def test_the_risk_at_once_counts_missing_chunks_as_missing(db, whatif):
+    rack = volumes(db)[0][2][0][1]
+
+    def losses(k, afrs):
+        return 1 / mttdl(Scheme(k, len(afrs)), afrs) if len(afrs) > k else sum(afrs)
+
+    def expected(gone):
+        rows = volumes(db)
+        left = [[afr for _, place, afr in disks if place != gone] for *_, disks in rows]
+        return sum(
+            size / k * losses(k, afrs) for (k, size, _), afrs in zip(rows, left, strict=True)
+        )
+
+    result = whatif(f"--fail-rack {rack}")
+    rise = result["at_once"]["relative_risk"] / result["before"]["relative_risk"]
+    # The baseline's side moves a little too, with the mean AFR of the disks that are left.
+    assert 1000 < rise == pytest.approx(expected(rack) / expected(None), rel=0.3)

@@ -32,7 +32,7 @@ def tiger_choice(hosts: Sequence[Host], afr: float, config: Config) -> Option | 
     scheme = plane.room.allocator.usual_scheme(DEFAULT_CLASS, np.random.default_rng(0))
     if scheme == NO_SCHEME:
         return None
-    code, spread = plane.catalog.entries[scheme].code, plane.topology.demands.spread
+    code, spread = plane.catalog.entries[scheme].code, plane.mover.spread
     level = plan.site.topology.host_levels[max(len(spread.units) - 1, 0)]
     per_unit = code.parities - spread.spare_parities if len(spread.units) else code.n
     plan = Plan(hosts, afr, plan.assumed, level if len(spread.units) else HOST)

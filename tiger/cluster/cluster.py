@@ -262,9 +262,9 @@ class Cluster:
             return status.live_volumes(state)
 
     def usage(self) -> list[DiskUsage]:
-        """Each live disk's used, reserved and free bytes."""
+        """Each live disk's used, reserved and free bytes, and how far each drain has come."""
         with self._ledger.reading() as state:
-            return status.usage(state.plane.disks, state.plane.volumes, state.plane.manager)
+            return status.usage(state.plane.disks, state.plane.manager)
 
     def stripes(self, *, disk: str | None = None) -> list[Stripe]:
         """All stripes by id, or those with a chunk on one disk, be it live or not."""

@@ -59,6 +59,7 @@ def observe(state: ClusterState, today: FleetDay) -> None:
         _settle(state)
     counters.follows_log, counters.first_move_today = 1, next_id(state.connection, schema.moves)
     with state.planned.following_disks():
+        fleet.begin_drains(plane, plane.disks.find(news.retired))
         plane.observe(news)
         fleet.end_disks(plane, today.failed, DiskState.FAILED)
         disks = plane.disks

@@ -35,11 +35,20 @@ def end_disks(plane: ControlPlane, serials: Sequence[str], state: DiskState) -> 
     disks = plane.disks
     ids = newest_lives(disks, serials)
     draining = ids[(disks.state[ids] == DiskState.RETIRED) & (disks.free_bytes[ids] < 0)]
-    plane.end_disks(ids[disks.state[ids] == DiskState.LIVE], state)
+    live = ids[disks.state[ids] == DiskState.LIVE]
+    if state == DiskState.RETIRED:
+        begin_drains(plane, live)
+    plane.end_disks(live, state)
     plane.end_drains()
     if state == DiskState.FAILED:
         disks.set_ended(draining, state, plane.day)
         plane.inspector.suspect_access(draining)
+
+
+def begin_drains(plane: ControlPlane, ids: Ids) -> None:
+    """Note what these disks hold as they are retired, so that `usage` can tell the progress."""
+    if len(ids):
+        plane.disks.drain_bytes[ids] = plane.manager.stored_bytes_by_disk()[ids]
 
 
 def newest_lives(disks: Disks, serials: Sequence[str]) -> Ids:

@@ -1,5 +1,6 @@
 """Picks the volume for each new stripe, and spreads writes over the disks (section 5.3)."""
 
+import copy
 import dataclasses
 import heapq
 from collections.abc import Callable
@@ -11,6 +12,7 @@ from tiger.cluster.refusals import refusal
 from tiger.control.allocator import Need, Request
 from tiger.control.parcels import Parcels
 from tiger.control.room import RoomFinder
+from tiger.errors import TigerError
 
 _STRIPES_BETWEEN_OPENINGS = 251
 """An opening takes about 4 ms on 100,000 disks. Prime, so that no rhythm of writes dodges it."""
@@ -26,11 +28,13 @@ class OpenVolumes:
         self._room, self._request = room, request
         self._volumes, self._k = room.volumes, room.catalog.k.tolist()
         healthy = dataclasses.replace(request, need=Need.OPTIONAL)
-        ids = room.open_volumes(healthy, room.volumes.live_ids)
+        ids = room.open_volumes(healthy, room.topology.demands.best_rung, room.volumes.live_ids)
         self._listed = dict(zip(ids.tolist(), self._rooms(ids).tolist(), strict=True))
         self._heapify()
         self._last_resort: tuple[int, int] | None = None
         """A flawed volume, and a size for which a long search found nothing better."""
+        self._refused: tuple[int, TigerError] | None = None
+        """The last size that found no room, and why. It holds until space is freed."""
 
     def volume_for(
         self, stripe_id: int, size_bytes: int, rng: Callable[[], np.random.Generator]
@@ -44,15 +48,18 @@ class OpenVolumes:
             ):
                 return flawed
         if volume is None:
+            if self._refused and size_bytes == self._refused[0]:
+                raise copy.copy(self._refused[1])
             if (volume := self._find(size_bytes, self._request, rng())) is None:
-                raise refusal(self._room, size_bytes, self._request, rng())
+                self._refused = size_bytes, refusal(self._room, size_bytes, self._request, rng())
+                raise copy.copy(self._refused[1])
         elif is_opening:
             another = self._open_on_idle_disks(size_bytes, volume, rng())
             volume = volume if another is None else another
         return volume
 
     def room_grew(self, volume: int) -> None:
-        self._last_resort = None
+        self._last_resort = self._refused = None
         if volume in self._listed:
             self._list(volume)
 
@@ -98,7 +105,8 @@ class OpenVolumes:
         idle[members[members != NO_DISK]] = False
         if np.count_nonzero(idle) < catalog.n[scheme]:
             return None
-        menu = room.allocator.menu(self._request.data_class)
+        rung = room.topology.demands.best_rung
+        menu = room.topology.menu(self._request.data_class, rung)
         bearable = menu[catalog.tolerated_afr[menu] >= room.allocator.with_headroom(idle)]
         overhead = catalog.overhead[[scheme, *bearable[:1]]].max()
         # Open volumes may tie up half of the space that is left.
@@ -109,7 +117,7 @@ class OpenVolumes:
             max_overhead=overhead,
             keep_free_bytes=self._request.keep_free_bytes + unfilled_bytes,
             allowed=idle,
-            may_expose=False,
+            rungs=range(rung + 1),
         )
         return self._find(size_bytes, request, rng)
 

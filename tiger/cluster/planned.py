@@ -13,14 +13,13 @@ from tiger.cluster.values import Move, MoveKind, MoveReason, Stripe
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks
 from tiger.control.move_io import fragments_of_io
-from tiger.control.moves import NONE, Cause, Kind, Moves, join
+from tiger.control.moves import NONE, Cause, IoClass, Kind, Moves, join
 from tiger.control.volume_manager import VolumeManager
 from tiger.control.volumes import Volumes
 from tiger.placement.policy import NO_DISK
 from tiger.reliability.safety import meets_target
 
 COMMITTED, ABORTED = "committed", "aborted"
-URGENT_CAUSES = (Cause.FAILURE, Cause.UNSAFE, Cause.RETIREMENT)
 _PRIORITY = (
     Cause.FAILURE,
     Cause.UNSAFE,
@@ -215,7 +214,7 @@ class PlannedMoves:
             number,
             cast(MoveKind, in_place if kind == Kind.FRAGMENT else kind.name.lower()),
             cast(MoveReason, cause.name.lower()),
-            cause in URGENT_CAUSES,
+            is_urgent(move),
             int(move["io_bytes"].sum()),
             volume,
             tuple(self._stripes.of_volume(volume, _range(move))[0].tolist()),
@@ -272,6 +271,10 @@ class PlannedMoves:
         if not self._by_volume[volume]:
             del self._by_volume[volume]
         _log.debug("move %d of volume %d was %s", number, volume, outcome)
+
+
+def is_urgent(moves: Moves) -> bool:
+    return bool(moves["urgent"][0] or moves["io_class"][0] != IoClass.TRANSITION)
 
 
 def _range(move: Moves) -> tuple[int, int]:

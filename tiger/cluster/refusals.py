@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from tiger.arrays import Flags, Floats
+from tiger.arrays import Floats
 from tiger.control.allocator import Need, Request
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Access
 from tiger.control.room import RoomFinder
-from tiger.control.spreading import widest_stripe
 from tiger.errors import ClusterFullError, NoSafeSchemeError, PlacementError, TigerError
 from tiger.placement.policy import NO_DISK
-from tiger.reliability.safety import NO_SCHEME, NO_SPREAD, Rules, Spread, cheapest_for_afrs
+from tiger.reliability.safety import NO_SCHEME, cheapest_for_afrs
+from tiger.reliability.space import Space
 
 
 def no_safe_scheme(catalog: Catalog, data_class: str, afrs: Floats) -> NoSafeSchemeError:
@@ -36,6 +36,7 @@ def refusal(
     room: RoomFinder, size_bytes: int, request: Request, rng: np.random.Generator
 ) -> TigerError:
     catalog, disks, menu = room.catalog, room.disks, room.catalog.menu(request.data_class)
+    topology, demands = room.topology, room.topology.demands
     narrowest = catalog.entries[menu[catalog.n[menu].argmin()]].code
     safest = np.sort(disks.afr[disks.access == Access.UP])
     unsafe = cheapest_for_afrs(catalog.rules, catalog.patterns, menu, safest) == NO_SCHEME
@@ -43,8 +44,8 @@ def refusal(
         return no_safe_scheme(catalog, request.data_class, safest)
     chunk_bytes = -(-size_bytes // narrowest.k)
     roomy = int((disks.view().free_bytes >= chunk_bytes).sum())
-    anywhere = Request(Need.ANY, request.data_class, fallback=NO_SPREAD)
-    proposed = room.allocator.propose(1, chunk_bytes, anywhere, rng)
+    anywhere, last_rung = Request(Need.ANY, request.data_class), len(demands.rungs) - 1
+    proposed = room.allocator.propose(1, chunk_bytes, anywhere, menu, last_rung, rng)
     if (picked := int((proposed.members != NO_DISK).sum())) < narrowest.n <= roomy:
         return PlacementError(
             f"the placement function returned too few disks: {picked} of the {roomy} with room, "
@@ -52,26 +53,23 @@ def refusal(
             "scheme",
             "too_few",
         )
-    demands, is_up = room.topology.demands, disks.access == Access.UP
-    if room.topology.is_required and not _could_spread(catalog.rules[menu], demands.spread, is_up):
-        unit, spare = demands.level.name.lower(), demands.spread.spare_parities
+    spread, fitting, *_ = demands.rungs[0]
+    up = Space(disks.live_bytes * (disks.access == Access.UP), spread.units)
+    if topology.is_required and not (fitting & (topology.holds(up, spread)[:-1] > 0))[menu].any():
+        unit, spare = demands.level.name.lower(), spread.spare_parities
         return NoSafeSchemeError(
             f"no scheme survives the loss of a {unit} with {spare} parities left on the disks that "
             f"are up: add {unit}s, allow a scheme with fewer data chunks or more parities, or "
             "lower `survive` or `spare_parities`"
         )
     capacity_bytes = disks.total_capacity_bytes
+    is_stranded = room.manager.free_bytes() - request.keep_free_bytes > narrowest.n * chunk_bytes
+    stranded = (
+        "The rest lies on too few disks or hosts for a stripe and its rebuild. " * is_stranded
+    )
     return ClusterFullError(
         f"the cluster is too full for a stripe of {size_bytes:,} bytes: no safe set of disks has "
         f"room. Volumes take {1 - room.manager.free_bytes() / capacity_bytes:.0%} of the space, "
-        f"and new data may take {1 - request.keep_free_bytes / capacity_bytes:.0%}. Add disks, "
-        "free stripes or ask for a smaller one"
-    )
-
-
-def _could_spread(rules: Rules, spread: Spread, is_up: Flags) -> bool:
-    """Whether the units are enough for one of these schemes, however full they are."""
-    return any(
-        losses > spread.spare_parities and widest_stripe(is_up, spread, losses) >= n
-        for n, losses in rules[["n", "sure_losses"]].tolist()
+        f"and new data may take {1 - request.keep_free_bytes / capacity_bytes:.0%}. {stranded}"
+        "Add disks, free stripes or ask for a smaller one"
     )

@@ -81,6 +81,10 @@ def catch_up_volumes(state: ClusterState, revision: int) -> None:
         stored.created_day[~known],
         stored.destroyed_day[~known],
     )
-    volumes.user_bytes[stored.ids] = stored.user_bytes
+    plane.manager.user_bytes += sum((stored.user_bytes - volumes.user_bytes[stored.ids]).tolist())
+    volumes.user_bytes[stored.ids], volumes.blocked_by[stored.ids] = (
+        stored.user_bytes,
+        stored.blocked_by,
+    )
     plane.manager.take_space(stored.members[live], stored.fragment_bytes[live])
     volumes.unsaved[stored.ids] = False

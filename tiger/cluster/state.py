@@ -2,6 +2,8 @@
 
 import logging
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 
 import numpy as np
 import sqlalchemy as sa
@@ -9,9 +11,11 @@ import sqlalchemy as sa
 from tiger.afr.custom import MakeLearner, build_learner
 from tiger.arrays import Ints
 from tiger.cluster import availability
+from tiger.cluster.levelling import levelling_moves
 from tiger.cluster.open_volumes import OpenVolumes
-from tiger.cluster.planned import URGENT_CAUSES, PlannedMoves
+from tiger.cluster.planned import PlannedMoves, is_urgent
 from tiger.cluster.splitting import split_to_fit
+from tiger.cluster.stripe_contents import StripeContents
 from tiger.cluster.stripe_table import StripeTable
 from tiger.cluster.values import Stripe
 from tiger.config import Config
@@ -27,7 +31,6 @@ from tiger.reliability.codes import Code
 from tiger.reliability.safety import NO_SCHEME
 
 _log = logging.getLogger("tiger")
-_log.addHandler(logging.NullHandler())
 
 
 @dataclass
@@ -60,7 +63,8 @@ class ClusterState:
             config,
             learner=build_learner(config, learner),
             placement=placement,
-            stripes=self.stripes,
+            contents=partial(StripeContents, stripes=self.stripes),
+            drain_days=0,  # The caller drains a retired disk at its own pace.
         )
         self.planned = PlannedMoves(
             plane.catalog, plane.disks, plane.volumes, plane.manager, self.stripes
@@ -88,7 +92,6 @@ class ClusterState:
                 data_class,
                 keep_free_bytes=(1 - plane.config.fullness) * plane.disks.total_capacity_bytes,
                 small_scheme=kind[1],
-                may_expose=not plane.topology.is_required,
             )
             volumes = self._open[kind] = OpenVolumes(plane.room, request)
         volume = volumes.volume_for(counters.next_stripe_id, size_bytes, self._rng)
@@ -109,7 +112,8 @@ class ClusterState:
         if catalog.block_bytes == 1 or is_slight:
             return NO_SCHEME
         if (schemes := self._narrower.get(data_class)) is None:
-            menu = allocator.menu(data_class)
+            topology = self.plane.topology
+            menu = topology.menu(data_class, topology.demands.best_rung)
             usual = allocator.usual_scheme(data_class, np.random.default_rng(self._seed))
             is_safer = catalog.tolerated_afr[menu] >= catalog.tolerated_afr[usual]
             schemes = self._narrower[data_class] = menu[(menu >= usual) & is_safer & (usual >= 0)]
@@ -180,8 +184,10 @@ class ClusterState:
 
     def _add_moves(self, rng: np.random.Generator, limiter: RateLimiter) -> None:
         counters = self.counters
-        for batch in self.plane.plans(rng, limiter):
-            can_wait = batch["cause"][0] not in URGENT_CAUSES and batch["io_bytes"].any()
+        for batch in chain(
+            self.plane.plans(rng, limiter), levelling_moves(self.plane, limiter, rng)
+        ):
+            can_wait = not is_urgent(batch) and batch["io_bytes"].any()
             excess_bytes = -limiter.left_bytes if can_wait else 0.0
             counters.next_move_id = self.planned.add(batch, counters.next_move_id, excess_bytes)
 

@@ -6,14 +6,15 @@ import numpy as np
 import sqlalchemy as sa
 
 from tiger.arrays import Flags
+from tiger.cluster.allocatable import allocatable_bytes
 from tiger.cluster.state import ClusterState
-from tiger.cluster.values import DiskUsage, Status, Stripe, Volume, VolumeHealth
-from tiger.control.disks import Disks
+from tiger.cluster.values import BlockedBy, DiskUsage, Status, Stripe, Volume, VolumeHealth
+from tiger.control.disks import Disks, DiskState
 from tiger.control.inspector import UNDER_PROTECTED, Health
 from tiger.control.moves import IoClass
 from tiger.control.volume_manager import VolumeManager
-from tiger.control.volumes import Volumes
 from tiger.directory import schema
+from tiger.reliability.constraints import Obstacle
 
 _HEALTH = {
     Health.LOST: "lost",
@@ -58,6 +59,7 @@ def status(state: ClusterState) -> Status:
         free_bytes=free_bytes,
         rebuild_reserve_bytes=min(free_bytes, round(plane.topology.reserve_bytes)),
         rebuild_reserve_unit=demands.rebuild_level.name.lower(),
+        allocatable_bytes=round(allocatable_bytes(plane)),
     )
 
 
@@ -72,6 +74,7 @@ def live_volumes(state: ClusterState) -> list[Volume]:
             volumes.health[volume] & ~int(Health.CROWDED) | exposed * Health.CROWDED,
         )
         health = next((name for flaw, name in _HEALTH.items() if flaws & flaw), "healthy")
+        obstacle = Obstacle(volumes.blocked_by[volume] * (not volumes.planned[volume]))
         reserved_bytes = int(volumes.fragment_bytes[volume]) * code.n - raw_bytes
         found.append(
             Volume(
@@ -84,25 +87,27 @@ def live_volumes(state: ClusterState) -> list[Volume]:
                 reserved_bytes,
                 cast(VolumeHealth, health),
                 exposed,
+                cast(BlockedBy, obstacle.name.lower()) if obstacle and flaws else None,
             )
         )
     return found
 
 
-def usage(disks: Disks, volumes: Volumes, manager: VolumeManager) -> list[DiskUsage]:
-    ids = np.flatnonzero(disks.live_bytes).astype(np.int32)
-    stored_bytes = manager.stored_fragment_bytes(np.arange(len(volumes), dtype=np.int32))
-    used, capacity, free = (
-        volumes.sum_by_disk(stored_bytes, len(disks))[ids],
-        disks.capacity_bytes[ids],
-        disks.free_bytes[ids],
-    )
-    numbers = (
-        own.tolist()
-        for own in (disks.down_day[ids] > 0, capacity, used, capacity - used - free, free)
-    )
+def usage(disks: Disks, manager: VolumeManager) -> list[DiskUsage]:
+    used = manager.stored_bytes_by_disk()
+    is_draining = (disks.state == DiskState.RETIRED) & (used > 0)
+    ids = np.append(np.flatnonzero(disks.live_bytes), np.flatnonzero(is_draining))
+    used, free = used[ids], disks.free_bytes[ids]
+    reserved = disks.live_bytes[ids] - used - free
+    drained = 1 - used / np.maximum(disks.drain_bytes[ids], used).clip(1)
+    columns = (disks.down_day[ids] > 0, disks.capacity_bytes[ids], used, reserved, free.clip(0))
+    shares = [
+        share if is_draining[disk] else None
+        for disk, share in zip(ids, drained.tolist(), strict=True)
+    ]
+    values = [*(column.tolist() for column in columns), shares]
     serials = [disks.serials[disk] for disk in ids.tolist()]
-    return list(map(DiskUsage, serials, disks.hosts.spell(disks.host[ids]), *numbers))
+    return list(map(DiskUsage, serials, disks.hosts.spell(disks.host[ids]), *values))
 
 
 def lost_volumes(state: ClusterState) -> Flags:

@@ -19,6 +19,7 @@ MoveKind = Literal["rebuild", "copy", "restripe", "add_parity", "drop_parity"]
 MoveReason = Literal[
     "failure", "unsafe", "near_risk", "retirement", "over_protected", "exposed", "levelling"
 ]
+BlockedBy = Literal["no_room", "too_few_units", "io_cap", "disks_down", "no_safe_scheme"]
 VolumeHealth = Literal[
     "lost",
     "unreadable",
@@ -144,6 +145,8 @@ class Status:
     """The part of `free_bytes` that only rebuilds and drains may use."""
     rebuild_reserve_unit: str = "disk"
     """What the reserve is sized for: the largest disk, host, rack or datacenter."""
+    allocatable_bytes: int = 0
+    """About how much more user data of the default class `allocate` would accept."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -162,11 +165,16 @@ class Volume:
     health: VolumeHealth
     """The worst that is wrong with it."""
     exposed: bool
+    blocked_by: BlockedBy | None = None
+    """Why the last plan had no move for it, although it is in trouble."""
 
 
 @dataclass(frozen=True, slots=True)
 class DiskUsage:
-    """A live disk's space. The last three add up to `capacity_bytes`."""
+    """A disk's space. On a live disk, used, reserved and free add up to `capacity_bytes`.
+
+    A retired disk is listed after the live ones, until it is empty. It has nothing free.
+    """
 
     serial: str
     host: str | None
@@ -176,6 +184,8 @@ class DiskUsage:
     reserved_bytes: int
     """Held for volumes to grow into, and for unfinished moves."""
     free_bytes: int
+    drained_share: float | None = None
+    """For a retired disk, the share of its data that has left it. None for a live disk."""
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:

@@ -11,7 +11,7 @@ from tiger.arrays import Flags, Ids, Ints, kernel
 from tiger.config import DEFAULT_CLASS, Config
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks
-from tiger.control.spreading import Spreader, widest_stripe
+from tiger.control.spreading import Spreader
 from tiger.control.topology import Topology
 from tiger.placement.policy import NO_DISK, PlacementPolicy
 from tiger.reliability.constraints import Constraint
@@ -21,13 +21,13 @@ from tiger.reliability.safety import (
     Goal,
     Rules,
     Spread,
-    cheapest_for_afrs,
     cheapest_safe,
     gather_afrs,
     new_tally,
     reaches_goal,
     select_disks,
 )
+from tiger.reliability.space import Space
 
 PROBES = 32
 """So many proposals tell what the disks allow."""
@@ -35,8 +35,9 @@ _MIN_FRAGMENTS = 2048
 """A fleet is cut into at least this many fragments, so that one volume is a small part of it."""
 _MIN_FRAGMENT_BYTES = 4096
 _WORTH_MOVING = 1.25
-"""How many times riskier than the other one of two disks must be, to swap between them."""
+"""A fragment moves only to a disk that is so many times safer: AFRs are known no more closely."""
 _OFFERS = 12
+"""Among so many disks, one of the safest quarter is offered 97 times in 100."""
 
 
 class Need(IntEnum):
@@ -54,9 +55,8 @@ class Swap(IntEnum):
 
     ANY = 0
     SAFER = 1
-    RISKIER = 2
-    HARMLESS = 3
-    """Any that leaves the volume at its goal, as `RISKIER` also must."""
+    HARMLESS = 2
+    """Any that leaves the volume at its goal."""
 
 
 @dataclass(frozen=True)
@@ -74,10 +74,10 @@ class Request:
     """Why a new volume has its scheme, where the reason is the caller's."""
     small_scheme: int = NO_SCHEME
     """The cheapest scheme, for stripes so small that rounding to blocks decides."""
-    may_expose: bool = False
-    """Where the spread cannot be kept, the data should be placed as well as possible."""
-    fallback: Spread | None = None
-    """The lesser spread that it has come to."""
+    in_part: bool = False
+    """Where room runs out, a volume's data may be split."""
+    rungs: range | None = None
+    """The topology's rungs to try in turn. Unset, those that new data may have."""
 
 
 class Proposals(NamedTuple):
@@ -112,56 +112,47 @@ class Allocator:
             size //= 2
         return max(1, min(size, total // _MIN_FRAGMENTS))
 
-    def menu(self, data_class: str) -> Ints:
-        """The schemes of a class that the topology allows, cheapest first."""
-        menu = self._catalog.menu(data_class)
-        allowed = menu[self._topology.demands.allowed_schemes[menu]]
-        return allowed if len(allowed) else menu
-
     def with_headroom(self, disks: Flags) -> float:
         """The mean AFR that a new volume on these disks would have to bear."""
         return float(self._disks.outlook[disks].mean()) * (1 + self._config.headroom)
 
-    def usual_scheme(self, data_class: str, rng: np.random.Generator) -> int:
+    def usual_scheme(
+        self, data_class: str, rng: np.random.Generator, rung: int | None = None
+    ) -> int:
         """The median of the schemes that a new volume would get today, or NO_SCHEME."""
+        rung = self._topology.demands.best_rung if rung is None else rung
+        if not len(menu := self._topology.menu(data_class, rung)):
+            return NO_SCHEME
         request = Request(Need.OPTIONAL, data_class)
-        schemes = self.propose(PROBES, self.fragment_bytes(), request, rng).schemes
+        schemes = self.propose(PROBES, self.fragment_bytes(), request, menu, rung, rng).schemes
         overheads = np.where(schemes == NO_SCHEME, np.inf, self._catalog.overhead[schemes])
         return int(schemes[np.argsort(overheads, kind="stable")[PROBES // 2]])
 
-    def is_hopeless(self, fragment_bytes: int, request: Request) -> bool:
-        """Whether the disks with room are too few or too risky, whichever of them are proposed."""
-        catalog, menu = self._catalog, self.menu(request.data_class)
-        roomy = self._disks.view(request.allowed).free_bytes >= fragment_bytes
-        spread = request.fallback or self._topology.demands.spread
-        widest = widest_stripe(roomy, spread, int((catalog.n - catalog.k)[menu].max()))
-        if widest < catalog.n[menu].min():
-            return True
-        if request.need == Need.ANY or not catalog.is_mds[menu].all():
-            return False
-        safest = np.sort(self._disks.afr[roomy])[: min(widest, catalog.width)]
-        return cheapest_for_afrs(catalog.rules, catalog.patterns, menu, safest) == NO_SCHEME
-
     def propose(
-        self, count: int, fragment_bytes: int, request: Request, rng: np.random.Generator
+        self,
+        count: int,
+        fragment_bytes: int,
+        request: Request,
+        menu: Ints,
+        rung: int,
+        rng: np.random.Generator,
     ) -> Proposals:
-        """Run Algorithm 1 on `count` rows of disks that have room."""
-        catalog, disks, demands = self._catalog, self._disks, self._topology.demands
-        menu, spread = self.menu(request.data_class), request.fallback or demands.spread
-        menu = menu[menu >= min(request.small_scheme, menu[-1])]
-        if spread.spare_parities > 0:
-            menu = menu[catalog.rules["sure_losses"][menu] > spread.spare_parities]
+        """Run Algorithm 1 with the schemes of `menu` on `count` rows of disks that have room."""
+        catalog, disks = self._catalog, self._disks
+        spread = self._topology.demands.rungs[rung].spread
         drawn = np.full((count, catalog.width), NO_DISK, np.int32)
-        if not len(menu):
-            return Proposals(np.full(count, NO_SCHEME, np.int32), drawn, np.zeros(count, np.int32))
         # A code that is not MDS takes more than its sure losses in a unit only where it must.
         rules, width = catalog.rules.take(menu), int(catalog.n[menu].max())
-        even_share = -(-rules["n"] // max(demands.fewest_units, 1)) + spread.spare_parities
+        even_share = -(-rules["n"] // self._topology.demands.fewest_units) + spread.spare_parities
         parities = int(even_share.clip(rules["sure_losses"], rules["n"] - rules["k"]).max())
-        spreader = Spreader(self._placement, disks.view(request.allowed), spread, rng)
-        drawn[:, :width] = spreader.stripes(
-            count, width, fragment_bytes, parities, demands.largest_unit_bytes
+        view, limits = (
+            disks.view(request.allowed),
+            [parities - spread.spare_parities] * len(spread.units),
         )
+        space = Space(view.free_bytes, spread.units, fragment_bytes)
+        priority = space.units_at_limit(width, limits, fragment_bytes)
+        spreader = Spreader(self._placement, view, spread, rng)
+        drawn[:, :width] = spreader.stripes(count, width, fragment_bytes, limits, priority)
         fallbacks = catalog.fallbacks(request.data_class)
         menus = menu, fallbacks[np.isin(fallbacks, menu)] if request.need == Need.ANY else menu[:0]
         goals = (
@@ -189,7 +180,16 @@ class Allocator:
         elif request.constraint or not catalog.adaptive[menu[0]]:
             constraints[:] = request.constraint or Constraint.POLICY
         elif menu[0] != catalog.menu(request.data_class)[0]:
-            constraints[constraints == Constraint.CHEAPEST.value] = Constraint.FAILURE_DOMAINS
+            limit = Constraint.FAILURE_DOMAINS if len(spread.units) else Constraint.TOO_FEW_DISKS
+            constraints[constraints == Constraint.CHEAPEST.value] = limit
+        used = catalog.n[schemes[schemes != NO_SCHEME]]
+        if priority is not None and 0 < used.max(initial=0) < width:
+            # The disks that every stripe must use depend on its width, which is known only now.
+            menu = menu[catalog.n[menu] <= used.max()]
+            again = self.propose(count, fragment_bytes, request, menu, rung, rng)
+            better = catalog.overhead[again.schemes] <= catalog.overhead[schemes]
+            take = (again.schemes != NO_SCHEME) & (schemes != NO_SCHEME) & better
+            schemes[take], rows[take] = again.schemes[take], again.members[take]
         return Proposals(schemes, rows, constraints)
 
     def replace(
@@ -272,15 +272,13 @@ def _accept(
                 continue
             if swap == Swap.SAFER.value and afrs[disk] * _WORTH_MOVING > leaving:
                 continue
-            if swap == Swap.RISKIER.value and afrs[disk] < leaving * _WORTH_MOVING:
-                continue
             if chosen != NO_DISK and afrs[disk] >= afrs[chosen]:
                 continue
             disks[position] = disk
             if rule.fixed or reaches_goal(rule, patterns, disks, goal, stripe_afrs):
                 chosen = disk
                 break
-            if swap < Swap.RISKIER.value:
+            if swap != Swap.HARMLESS.value:
                 chosen = disk
         disks[position] = source
         if chosen != NO_DISK:

@@ -10,7 +10,7 @@ from tiger.config import DEFAULT_CLASS, Config, DataClass
 from tiger.errors import InputError
 from tiger.reliability.assessment import Assumptions
 from tiger.reliability.codes import MAX_WIDTH, Code, Scheme, parse_code
-from tiger.reliability.domains import sure_losses
+from tiger.reliability.erasures import sure_losses
 from tiger.reliability.mttdl import (
     LEAST_AFR,
     bad_bits,
@@ -55,8 +55,8 @@ class Catalog:
             rebuilds_use_spare_parity=True,
         )
         self._bad_bits = bad_bits(config.sector_error_rate, config.fragment_bytes)
-        self._baseline_years = equal_disks_mttdl(self.baseline, config.repair_hours, self._bad_bits)
-        self.target_years = config.target_years or self._baseline_years(config.baseline_afr)
+        self.baseline_years = equal_disks_mttdl(self.baseline, config.repair_hours, self._bad_bits)
+        self.target_years = config.target_years or self.baseline_years(config.baseline_afr)
         classes = {DEFAULT_CLASS: DataClass()} | dict(sorted(config.classes.items()))
         self.entries = [
             entry for name, own in classes.items() for entry in self._entries(config, name, own)
@@ -161,7 +161,7 @@ class Catalog:
         """
         share = self.baseline.k / code.k / _SLACK
         afr = critical_afr(
-            code, lambda afr: share * self._baseline_years(afr), repair_hours, self._bad_bits
+            code, lambda afr: share * self.baseline_years(afr), repair_hours, self._bad_bits
         )
         return equal_disks_mttdl(code, repair_hours, self._bad_bits)(max(afr, LEAST_AFR))
 

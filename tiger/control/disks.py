@@ -105,6 +105,8 @@ class Disks(Columns):
     """The capacity while the disk lives, then zero."""
     free_bytes: Ints
     """`live_bytes` less what volumes and planned moves have reserved."""
+    drain_bytes: Ints
+    """What it held when it was retired, where the driver says."""
     stated_afr: Floats
     """An AFR that the user gave, or NaN to take the learner's."""
     afr: Floats
@@ -116,7 +118,7 @@ class Disks(Columns):
         super().__init__(
             **dict.fromkeys(ids.split(), "i4"),
             **dict.fromkeys(("state", "access"), "i1"),
-            **dict.fromkeys(("capacity_bytes", "live_bytes", "free_bytes"), "i8"),
+            **dict.fromkeys(("capacity_bytes", "live_bytes", "free_bytes", "drain_bytes"), "i8"),
             **dict.fromkeys(("stated_afr", "afr", "outlook", "down_time"), "f8"),
             vanished="?",
             unsaved="?",
@@ -126,6 +128,8 @@ class Disks(Columns):
         self.live_by_capacity: Counter[int] = Counter()
         self.models, self.hosts, self.racks, self.datacenters = Names(), Names(), Names(), Names()
         self.cohorts, self._ever_down, self._ever_stated = Cohorts(), False, False
+        self.changes = 0
+        """It rises whenever the set of live disks changes."""
         self.absences: list[tuple[int, int, int]] = []
         """The disk, first day and last day of each absence from the log that is over."""
 
@@ -199,6 +203,7 @@ class Disks(Columns):
         np.add.at(self.cohorts.present, self.cohort[new], 1)
         np.add.at(self.cohorts.live_megabytes, self.cohort[new], self._megabytes(ids))
         self.serials += serials
+        self.changes += 1
         self.live.update(zip(serials, ids.tolist(), strict=True))
         self.live_by_capacity.update(capacities)
         return ids
@@ -223,6 +228,7 @@ class Disks(Columns):
         self.free_bytes[ids] -= self.live_bytes[ids]
         self.live_bytes[ids] = 0
         self.outlook[ids] = np.inf
+        self.changes += len(ids)
         self.set_ended(ids, state, day)
         self.live_by_capacity -= Counter(self.capacity_bytes[ids].tolist())
         for disk in ids.tolist():

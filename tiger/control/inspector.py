@@ -4,12 +4,13 @@ from enum import IntFlag
 
 import numpy as np
 
-from tiger.arrays import NO_IDS, Flags, Floats, Ids, Ints, States, kernel, leaf_kernel
+from tiger.arrays import NO_IDS, Flags, Floats, Ids, Ints, States, leaf_kernel
 from tiger.config import Config
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Access, Disks
 from tiger.control.topology import Topology
 from tiger.control.volumes import Volumes
+from tiger.reliability.mttdl import LEAST_AFR
 from tiger.reliability.safety import (
     Goal,
     Rule,
@@ -64,7 +65,8 @@ class Inspector:
     ) -> None:
         self._scale = 1 + config.near_risk_margin
         self._catalog, self._disks, self._volumes = catalog, disks, volumes
-        self._topology, self._standard = topology, (0, 0, 0, 0)
+        self._topology = topology
+        self._ladder: tuple[object, ...] = ()
         self._flawed, self._flaws = NO_IDS, 0
         """The volumes that were not healthy at the last inspection, and all their flaws."""
         self.checks = 0
@@ -88,23 +90,23 @@ class Inspector:
             self._volumes.unchecked[self._flawed] = self._volumes.live[self._flawed]
 
     def inspect(self) -> None:
-        """Bring `volumes.health` and `volumes.exposed` up to date."""
+        """Bring the volumes' `health`, `rung` and `exposed` up to date."""
         volumes, disks, catalog = self._volumes, self._disks, self._catalog
-        level, spread, judged, *_ = self._topology.demands
-        standard = level, spread.spare_parities, len(spread.units), len(judged.units)
-        if standard != self._standard:
-            self._standard, volumes.disturbed[:] = standard, volumes.live
+        demands = self._topology.demands
+        steps = [(len(rung.spread.units), rung.spread.spare_parities) for rung in demands.rungs]
+        if (ladder := (demands.level, demands.best_rung, steps)) != self._ladder:
+            self._ladder, volumes.disturbed[:] = ladder, volumes.live
         if volumes.disturbed.any() or volumes.unchecked.any():
             flawed, width = np.empty_like(volumes.live_ids), catalog.width
             count, self._flaws, checks = _inspect(
                 catalog.rules,
                 catalog.patterns,
                 (volumes.live_ids, volumes.scheme, volumes.members, volumes.health),
-                (volumes.disturbed, volumes.unchecked, volumes.exposed),
+                (volumes.disturbed, volumes.unchecked, volumes.exposed, volumes.rung),
                 disks.access,
-                (spread, judged),
+                (demands.units, np.array(steps), demands.best_rung),
                 Goal(disks.outlook, disks.afr, self._scale, True),
-                (np.empty(width), np.empty(width, bool), new_tally(spread, width)),
+                (np.empty(width), np.empty(width, bool), new_tally(demands.rungs[0].spread, width)),
                 flawed,
             )
             self._flawed, self.checks = flawed[:count], self.checks + checks
@@ -118,25 +120,16 @@ class Inspector:
         wanted = (health & int(trouble) != 0) & (health & int(but_not) == 0)
         return self._volumes.unplanned(self._flawed[wanted])
 
-    def unenforced_survivals(self, schemes: Ids, members: Ids) -> Ints:
-        """For each row of disks: how many of the levels that `auto` gave up it survives anyway."""
-        catalog, units = self._catalog, self._topology.demands.unenforced
-        if not len(units):
-            return np.zeros(len(members), np.int64)
-        return _count_survivals(catalog.rules, catalog.patterns, schemes, members, units)
+    def idle(self, schemes: Flags) -> Ids:
+        """Volumes of these schemes that have no planned move, and no flaw but their rung."""
+        self.inspect()
+        ids = self._volumes.of_schemes(schemes)
+        return self._volumes.unplanned(ids[self._volumes.health[ids] & ~Health.CROWDED.value == 0])
 
-
-@kernel
-def _count_survivals(rules: Rules, patterns: Ints, schemes: Ids, members: Ids, units: Ids) -> Ints:
-    counts, failed = np.zeros(len(members), np.int64), np.zeros(members.shape[1], np.bool_)
-    lost = np.empty_like(failed)
-    for row in range(len(members)):
-        for level in range(len(units)):
-            labels = units[level : level + 1]
-            counts[row] += not _is_exposed(
-                rules[schemes[row]], patterns, members[row], failed, labels, lost
-            )
-    return counts
+    def strain(self, ids: Ids) -> Floats:
+        """The mean outlook of a volume's disks over what its scheme tolerates."""
+        tolerated = self._catalog.tolerated_afr[self._volumes.scheme[ids]].clip(LEAST_AFR)
+        return np.asarray(self._volumes.mean_over_disks(ids, self._disks.outlook) / tolerated)
 
 
 @leaf_kernel
@@ -144,16 +137,16 @@ def _inspect(
     rules: Rules,
     patterns: Ints,
     placed: tuple[Ids, Ids, Ids, Ids],
-    flags: tuple[Flags, Flags, Flags],
+    flags: tuple[Flags, Flags, Flags, States],
     access: States,
-    spreads: tuple[Spread, Spread],
+    ladder: tuple[Ids, Ints, int],
     soon: Goal,
     scratch: tuple[Floats, Flags, Tally],
     flawed: Ids,
 ) -> tuple[int, int, int]:
     """Lists the `flawed` volumes. Returns their number, all their flaws and the checks made."""
-    (ids, scheme, members, health), (disturbed, unchecked, exposed) = placed, flags
-    (spread, judged), (afrs, failed, tally) = spreads, scratch
+    (ids, scheme, members, health), (disturbed, unchecked, exposed, rung) = placed, flags
+    (units, steps, best_rung), (afrs, failed, tally) = ladder, scratch
     count = all_flaws = checks = 0
     for row in range(len(ids)):
         volume = np.uint32(ids[row])
@@ -162,11 +155,11 @@ def _inspect(
             if disturbed[volume]:
                 flaws = _flaws_of_access(rule, patterns, disks, access, failed, tally.lost)
                 is_lost = flaws == Health.LOST.value
-                if not is_lost and _is_crowded(rule, patterns, disks, spread, tally):
-                    flaws |= Health.CROWDED.value
-                is_doubtful = not is_lost and (flaws != 0 or len(judged.units) > len(spread.units))
+                rung[volume] = _rung(rule, patterns, disks, units, steps, tally)
+                flaws |= Health.CROWDED.value * (not is_lost and rung[volume] > best_rung)
+                is_doubtful = not is_lost and (flaws != 0 or rung[volume] > 0)
                 exposed[volume] = is_doubtful and _is_exposed(
-                    rule, patterns, disks, failed, judged.units, tally.lost
+                    rule, patterns, disks, failed, units, tally.lost
                 )
             if flaws != Health.LOST.value:
                 flaws |= _flaws_of_afrs(rule, patterns, disks, flaws, soon, afrs)
@@ -213,12 +206,16 @@ def _flaws_of_afrs(
 
 
 @leaf_kernel
-def _is_crowded(rule: Rule, patterns: Ints, members: Ids, spread: Spread, tally: Tally) -> bool:
-    tally_stripe(spread, members, tally)
-    for position in range(rule.n if len(spread.units) else 0):
-        if not keeps_spread(rule, patterns, spread, tally, position):
-            return True
-    return False
+def _rung(rule: Rule, patterns: Ints, members: Ids, units: Ids, steps: Ints, tally: Tally) -> int:
+    """Each row of `steps` is a spread, as its rows of `units` and its spare parities."""
+    tally_stripe(Spread(units, 0), members, tally)
+    for rung in range(len(steps) - 1):
+        spread, is_kept = Spread(units[: steps[rung, 0]], steps[rung, 1]), True
+        for position in range(rule.n):
+            is_kept = is_kept and keeps_spread(rule, patterns, spread, tally, position)
+        if is_kept:
+            return rung
+    return len(steps) - 1
 
 
 @leaf_kernel

@@ -8,11 +8,11 @@ from tiger.arrays import Flags, Floats, Ids, Ints, States, kernel, leaf_kernel
 from tiger.config import Config
 from tiger.control.allocator import Allocator, Request, Swap
 from tiger.control.catalog import Catalog
+from tiger.control.contents import Contents
 from tiger.control.disks import Access, Disks
 from tiger.control.inspector import Health
 from tiger.control.move_io import fragments_of_io
 from tiger.control.moves import NO_MOVES, Cause, IoClass, Kind, Moves, join, new_moves
-from tiger.control.parcels import Parcels, StripeIndex
 from tiger.control.room import RoomFinder
 from tiger.control.topology import Topology
 from tiger.control.volume_manager import VolumeManager
@@ -45,22 +45,22 @@ class Mover:
     allocator: Allocator
     manager: VolumeManager
     room: RoomFinder
-    stripes: StripeIndex | None
-    """None where volumes hold plain bytes."""
+    contents: Contents
     allowed: Flags | None = None
     """The disks that fragments may go to, where not all may."""
-    fallback: Spread | None = None
-    """The lesser spread that they may settle for."""
+    kept_spread: Spread | None = None
+    """The spread that they must keep, if not that of the best rung."""
 
     def onto(self, allowed: Flags) -> "Mover":
         return dataclasses.replace(self, allowed=allowed)
 
-    def settling_for(self, fallback: Spread) -> "Mover":
-        return dataclasses.replace(self, fallback=fallback)
+    def keeping(self, spread: Spread) -> "Mover":
+        return dataclasses.replace(self, kept_spread=spread)
 
     @property
     def spread(self) -> Spread:
-        return self.fallback or self.topology.demands.spread
+        demands = self.topology.demands
+        return self.kept_spread or demands.rungs[demands.best_rung].spread
 
     def comfortable(self) -> Goal:
         return Goal(self.disks.outlook, self.disks.afr, 1 + self.config.headroom, True)
@@ -69,11 +69,12 @@ class Mover:
         return Goal(self.disks.afr, self.disks.afr, 1 + self.config.near_risk_margin, False)
 
     def evacuate(
-        self, ids: Ids, rng: np.random.Generator, *, whole: bool = False, goal: Goal | None = None
+        self, ids: Ids, rng: np.random.Generator, whole: bool = False, safely: bool = False
     ) -> Moves:
         """Move fragments off the disks that failed, are retired, or may not be waited for.
 
-        With `whole`, only in the volumes that this leaves on no such disk, and at `goal` if given.
+        With `whole`, only in the volumes that this leaves on no such disk. With `safely`, only in
+        those that it also leaves clear of their target.
         """
         members = self.volumes.members[ids]
         ranks = _ranks_to_leave(members, self.volumes.health[ids], self.disks.access)
@@ -87,7 +88,8 @@ class Mover:
         if not whole:
             return moves
         short = self.volumes.planned[ids] < np.count_nonzero(ranks, 1)
-        if goal:
+        if safely:
+            goal = Goal(self.disks.outlook, self.disks.afr, 1 + self.config.near_risk_margin, False)
             short |= self._weakest(self.volumes.scheme[ids], members, goal)[0] >= 0
         return self.withdraw(moves, ids[short])
 
@@ -113,8 +115,9 @@ class Mover:
             parts.append(moves)
         return join(parts)
 
-    def relieve(self, ids: Ids, goal: Goal, cause: Cause, rng: np.random.Generator) -> Moves:
-        """Move crowded and risky fragments elsewhere, in the volumes that this brings to `goal`."""
+    def relieve(self, ids: Ids, cause: Cause, rng: np.random.Generator) -> Moves:
+        """Move crowded and risky fragments elsewhere, in the volumes that this cures."""
+        goal = self.barely_safe() if cause == Cause.UNSAFE else self.comfortable()
         catalog, volumes = self.catalog, self.volumes
         members, parts, uncured = volumes.members[ids], [], [ids[:0]]
         for done in range(_MAX_RELIEF_MOVES + 1):
@@ -132,11 +135,18 @@ class Mover:
             parts.append(moves)
         return self.withdraw(join(parts), np.concatenate(uncured))
 
-    def free_safest_disk(self, ids: Ids, rng: np.random.Generator) -> Moves:
-        """Move each volume's safest fragment to a riskier disk that the volume can still bear."""
-        members = self.volumes.members[ids]
-        afrs = np.where(members == NO_DISK, np.inf, self.disks.outlook[members])
-        return self._swap(ids, members, afrs.argmin(1), Cause.OVER_PROTECTED, Swap.RISKIER, rng)[0]
+    def shift(self, ids: Ids, positions: Ints, rng: np.random.Generator) -> Moves:
+        """Move one fragment of each volume for the sake of space, where that keeps its score."""
+        batches, rungs = [], self.volumes.rung[ids]
+        for rung in sorted(set(rungs.tolist())):
+            mover, alike = (
+                self.keeping(self.topology.demands.rungs[rung].spread),
+                ids[rungs == rung],
+            )
+            slots = self.volumes.members[alike], positions[rungs == rung]
+            goal = Goal(self.disks.outlook, self.disks.afr, 1 + self.config.near_risk_margin, True)
+            batches.append(mover._swap(alike, *slots, Cause.LEVELLING, Swap.HARMLESS, rng, goal)[0])
+        return join(batches)
 
     def add_parity(self, ids: Ids, cause: Cause, rng: np.random.Generator) -> Moves:
         """Read the data and write one more parity, where the settings allow another."""
@@ -150,18 +160,17 @@ class Mover:
         moves["io_bytes"] = moves["io_bytes"] // 2 * (catalog.k[volumes.scheme[ids]] + 1)
         return moves
 
-    def drop_parity(self, ids: Ids) -> Moves:
-        """Drop the last parity of volumes that keep their headroom without it. It costs no IO."""
-        catalog, volumes = self.catalog, self.volumes
-        schemes, members = catalog.one_less_parity[volumes.scheme[ids]], volumes.members[ids]
-        # Even the baseline needs headroom here, or a wavering AFR would add and drop in turn.
-        scale = 1 + self.config.headroom
-        goal = Goal(self.disks.outlook * scale, self.disks.afr * scale, 1.0, True)
-        rows = self._weakest(schemes, members, goal)[0] < 0
-        ids, positions = ids[rows], catalog.n[schemes[rows]]
+    def can_spare_parity(self, ids: Ids, goal: Goal) -> Ids:
+        """The volumes that would keep their spread and this goal without their last parity."""
+        schemes = self.catalog.one_less_parity[self.volumes.scheme[ids]]
+        return np.asarray(ids[self._weakest(schemes, self.volumes.members[ids], goal)[0] < 0])
+
+    def drop_parity(self, ids: Ids, cause: Cause) -> Moves:
+        """Drop each volume's last parity. It costs no IO."""
+        volumes, positions = self.volumes, self.catalog.n[self.volumes.scheme[ids]] - 1
         moves = new_moves(
             Kind.DROP_PARITY,
-            Cause.OVER_PROTECTED,
+            cause,
             ids,
             io_class=IoClass.TRANSITION,
             position=positions,
@@ -179,31 +188,19 @@ class Mover:
         """
         if not len(ids):
             return NO_MOVES
-        catalog, volumes = self.catalog, self.volumes
-        sizes, owners = volumes.user_bytes[ids], np.arange(len(ids))
-        if self.stripes:
-            listed = list(map(self.stripes.of_volume, ids.tolist()))
-            numbers, sizes = map(np.concatenate, zip(*listed, strict=True))
-            owners = owners.repeat([len(own) for own, _ in listed])
-        parcels = Parcels(sizes, owners, divisible=not self.stripes)
-        first, last, targets, user_bytes = self.room.find(parcels, request, rng, leaving=leaving)
-        schemes = volumes.scheme[targets]
+        parcels = self.contents.parcels(ids)
+        pieces = self.room.find(parcels, request, rng, leaving=leaving)
+        schemes = self.volumes.scheme[pieces.place]
         moves = new_moves(
             Kind.RESTRIPE,
             cause,
-            ids[owners[first]],
+            parcels.owners[pieces.first],
             io_class=int(IoClass.TRANSITION),
-            target_volume=targets,
-            user_bytes=user_bytes,
-            io_bytes=-(-user_bytes // catalog.k[schemes]) * catalog.n[schemes],
+            target_volume=pieces.place,
+            user_bytes=pieces.user_bytes,
+            io_bytes=-(-pieces.user_bytes // self.catalog.k[schemes]) * self.catalog.n[schemes],
         )
-        read_bytes = user_bytes
-        if self.stripes:
-            old = volumes.scheme[ids][owners]
-            totals = np.append(0, (catalog.chunk_bytes(sizes, old) * catalog.k[old]).cumsum())
-            read_bytes = totals[last + 1] - totals[first]
-            moves["first_stripe"], moves["last_stripe"] = numbers[first], numbers[last]
-        moves["io_bytes"] += read_bytes
+        self.contents.add_reads(moves, parcels, pieces)
         return self.manager.reserve(moves)
 
     def restripe_what_fits(
@@ -217,22 +214,6 @@ class Mover:
         smaller = ids[sizes[ids] < sizes[ids[:1]]]
         smaller = smaller[np.argsort(sizes[smaller], kind="stable")]
         return self.restripe(smaller, request, cause, rng, leaving)
-
-    def cut_to(self, moves: Moves, budget_bytes: float) -> Moves:
-        """Abort what passes the budget. Plain bytes divide, so a re-stripe may go in part."""
-        spent = moves["io_bytes"].cumsum(dtype=float)
-        count = int(spent.searchsorted(max(budget_bytes, 0), side="right"))
-        if count == len(moves):
-            return moves
-        part = moves[count : count + 1].copy()
-        left_bytes = budget_bytes - (spent[count] - part["io_bytes"])
-        scheme = self.volumes.scheme[part["target_volume"]]
-        k, n = self.catalog.k[scheme], self.catalog.n[scheme]
-        chunk_bytes = (left_bytes // (k + n)).astype(np.int64)
-        part["user_bytes"], part["io_bytes"] = k * chunk_bytes, (k + n) * chunk_bytes
-        part = self.manager.reserve(part[(part["kind"] == Kind.RESTRIPE) & (chunk_bytes > 0)])
-        self.manager.abort(moves[count:])
-        return join([moves[:count], part])
 
     def withdraw(self, moves: Moves, ids: Ids) -> Moves:
         """Abort the moves of these volumes, and return the others."""

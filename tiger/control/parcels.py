@@ -1,16 +1,10 @@
-"""Data on its way into volumes: a replay's bytes, which divide freely, or a cluster's stripes."""
+"""Data on its way into volumes: plain bytes, which divide freely, or whole stripes."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from tiger.arrays import Ints, kernel
-
-
-class StripeIndex(Protocol):
-    def of_volume(self, volume: int) -> tuple[Ints, Ints]:
-        """The ids, in order, and the sizes of a volume's stripes."""
-        ...
+from tiger.arrays import NO_IDS, Ids, Ints, kernel
 
 
 class Pieces(NamedTuple):
@@ -25,8 +19,13 @@ class Pieces(NamedTuple):
 class Parcels:
     """A queue that is poured into places in order. Parcels of one `owner` belong together."""
 
-    def __init__(self, sizes: Ints, owners: Ints, *, divisible: bool) -> None:
-        self._left, self.owners, self.divisible = sizes.astype(np.int64), owners, divisible
+    def __init__(
+        self, sizes: Ints, owners: Ints | Ids, *, divisible: bool, ids: Ints | Ids = NO_IDS
+    ) -> None:
+        self.ids = ids
+        """What the driver calls them, where they are stripes."""
+        self.sizes, self.owners, self.divisible = sizes, owners.astype(np.int64), divisible
+        self._left = sizes.astype(np.int64)
         self.next = 0
         """The first parcel that is not wholly placed."""
 
@@ -38,8 +37,9 @@ class Parcels:
         return float(self._left[self.next :].sum(dtype=float))
 
     @property
-    def next_bytes(self) -> int:
-        return int(self._left[self.next])
+    def least_bytes(self) -> int:
+        """The least room that would take any of the next parcel."""
+        return 1 if self.divisible else int(self._left[self.next])
 
     def pour(self, room_bytes: Ints, grains: Ints) -> Pieces:
         """A stripe takes a whole number of a place's grain."""

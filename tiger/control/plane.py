@@ -18,13 +18,13 @@ from tiger.config import Config
 from tiger.control import metrics
 from tiger.control.allocator import Allocator
 from tiger.control.catalog import Catalog
+from tiger.control.contents import Contents
 from tiger.control.disks import Access, Disks, DiskState
 from tiger.control.inspector import Inspector
 from tiger.control.metrics import DayMetrics, DayRecord
 from tiger.control.mover import Mover
 from tiger.control.moves import Moves, join
 from tiger.control.outlook import cohort_afrs
-from tiger.control.parcels import StripeIndex
 from tiger.control.policy import PolicyParts, RedundancyPolicy
 from tiger.control.rate_limiter import RateLimiter, bandwidth_bytes
 from tiger.control.reorganizer import Reorganizer
@@ -49,8 +49,10 @@ class ControlPlane:
         *,
         learner: Learner | None = None,
         placement: Placement | None = None,
-        stripes: StripeIndex | None = None,
+        contents: Callable[[Catalog, Volumes, VolumeManager], Contents] = Contents,
+        drain_days: int | None = None,
     ) -> None:
+        """`drain_days` stands in for the setting, for a driver that paces drains itself."""
         self.config = config
         self.catalog = catalog = Catalog(config)
         self.disks = disks = Disks()
@@ -64,14 +66,16 @@ class ControlPlane:
         self.room = room = RoomFinder(
             catalog, disks, volumes, topology, inspector, allocator, manager
         )
-        mover = Mover(config, catalog, disks, volumes, topology, allocator, manager, room, stripes)
+        held = contents(catalog, volumes, manager)
+        self.mover = mover = Mover(
+            config, catalog, disks, volumes, topology, allocator, manager, room, held
+        )
         self.policy_state: dict[str, Any] = {}
         state = config, catalog, disks, volumes, self.learner, topology
         self.policy = policy(
             PolicyParts(*state, inspector, allocator, manager, room, mover, self.policy_state)
         )
-        # A caller drains a retired disk at its own pace, so it is given all the moves at once.
-        self._drain_days = 0 if stripes else config.drain_days
+        self._drain_days = config.drain_days if drain_days is None else drain_days
         self.unsaved_days: list[DayRecord] = []
         self._limiter, self._today = RateLimiter(0), FleetDay(datetime.date.min)
         self._by_model = np.zeros((0, 3))

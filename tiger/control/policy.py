@@ -1,7 +1,6 @@
 """What a redundancy policy must answer. Tiger's reorganizer is one, and its rivals are others."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -22,6 +21,7 @@ from tiger.control.volume_manager import VolumeManager
 from tiger.control.volumes import Volumes
 
 _MAX_PASSES = 64
+"""A bound on the work of one plan. What is left over waits for the next."""
 
 
 class PolicyParts(NamedTuple):
@@ -65,12 +65,3 @@ def persist(waiting: Callable[[], Ids], *remedies: Callable[[Ids], Moves]) -> It
         if not len(moves):
             return
         yield moves
-
-
-def evacuations(
-    mover: Mover, rng: np.random.Generator, *, whole: bool
-) -> list[Callable[[Ids], Moves]]:
-    """Remedies for dead disks: one that keeps the spread, and then ones that keep ever less."""
-    demands = mover.topology.demands
-    movers = [mover] * demands.is_enforced + [*map(mover.settling_for, demands.fallbacks)]
-    return [partial(own.evacuate, rng=rng, whole=whole) for own in movers]

@@ -25,16 +25,19 @@ class RateLimiter:
         self._large_bytes = (whole_budget_bytes or budget_bytes) * (1 - 1e-6)
 
     def admit(self, costs: NDArray[Any], *, in_parts: bool = True) -> int:
+        """As `affords`, and the rest of the queue counts as deferred."""
+        count = self.affords(costs, in_parts=in_parts)
+        self.deferred_bytes += float(costs[count:].sum(dtype=float))
+        return count
+
+    def affords(self, costs: NDArray[Any], *, in_parts: bool = True) -> int:
         """How many jobs from the front of a queue fit into what is left.
 
         One that passes the whole budget would wait for ever, so it is admitted to be done in part.
         """
         count = int(np.searchsorted(np.cumsum(costs, dtype=float), self.left_bytes, side="right"))
         is_large = in_parts and len(costs) > 0 and costs[0] > self._large_bytes
-        if is_large and 2 * self.left_bytes > self._large_bytes:
-            count = 1
-        self.deferred_bytes += float(costs[count:].sum(dtype=float))
-        return count
+        return 1 if is_large and 2 * self.left_bytes > self._large_bytes else count
 
     def charge(self, moves: Moves) -> None:
         """Urgent moves are never refused, but they leave less for the others."""

@@ -1,247 +1,253 @@
-"""The reorganizer: decides which volumes change, how, and in what order (section 5.2)."""
+"""The reorganizer: decides which volumes change, how, and in what order (section 5.2).
+
+A volume's score is, in order: its chunks on dead disks, its rung of exposure, its risk against its
+target, and its space. Each flaw gets the cheapest move that mends it. That move must keep the rest
+of the score, so no move undoes another. Only a dead disk justifies a lower rung or more risk.
+"""
 
 import dataclasses
 from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from tiger.arrays import NO_DISK, Flags, Floats, Ids
-from tiger.control.allocator import Need, Request, Swap
+from tiger.arrays import NO_DISK, Flags, Ids
+from tiger.control.allocator import Need, Request
 from tiger.control.disks import Access
 from tiger.control.inspector import Health
-from tiger.control.levelling import levelling_transfers
 from tiger.control.moves import NO_MOVES, Cause, IoClass, Moves, join
-from tiger.control.policy import PolicyParts, evacuations, persist
+from tiger.control.obstacles import Obstacles
+from tiger.control.policy import PolicyParts, persist
 from tiger.control.rate_limiter import RateLimiter
+from tiger.control.stranded import borrow_parities, even_out
 from tiger.control.widening import Widener
 from tiger.reliability.constraints import Constraint
-from tiger.reliability.safety import NO_SCHEME, Goal
+from tiger.reliability.safety import NO_SCHEME
 
-_BULK_SHARE = 0.5
+
+class Flaw(NamedTuple):
+    health: Health
+    unless: Health
+    """A volume in this state is left to another flaw's turn, or must wait for its disks."""
+    cause: Cause
+    need: Need
+    """What a new scheme must be. A move that needs ANY may also give up the volume's rung."""
+    can_wait: bool
+
+
+_UNREBUILT = Health.DEGRADED | Health.DOWN
+RANKING = (
+    Flaw(Health.DEGRADED, Health.UNREADABLE, Cause.FAILURE, Need.ANY, can_wait=False),
+    Flaw(Health.DRAIN_DUE, _UNREBUILT, Cause.RETIREMENT, Need.ANY, can_wait=False),
+    Flaw(Health.UNSAFE, Health.DOWN, Cause.UNSAFE, Need.SAFE, can_wait=False),
+    Flaw(Health.DRAINING, _UNREBUILT | Health.DRAIN_DUE, Cause.RETIREMENT, Need.SAFE, True),
+    Flaw(Health.CROWDED, _UNREBUILT, Cause.EXPOSED, Need.SAFE, can_wait=True),
+    Flaw(Health.NEAR_RISK, Health.DOWN, Cause.NEAR_RISK, Need.OPTIONAL, can_wait=True),
+)
+_BY_AFR = (Cause.UNSAFE, Cause.NEAR_RISK)
 
 
 class Reorganizer:
     """Tiger's redundancy policy."""
 
     def __init__(self, parts: PolicyParts) -> None:
-        self._config, self._catalog, self._disks = parts.config, parts.catalog, parts.disks
-        self._volumes, self._inspector, self._manager = (
-            parts.volumes,
-            parts.inspector,
-            parts.manager,
-        )
-        self._topology, self._room, self._mover = parts.topology, parts.room, parts.mover
-        self._widener = Widener(parts)
+        self._parts, self._widener = parts, Widener(parts)
 
     def write(self, user_bytes: int, rng: np.random.Generator) -> int:
-        return self._room.write(
-            user_bytes, Request(Need.ANY, may_expose=not self._topology.is_required), rng
-        )
+        return self._parts.room.write(user_bytes, Request(Need.ANY), rng)
 
     def plans(self, limiter: RateLimiter, rng: np.random.Generator) -> Iterator[Moves]:
-        for moves in self._plans(limiter, rng):
-            # A cluster cuts its moves between whole stripes.
-            can_wait = (
-                len(moves) and not moves["urgent"][0] and moves["io_class"][0] == IoClass.TRANSITION
-            )
-            yield (
-                self._mover.cut_to(moves, limiter.left_bytes)
-                if can_wait and not self._mover.stripes
-                else moves
-            )
+        parts, obstacles = self._parts, Obstacles(self._parts)
+        for flaw in RANKING:
+            if len(parts.inspector.volumes_with(flaw.health, flaw.unless)):
+                mending = _Mending(parts, flaw, limiter, rng)
+                yield from self._within_cap(mending.plans(), limiter)
+                obstacles.note(mending.waiting(), flaw.cause, mending.deferred)
+        obstacles.record()
+        yield from self._within_cap(self._widener.plans(limiter, rng), limiter)
 
-    def _plans(self, limiter: RateLimiter, rng: np.random.Generator) -> Iterator[Moves]:
-        yield from self._rebuild(rng)
-        yield from self._restore_target(rng)
-        # A drain may settle for risky disks. After a bulk one, curing that needs the budget.
-        due = len(self._inspector.volumes_with(Health.DRAIN_DUE))
-        is_bulk = due > 0 and due > _BULK_SHARE * len(self._volumes.live_ids)
-        yield from self._drain_in_good_time(limiter, rng)
-        if not is_bulk:
-            yield from self._act_early(limiter, rng)
-        if due:
-            yield from self._drain_now(rng)
-            yield from self._restore_target(rng)
-        if is_bulk:
-            yield from self._act_early(limiter, rng)
-        yield from self._widener.plans(limiter, rng)
-        # A replay's new disks bring new data with them. A caller's may get none.
-        if self._mover.stripes:
-            yield from self._level(limiter, rng)
+    def _within_cap(self, batches: Iterator[Moves], limiter: RateLimiter) -> Iterator[Moves]:
+        for moves in filter(len, batches):
+            is_capped = not moves["urgent"][0] and moves["io_class"][0] == IoClass.TRANSITION
+            contents = self._parts.mover.contents
+            yield contents.cut_to(moves, limiter.left_bytes) if is_capped else moves
 
-    def _rebuild(self, rng: np.random.Generator) -> Iterator[Moves]:
-        """A caller may commit late, so prefer the moves that leave no dead disk in a volume."""
 
-        def waiting() -> Ids:
-            ids = self._inspector.volumes_with(Health.DEGRADED, but_not=Health.UNREADABLE)
-            if len(ids) < 2:
-                return ids
-            members = self._volumes.members[ids]
-            is_down = self._disks.access[members] >= Access.DOWN.value
-            lost = (is_down & (members != NO_DISK)).sum(1)
-            return np.asarray(ids[np.argsort(-lost, kind="stable")])
+@dataclasses.dataclass
+class _Mending:
+    """One flaw's turn in a plan."""
 
-        return persist(
-            waiting,
-            *evacuations(self._mover, rng, whole=True),
-            self._urgently(Request(Need.ANY, may_expose=True), Cause.FAILURE, rng),
-            *evacuations(self._mover, rng, whole=False),
-        )
+    parts: PolicyParts
+    flaw: Flaw
+    limiter: RateLimiter
+    rng: np.random.Generator
+    deferred: Ids = dataclasses.field(default_factory=lambda: np.zeros(0, np.int32))
+    """The volumes that the budget did not reach."""
 
-    def _drain_now(self, rng: np.random.Generator) -> Iterator[Moves]:
-        """A retired disk can still be read, so a new scheme is better than an exposed volume."""
-        keeping, *exposing = evacuations(self._mover, rng, whole=True)
-        may_expose = not self._topology.is_required
-        # Where no spread is enforced, a new scheme would keep none either.
-        first = exposing if not self._topology.demands.is_enforced else []
-        return persist(
-            lambda: self._inspector.volumes_with(Health.DRAIN_DUE, Health.DEGRADED | Health.DOWN),
-            keeping,
-            *first,
-            self._urgently(Request(Need.ANY), Cause.RETIREMENT, rng),
-            *(exposing if may_expose else ()),
-            self._urgently(Request(Need.ANY, may_expose=may_expose), Cause.RETIREMENT, rng),
-            lambda ids: self._mover.evacuate(ids, rng),
-        )
+    def waiting(self) -> Ids:
+        """The volumes with the flaw, the worst first."""
+        parts, flaw, volumes = self.parts, self.flaw, self.parts.volumes
+        ids = parts.inspector.volumes_with(flaw.health, flaw.unless)
+        if flaw.cause in _BY_AFR:
+            ids = ids[parts.catalog.adaptive[volumes.scheme[ids]]]
+            severity = parts.inspector.strain(ids)
+        elif flaw.cause == Cause.FAILURE and len(ids) > 1:
+            members = volumes.members[ids]
+            severity = ((parts.disks.access[members] >= Access.DOWN) & (members != NO_DISK)).sum(1)
+        else:
+            severity = volumes.rung[ids].astype(float)
+        return np.asarray(ids[np.argsort(-severity, kind="stable")])
 
-    def _drain_in_good_time(
-        self, limiter: RateLimiter, rng: np.random.Generator
-    ) -> Iterator[Moves]:
-        """Copy what leaves its volume well above the target. Re-stripe the rest within the cap."""
-        not_now = Health.DRAIN_DUE | Health.DEGRADED | Health.DOWN
-        if not len(ids := self._inspector.volumes_with(Health.DRAINING, not_now)):
+    def plans(self) -> Iterator[Moves]:
+        """A move that cannot wait is tried again after each success, which may have freed room."""
+        if not self.flaw.can_wait:
+            for moves in persist(self.waiting, *self._candidates()):
+                moves["urgent"] = moves["io_class"] == IoClass.TRANSITION
+                yield moves
             return
-        goal = Goal(self._disks.outlook, self._disks.afr, 1 + self._config.near_risk_margin, False)
-        yield self._mover.evacuate(ids, rng, whole=True, goal=goal)
-        if len(ids := self._inspector.volumes_with(Health.DRAINING, not_now)):
-            ids = ids[: limiter.admit(self._most_restripe_io(ids))]
-            yield self._restripe(ids, Request(Need.SAFE), Cause.RETIREMENT, rng)
+        is_stuck = True
+        for candidate in self._candidates():
+            if len(ids := self.waiting()):
+                yield (moves := candidate(ids))
+                is_stuck &= not len(moves) and not len(self.deferred)
+        if is_stuck and self.flaw.cause == Cause.EXPOSED:
+            yield self._make_room(ids)
 
-    def _restore_target(self, rng: np.random.Generator) -> Iterator[Moves]:
-        goal, judged = self._mover.barely_safe(), self._topology.demands.judged
-        careful = self._mover.settling_for(judged)
-        restripe = self._urgently(Request(Need.SAFE, fallback=judged), Cause.UNSAFE, rng)
-
-        def keeping_spread(ids: Ids) -> Moves:
-            if not len(ids := ids[self._has_spread_to_lose(ids)]):
-                return NO_MOVES
-            relief = _urgent(careful.relieve(ids, goal, Cause.UNSAFE, rng))
-            return relief if len(relief) else restripe(ids)
-
-        return persist(
-            lambda: self._most_at_risk(Health.UNSAFE),
-            keeping_spread,
-            lambda ids: _urgent(self._mover.relieve(ids, goal, Cause.UNSAFE, rng)),
-            self._urgently(Request(Need.SAFE), Cause.UNSAFE, rng),
-            lambda ids: _urgent(self._add_parity(ids, Cause.UNSAFE, rng)),
-        )
-
-    def _act_early(self, limiter: RateLimiter, rng: np.random.Generator) -> Iterator[Moves]:
-        """Rework the crowded volumes and those nearly at risk, as far as the budget goes."""
-        crowded = self._inspector.volumes_with(Health.CROWDED, Health.DEGRADED | Health.DOWN)
-        crowded = crowded[np.argsort(~self._volumes.exposed[crowded], kind="stable")]
-        yield from self._rework(crowded, Request(Need.SAFE), Cause.EXPOSED, limiter, rng)
-        near_risk = self._most_at_risk(Health.NEAR_RISK)
-        is_spread = self._has_spread_to_lose(near_risk)
-        careful = Request(Need.OPTIONAL, fallback=self._topology.demands.judged)
-        for rows, request in ((is_spread, careful), (~is_spread, Request(Need.OPTIONAL))):
-            yield from self._rework(near_risk[rows], request, Cause.NEAR_RISK, limiter, rng)
-
-    def _has_spread_to_lose(self, ids: Ids) -> Flags:
-        """Which volumes survive a host although the hosts are too uneven to ask that of all."""
-        return ~self._volumes.exposed[ids] & (not self._topology.demands.is_enforced)
-
-    def _rework(
-        self,
-        ids: Ids,
-        request: Request,
-        cause: Cause,
-        limiter: RateLimiter,
-        rng: np.random.Generator,
-    ) -> Iterator[Moves]:
-        if not len(ids):
+    def _candidates(self) -> Iterator[Callable[[Ids], Moves]]:
+        """The moves to try: those that leave the best score first, and of those the cheapest."""
+        yield from (self._replace, self._restripe)
+        if self.flaw.need < Need.ANY:
+            yield self._add_parity
             return
-        # Even one move each may be more than the budget allows.
-        ids = ids[: limiter.admit(2 * self._manager.stored_fragment_bytes(ids))]
-        mover = self._mover.settling_for(request.fallback) if request.fallback else self._mover
-        relief = mover.relieve(ids, mover.comfortable(), cause, rng)
-        relief_costs = np.bincount(relief["volume"], relief["io_bytes"], len(self._volumes))[ids]
-        relieved = self._volumes.planned[ids] > 0
-        count = limiter.admit(np.where(relieved, relief_costs, self._most_restripe_io(ids)))
-        yield self._mover.withdraw(relief, ids[count:])
-        if len(ids := ids[:count][~relieved[:count]]):
-            moves = self._restripe(ids, request, cause, rng)
-            yield moves
-            ids = np.setdiff1d(ids, moves["volume"])
-            last_resort = self._catalog.rules["last_resort"][self._volumes.scheme[ids]]
-            if cause == Cause.NEAR_RISK:
-                yield self._add_parity(ids[last_resort], cause, rng)
+        # A rebuild never waits. A disk that can be read waits for every way to keep the rung.
+        is_lost = self.flaw.cause == Cause.FAILURE
+        keeping_rung = partial(self._restripe, in_part=True), self._make_room
+        yield from () if is_lost else keeping_rung
+        if is_lost or not self.parts.topology.is_required:
+            for rung in range(1, len(self.parts.topology.demands.rungs)):
+                yield partial(self._settle_for, rung, self._replace)
+                yield partial(self._settle_for, rung, self._restripe)
+        yield from keeping_rung if is_lost else ()
+        yield partial(self._replace, whole=False)
 
-    def _level(self, limiter: RateLimiter, rng: np.random.Generator) -> Iterator[Moves]:
-        volumes, idle = self._volumes, self._widener.idle(np.ones_like(self._catalog.adaptive))
-        if not len(idle) or limiter.left_bytes <= 0:
-            return
-        stored_bytes = self._manager.stored_fragment_bytes(np.arange(len(volumes), dtype=np.int32))
-        # Where hosts or racks are too uneven to be enforced, levelling must still expose nothing.
-        demands = self._topology.demands
-        mover = self._mover if demands.is_enforced else self._mover.settling_for(demands.judged)
-        for ids, positions, onto in levelling_transfers(
-            self._disks, volumes, stored_bytes, idle, rng
-        ):
-            count = limiter.admit(2 * stored_bytes[ids])
-            ranks = np.arange(self._catalog.width) == positions[:count, None]
-            ids, members = ids[:count], volumes.members[ids[:count]]
-            before = self._inspector.unenforced_survivals(volumes.scheme[ids], members)
-            moves = mover.onto(onto).copy(ids, ranks, Cause.LEVELLING, rng, members, Swap.HARMLESS)
-            after = self._inspector.unenforced_survivals(volumes.scheme[ids], members)
-            yield mover.withdraw(moves, ids[after < before])
+    def _settle_for(self, rung: int, move: Callable[..., Moves], ids: Ids) -> Moves:
+        volumes = self.parts.volumes
+        if self.flaw.cause != Cause.FAILURE and volumes.planned.any():
+            return NO_MOVES
+        if len(moves := move(ids[volumes.rung[ids] < rung], rung)):
+            self.parts.topology.warn_if_exposing(rung)
+        return moves
 
-    def _most_at_risk(self, trouble: Health) -> Ids:
-        ids = self._inspector.volumes_with(trouble, but_not=Health.DOWN)
-        if not len(ids):
-            return ids
-        ids = ids[self._catalog.adaptive[self._volumes.scheme[ids]]]
-        return np.asarray(ids[np.argsort(-self._widener.strain(ids), kind="stable")])
+    def _by_lowest_rung(self, ids: Ids, rung: int | None) -> Iterator[tuple[int, Ids]]:
+        """The lowest rung that a move may leave volumes on, and those volumes.
 
-    def _most_restripe_io(self, ids: Ids) -> Floats:
-        costliest = self._catalog.costliest_overhead[self._volumes.scheme[ids]]
-        return np.asarray(self._volumes.user_bytes[ids] * (1 + costliest))
+        Spare parities are not worth a re-stripe to keep while a chunk is on a dead disk.
+        """
+        demands = self.parts.topology.demands
+        lowest = self.parts.volumes.rung[ids] - (rung is None and self.flaw.cause == Cause.EXPOSED)
+        if rung is not None or self.flaw.cause == Cause.FAILURE:
+            lowest = lowest.clip(demands.unexposed_rungs - 1 if rung is None else rung)
+        for value in sorted(set(lowest.tolist())):
+            yield value, ids[lowest == value]
 
-    def _urgently(
-        self, request: Request, cause: Cause, rng: np.random.Generator
-    ) -> Callable[[Ids], Moves]:
-        return lambda ids: _urgent(self._restripe(ids, request, cause, rng))
+    def _replace(self, ids: Ids, rung: int | None = None, *, whole: bool = True) -> Moves:
+        """Move single fragments: off dead disks, or else out of crowded units and off risky disks.
 
-    def _restripe(
-        self, ids: Ids, request: Request, cause: Cause, rng: np.random.Generator
-    ) -> Moves:
+        Dead disks' fragments go to the best rung that has room, which costs no more.
+        """
+        parts, flaw, batches = self.parts, self.flaw, []
+        is_leaving = flaw.cause in (Cause.FAILURE, Cause.RETIREMENT)
+        if flaw.can_wait and not is_leaving:
+            ids = ids[: self.limiter.affords(2 * parts.manager.stored_fragment_bytes(ids))]
+        if is_leaving and (whole or parts.volumes.planned.any()):
+            # Copies of stripes that the disks can no longer hold would only fill the small disks.
+            ids = ids[~(self._outgrown & parts.catalog.adaptive)[parts.volumes.scheme[ids]]]
+        if not whole and flaw.cause == Cause.FAILURE:
+            rung = len(parts.topology.demands.rungs) - 1
+        for lowest, alike in self._by_lowest_rung(ids, rung):
+            spreads = parts.topology.spreads_down_to(lowest)
+            if not is_leaving:
+                mover = parts.mover.keeping(spreads[-1])
+                batches.append(mover.relieve(alike, flaw.cause, self.rng))
+            for spread in spreads if is_leaving else ():
+                if len(alike := parts.volumes.unplanned(alike)):
+                    mover = parts.mover.keeping(spread)
+                    batches.append(mover.evacuate(alike, self.rng, whole, flaw.can_wait))
+        return join(batches)
+
+    def _restripe(self, ids: Ids, rung: int | None = None, *, in_part: bool = False) -> Moves:
         """Each volume stays in its class. Those that find no room stay as they are."""
-        catalog, volumes, parts = self._catalog, self._volumes, []
-        schemes = volumes.scheme[ids]
-        small = np.where(volumes.constraint[ids] == Constraint.BLOCK_SIZE, schemes, NO_SCHEME)
-        kinds = np.column_stack([catalog.class_number[schemes], small])
-        for kind in sorted(set(map(tuple, kinds.tolist()))):
-            alike = ids[(kinds == kind).all(1)]
-            own = dataclasses.replace(
-                request, data_class=catalog.classes[kind[0]], small_scheme=kind[1]
-            )
-            if cause not in (Cause.FAILURE, Cause.RETIREMENT):
-                # The first volume may borrow what it gives back, or a full cluster could not start.
-                lent_bytes = (
-                    float(volumes.fragment_bytes[alike[0]]) * catalog.n[volumes.scheme[alike[0]]]
+        catalog, volumes, flaw, batches = self.parts.catalog, self.parts.volumes, self.flaw, []
+        if flaw.can_wait:
+            costliest = catalog.costliest_overhead[volumes.scheme[ids]]
+            count = self.limiter.admit(volumes.user_bytes[ids] * (1 + costliest))
+            ids, self.deferred = ids[:count], ids[count:]
+        for lowest, on_rung in self._by_lowest_rung(ids, rung):
+            schemes = volumes.scheme[on_rung]
+            is_small = volumes.constraint[on_rung] == Constraint.BLOCK_SIZE
+            small = np.where(is_small, schemes, NO_SCHEME)
+            kinds = np.column_stack([catalog.class_number[schemes], small])
+            for kind in sorted(set(map(tuple, kinds.tolist()))):
+                alike = on_rung[(kinds == kind).all(1)]
+                request = Request(
+                    flaw.need,
+                    catalog.classes[kind[0]],
+                    keep_free_bytes=self._keep_free_bytes(alike[0]),
+                    small_scheme=kind[1],
+                    in_part=in_part,
+                    rungs=range(lowest + 1),
                 )
-                own = dataclasses.replace(
-                    own, keep_free_bytes=max(0.0, self._topology.reserve_bytes - lent_bytes)
-                )
-            parts.append(self._mover.restripe_what_fits(alike, own, cause, rng, ids))
-        return join(parts)
+                mover = self.parts.mover
+                batches.append(mover.restripe_what_fits(alike, request, flaw.cause, self.rng, ids))
+        return join(batches)
 
-    def _add_parity(self, ids: Ids, cause: Cause, rng: np.random.Generator) -> Moves:
-        spare_bytes = self._manager.free_bytes() - self._topology.reserve_bytes
-        within = self._volumes.fragment_bytes[ids].cumsum(dtype=float) <= spare_bytes
-        return self._mover.add_parity(ids[within], cause, rng) if within.any() else NO_MOVES
+    def _keep_free_bytes(self, first: int) -> float:
+        """The first volume may borrow what it gives back, or a full cluster could not start."""
+        if self.flaw.cause in (Cause.FAILURE, Cause.RETIREMENT):
+            return 0.0
+        volumes, width = self.parts.volumes, self.parts.catalog.n[self.parts.volumes.scheme[first]]
+        lent_bytes = float(volumes.fragment_bytes[first]) * width
+        return float(max(0.0, self.parts.topology.reserve_bytes - lent_bytes))
 
+    def _add_parity(self, ids: Ids) -> Moves:
+        """For risk alone. While it can wait, only where no scheme on the menu is safer."""
+        parts, volumes, batches = self.parts, self.parts.volumes, []
+        if self.flaw.cause not in _BY_AFR:
+            return NO_MOVES
+        if self.flaw.can_wait:
+            ids = ids[parts.catalog.rules["last_resort"][volumes.scheme[ids]]]
+            ids = ids[~np.isin(ids, self.deferred)]
+        ids = ids[~self._outgrown[volumes.scheme[ids]]]
+        spare_bytes = parts.manager.free_bytes() - parts.topology.reserve_bytes
+        ids = ids[volumes.fragment_bytes[ids].cumsum(dtype=float) <= spare_bytes]
+        for rung, alike in self._by_lowest_rung(ids, None):
+            mover = parts.mover.keeping(parts.topology.demands.rungs[rung].spread)
+            batches.append(mover.add_parity(alike, self.flaw.cause, self.rng))
+        return join(batches)
 
-def _urgent(moves: Moves) -> Moves:
-    moves["urgent"] = True
-    return moves
+    def _make_room(self, ids: Ids) -> Moves:
+        """Move other data for these volumes, where the disks could hold all of it on their rung."""
+        parts, flaw, outgrown = self.parts, self.flaw, self._outgrown
+        held_bytes = parts.topology.demands.rungs[self._wanted_rung].capacity_bytes[:-1]
+        if (held_bytes / parts.catalog.overhead).max() < parts.manager.user_bytes:
+            return NO_MOVES
+        if len(moves := self._restripe(parts.inspector.idle(outgrown & parts.catalog.adaptive), 0)):
+            moves["cause"] = Cause.LEVELLING
+            return moves
+        others = self.rng.permutation(parts.inspector.idle(np.ones_like(outgrown)))
+        most_bytes = parts.volumes.user_bytes[ids].sum(dtype=float)
+        most_bytes = min(most_bytes, self.limiter.left_bytes / 2) if flaw.can_wait else most_bytes
+        moves = even_out(parts, np.append(others, np.setdiff1d(ids, others)), most_bytes, self.rng)
+        if len(moves) or flaw.can_wait or parts.volumes.planned.any():
+            return moves
+        return borrow_parities(parts, ids, outgrown)
+
+    @cached_property
+    def _outgrown(self) -> Flags:
+        return self.parts.topology.outgrown(self._wanted_rung, self.parts.manager.user_bytes)
+
+    @property
+    def _wanted_rung(self) -> int:
+        demands = self.parts.topology.demands
+        return demands.best_rung if self.flaw.cause == Cause.EXPOSED else demands.full_rung

@@ -7,25 +7,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiger.arrays import NO_IDS, Flags, Ids, Ints
+from tiger.arrays import NO_IDS, Flags, Floats, Ids, Ints
 from tiger.control.allocator import PROBES, Allocator, Need, Request
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks
 from tiger.control.inspector import Health, Inspector
 from tiger.control.parcels import Parcels, Pieces
-from tiger.control.spreading import widest_stripe
 from tiger.control.topology import Topology
 from tiger.control.volume_manager import Drafts, VolumeManager
 from tiger.control.volumes import Volumes
 from tiger.placement.policy import NO_DISK
 from tiger.reliability.constraints import Constraint
 from tiger.reliability.safety import NO_SCHEME
+from tiger.reliability.space import Space
 
 _TOLERATED = (0, int(Health.NEAR_RISK), int(Health.NEAR_RISK | Health.UNSAFE))
 """What may be wrong with a volume that takes more data, for each Need."""
-_MAX_PROPOSALS = 4096
-_FRUITLESS_ROUNDS = 2
+_BATCH_SHARE = 1 / 8
+"""Proposals are drawn from one view of the free space, so a batch may take only so much of it."""
 _HALVINGS = 4
+"""A fragment may be a sixteenth of the usual size. Smaller ones would be many, and hold little."""
+_ROUNDING = 1 - 1e-9
 _MAX_PARCEL_BYTES = 2**60
 """A large fleet's first day brings more bytes than 64 bits can count."""
 
@@ -53,9 +55,8 @@ class RoomFinder:
                 for at in range(0, user_bytes, _MAX_PARCEL_BYTES)
             ]
         )
-        room = self.find(
-            Parcels(sizes, np.arange(len(sizes)), divisible=True), request, rng, whole=False
-        )
+        parcels = Parcels(sizes, np.arange(len(sizes)), divisible=True)
+        room = self.find(parcels, dataclasses.replace(request, in_part=True), rng)
         self.manager.write(room.place.astype(np.int32), room.user_bytes)
         return sum(room.user_bytes.tolist())
 
@@ -66,40 +67,36 @@ class RoomFinder:
         rng: np.random.Generator,
         *,
         leaving: Ids = NO_IDS,
-        whole: bool = True,
     ) -> Pieces:
         """The volume for each piece, none of them `leaving`. Fill or reserve the room at once.
 
-        Where space runs out, the last owner's parcels are placed in part, or if `whole` not at all.
+        Where space runs out, the last owner's parcels are placed only if they may be `in_part`.
         """
         found: list[_Found] = []
         tried = [leaving]
-        fallbacks = self.topology.demands.fallbacks if request.may_expose else ()
-        for fallback in (request.fallback, *fallbacks):
-            step = dataclasses.replace(request, fallback=fallback)
-            found += self._search(parcels, step, tried, rng)
-            if not (found or parcels.divisible) and request.need > Need.OPTIONAL:
+        for rung in request.rungs or self.topology.rungs_for_new_data(self.manager.user_bytes):
+            if not (parcels and len(self.topology.menu(request.data_class, rung))):
+                continue
+            more = list(self._search(parcels, request, rung, tried, rng))
+            if not (found or more) and request.need > Need.OPTIONAL:
                 # The last free space may be the unused ends of volumes, each too small or unfit.
                 with self.manager.trimming() as keep:
-                    if found := list(self._search(parcels, step, tried, rng)):
+                    if more := list(self._search(parcels, request, rung, tried, rng)):
                         keep()
-            if (
-                not parcels
-                or self.manager.free_bytes() - request.keep_free_bytes
-                < parcels.next_bytes * (not parcels.divisible)
-            ):
-                break
-        unplaced = parcels.owners[parcels.next] if whole and parcels else math.inf
+            if more and request.rungs is None:
+                self.topology.warn_if_exposing(rung)
+            found += more
+        unplaced = parcels.owners[parcels.next] if parcels and not request.in_part else -1
         parts = [Pieces(*np.zeros((4, 0), np.int64))]
         for places, pieces in found:
-            pieces = Pieces(*np.array(pieces)[:, parcels.owners[pieces.first] < unplaced])
+            pieces = Pieces(*np.array(pieces)[:, parcels.owners[pieces.first] != unplaced])
             ids = (
                 self.manager.create(places, pieces.place) if isinstance(places, Drafts) else places
             )
             parts.append(pieces._replace(place=ids[pieces.place].astype(np.int64)))
         return Pieces._make(map(np.concatenate, zip(*parts, strict=True)))
 
-    def open_volumes(self, request: Request, ids: Ids | None = None) -> Ids:
+    def open_volumes(self, request: Request, rung: int, ids: Ids | None = None) -> Ids:
         """The volumes, or those of `ids`, that may take this data. The emptiest come first."""
         catalog, volumes = self.catalog, self.volumes
         self.inspector.inspect()
@@ -108,19 +105,22 @@ class RoomFinder:
         schemes &= catalog.overhead <= request.max_overhead
         ids = self.manager.with_room(schemes) if ids is None else ids[schemes[volumes.scheme[ids]]]
         tolerated = _TOLERATED[request.need if catalog.adaptive[first] else Need.ANY]
-        tolerated |= int(Health.CROWDED) if request.fallback else 0
         is_small = volumes.constraint[ids] == Constraint.BLOCK_SIZE.value
         ids = ids[np.where(is_small, volumes.scheme[ids], NO_SCHEME) == request.small_scheme]
-        ids = ids[(volumes.health[ids] & ~tolerated == 0) & (volumes.planned[ids] == 0)]
-        if request.fallback is self.topology.demands.judged:
-            ids = ids[~volumes.exposed[ids]]
+        ids = ids[volumes.health[ids] & ~(tolerated | Health.CROWDED.value) == 0]
+        ids = ids[(volumes.rung[ids] <= rung) & (volumes.planned[ids] == 0)]
         if request.allowed is not None:
             members = volumes.members[ids]
             ids = ids[(request.allowed[members] | (members == NO_DISK)).all(1)]
         return np.asarray(ids[np.argsort(-self.manager.room_bytes(ids), kind="stable")])
 
     def _search(
-        self, parcels: Parcels, request: Request, tried: list[Ids], rng: np.random.Generator
+        self,
+        parcels: Parcels,
+        request: Request,
+        rung: int,
+        tried: list[Ids],
+        rng: np.random.Generator,
     ) -> Iterator[_Found]:
         """Settle for less only step by step, and at each step for an old volume before a new."""
         catalog = self.catalog
@@ -129,7 +129,7 @@ class RoomFinder:
             if not parcels:
                 return
             step = dataclasses.replace(request, need=need)
-            ids = self.open_volumes(step)
+            ids = self.open_volumes(step, rung)
             if len(ids):
                 tried.append(ids := ids[~np.isin(ids, np.concatenate(tried))])
             pieces = parcels.pour(
@@ -138,22 +138,21 @@ class RoomFinder:
             )
             if len(pieces.place):
                 yield _Found(ids, pieces)
-            for least_bytes in self._fragment_sizes(parcels, step):
-                yield from self._draft(parcels, step, least_bytes, rng)
+            for least_bytes in self._fragment_sizes(parcels, step, rung):
+                yield from self._draft(parcels, step, rung, least_bytes, rng)
                 if parcels and need == Need.SAFE:
                     safer = dataclasses.replace(step, allowed=self._safer(step, least_bytes))
-                    yield from self._draft(parcels, safer, least_bytes, rng)
+                    yield from self._draft(parcels, safer, rung, least_bytes, rng)
 
-    def _fragment_sizes(self, parcels: Parcels, request: Request) -> Iterator[int]:
+    def _fragment_sizes(self, parcels: Parcels, request: Request, rung: int) -> Iterator[int]:
         """The usual size, and then each smaller one that lets more disks in."""
         if not parcels:
             return
-        menu, usual_bytes = self.allocator.menu(request.data_class), self.allocator.fragment_bytes()
-        chunks = (
-            [1]
-            if parcels.divisible
-            else self.catalog.chunk_bytes(parcels.next_bytes, menu).tolist()
+        menu, usual_bytes = (
+            self.topology.menu(request.data_class, rung),
+            self.allocator.fragment_bytes(),
         )
+        chunks = self.catalog.chunk_bytes(parcels.least_bytes, menu).tolist()
         halvings = _HALVINGS if request.need > Need.OPTIONAL else 0
         sizes = {max(usual_bytes >> halving, *chunks) for halving in range(halvings + 1)}
         narrowest, too_large_bytes = self.catalog.n[menu].min(), math.inf
@@ -166,59 +165,72 @@ class RoomFinder:
                     yield (too_large_bytes := size)
 
     def _draft(
-        self, parcels: Parcels, request: Request, least_bytes: int, rng: np.random.Generator
+        self,
+        parcels: Parcels,
+        request: Request,
+        rung: int,
+        least_bytes: int,
+        rng: np.random.Generator,
     ) -> Iterator[_Found]:
-        """New volumes on disks with `least_bytes` free, until none are needed or none come."""
-        catalog, menu, fruitless = self.catalog, self.allocator.menu(request.data_class), 0
-        # Hope for wide stripes at first, to draw no more disks than are needed.
-        k, most = catalog.k[menu].max(), _MAX_PROPOSALS
-        while parcels and fruitless < _FRUITLESS_ROUNDS:
-            # The check reads every disk, so it waits until the easy way has failed.
-            is_hard = fruitless or request.fallback or request.need > Need.OPTIONAL
-            if is_hard and self.allocator.is_hopeless(least_bytes, request):
+        """New volumes on disks with `least_bytes` free, until none are needed or none come.
+
+        A first round that finds nothing may have been unlucky, so a full one follows it.
+        """
+        catalog, is_first, is_fruitless = self.catalog, True, False
+        while parcels:
+            menu, room_bytes, usable_bytes = self._schemes_with_room(
+                parcels, request, rung, least_bytes
+            )
+            if not len(menu):
                 return
-            count = min(math.ceil(parcels.left_bytes / (k * least_bytes)), most)
-            if (fruitless or count > PROBES) and not self._could_spread(
-                parcels, request, least_bytes
-            ):
-                return
+            # Hope for wide stripes at first, to draw no more disks than are needed.
+            k = catalog.k[menu].max() if is_first else catalog.k[menu].min()
+            most = _BATCH_SHARE * usable_bytes / (catalog.n[menu].max() * least_bytes)
+            count = math.ceil(min(parcels.left_bytes / (k * least_bytes), most))
             proposals = self.allocator.propose(
-                PROBES if fruitless else count, least_bytes, request, rng
+                PROBES if is_fruitless else count, least_bytes, request, menu, rung, rng
             )
-            chunks, k = (
-                catalog.chunk_bytes(parcels.next_bytes, proposals.schemes),
-                catalog.k[menu].min(),
-            )
+            chunks = catalog.chunk_bytes(parcels.least_bytes, proposals.schemes)
             drafts = self.manager.hold(
                 proposals,
                 np.full_like(chunks, least_bytes) if parcels.divisible else chunks,
                 least_bytes if parcels.divisible else self.allocator.fragment_bytes(),
                 parcels.left_bytes,
-                request.keep_free_bytes,
+                room_bytes[proposals.schemes],
             )
-            widths = catalog.k[drafts.schemes]
-            pieces = parcels.pour(widths * drafts.fragment_bytes, widths * catalog.block_bytes)
-            fruitless = 0 if len(widths) else fruitless + 1
-            if len(self.topology.demands.spread.units):
-                # Proposals that all need the last room of one rack are slow to draw, and few fit.
-                most = min(max(PROBES, 2 * len(widths)), _MAX_PROPOSALS)
-            if len(widths):
-                yield _Found(drafts, pieces)
+            if len(widths := catalog.k[drafts.schemes]):
+                grains = widths * catalog.block_bytes
+                yield _Found(drafts, parcels.pour(widths * drafts.fragment_bytes, grains))
+            elif is_fruitless:
+                return
+            is_first, is_fruitless = False, not len(widths)
 
-    def _could_spread(self, parcels: Parcels, request: Request, least_bytes: int) -> bool:
-        """Whether enough units have room for some scheme. Proposals take long to show otherwise."""
-        catalog, spread = self.catalog, request.fallback or self.topology.demands.spread
-        if not len(spread.units):
-            return True
-        menu = self.allocator.menu(request.data_class)[::-1]
-        menu = menu[catalog.overhead[menu] <= request.max_overhead]
-        chunks = catalog.chunk_bytes(1 if parcels.divisible else parcels.next_bytes, menu)
+    def _schemes_with_room(
+        self, parcels: Parcels, request: Request, rung: int, least_bytes: int
+    ) -> tuple[Ints, Floats, float]:
+        """The schemes of which a volume fits, what each may take, and the most that any could."""
+        catalog, topology = self.catalog, self.topology
+        menu, spread = topology.menu(request.data_class, rung), topology.demands.rungs[rung].spread
+        menu = menu[menu >= min(request.small_scheme, menu[-1])]
         free_bytes = self.disks.view(request.allowed).free_bytes
-
-        def fits(n: int, k: int, chunk_bytes: int) -> bool:
-            return widest_stripe(free_bytes >= max(least_bytes, chunk_bytes), spread, n - k) >= n
-
-        return any(map(fits, catalog.n[menu], catalog.k[menu], chunks))
+        usable_bytes = topology.holds(Space(free_bytes, spread.units, least_bytes), spread)[:-1]
+        room_bytes = np.full(len(usable_bytes), np.inf)
+        if request.keep_free_bytes:
+            stored = request.keep_free_bytes, self.manager.user_bytes
+            room_bytes = topology.room_bytes(self.disks.free_bytes, rung, *stored)
+        chunks = (
+            least_bytes if parcels.divisible else catalog.chunk_bytes(parcels.least_bytes, menu)
+        )
+        menu = menu[
+            np.minimum(room_bytes, usable_bytes)[menu] >= catalog.n[menu] * chunks * _ROUNDING
+        ]
+        baseline = catalog.fallbacks(request.data_class)[0]
+        if baseline not in menu and not topology.is_required and len(spread.units):
+            # More parities would keep the spread, but then the disks would hold less data.
+            menu = menu[catalog.overhead[menu] < catalog.overhead[baseline]]
+        if not (catalog.overhead[menu] <= request.max_overhead).any():
+            menu = menu[:0]
+        return menu, room_bytes, usable_bytes[menu].max(initial=0)
 
     def _safer(self, request: Request, least_bytes: int) -> Flags:
         """Where most disks are bad, a policy that cannot see AFRs rarely finds the good ones."""

@@ -1,13 +1,13 @@
 """Makes any placement policy's answers keep their spread: it thins them, and asks for more."""
 
 import dataclasses
-from collections.abc import Callable
 
 import numpy as np
 
 from tiger.arrays import NO_DISK, Flags, Ids, Ints, kernel, leaf_kernel
 from tiger.placement.policy import DiskView, PlacementPolicy
 from tiger.reliability.safety import (
+    NO_PATTERNS,
     RULE,
     Rules,
     Spread,
@@ -18,10 +18,10 @@ from tiger.reliability.safety import (
     tally_disk,
     tally_stripe,
 )
+from tiger.reliability.space import Space
 
 _MANY_OFFERS = 64
 """Enough to find a unit that has a tenth of the free space, all but once in a thousand times."""
-_NO_PATTERNS = np.zeros((0, 1), np.int64)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,42 +32,45 @@ class Spreader:
     rng: np.random.Generator
 
     def stripes(
-        self, count: int, width: int, fragment_bytes: int, parities: int, largest_unit_bytes: float
+        self, count: int, width: int, fragment_bytes: int, limits: list[int], priority: Ints | None
     ) -> Ids:
-        """Rows as long as the policy's, in which no unit has more than so many parities cover."""
+        """Rows as long as the policy's, in which no unit has more chunks than `limits` allow.
+
+        The disks of the highest `priority` come first, as many as a stripe can have.
+        """
         answers = self.policy.stripes(self.disks, count, width, fragment_bytes, self.rng)
-        if not len(self.spread.units):
+        free_bytes, units = self.disks.free_bytes, self.spread.units
+        if priority is None and not len(units):
             return answers
+        parities = min(limits, default=width) + self.spread.spare_parities
         rules, lengths = np.zeros(count, RULE), (answers != NO_DISK).sum(1)
         rules["n"], rules["k"], rules["sure_losses"] = lengths, lengths - parities, parities
-        per_unit = parities - self.spread.spare_parities
-        needed, quota = self._needed(width, per_unit, fragment_bytes, largest_unit_bytes)
+        # NO_DISK reaches the last item.
+        ranks = np.append(np.zeros(len(free_bytes), np.int8) if priority is None else priority, -1)
 
         def thin(rules: Rules, pools: Ids) -> Ids:
-            if quota:
-                pools = np.take_along_axis(pools, np.argsort(~needed[pools], kind="stable"), 1)
-            return _thin(rules, _NO_PATTERNS, pools, self.spread, width)
-
-        def top_up(spreader: Spreader, shortfall: Callable[[], Ints]) -> None:
-            before = np.full(count, width + 1)
-            while len(ids := np.flatnonzero(((short := shortfall()) > 0) & (short < before))):
-                before, kept, sizes = short, rows[ids], np.full(len(ids), fragment_bytes)
-                positions = np.minimum((kept != NO_DISK).sum(1), lengths[ids] - 1)
-                offers = spreader.offers(rules[ids], _NO_PATTERNS, kept, positions, sizes, width)
-                offers[offers == kept[np.arange(len(ids)), positions][:, None]] = NO_DISK
-                rows[ids] = thin(rules[ids], np.hstack([kept, offers]))
+            if priority is not None:
+                pools = np.take_along_axis(pools, np.argsort(-ranks[pools], kind="stable"), 1)
+            return _thin(rules, NO_PATTERNS, pools, self.spread, width)
 
         rows = thin(rules, answers)
-        if 2 * np.count_nonzero((rows != NO_DISK).sum(1) < lengths) > count:
-            roomy = self.disks.free_bytes >= fragment_bytes
-            lengths = lengths.clip(max=widest_stripe(roomy, self.spread, parities))
-        if quota:
-            top_up(
-                self._among(needed[:-1]), lambda: (quota - needed[rows].sum(1)) * (lengths == width)
-            )
-        # With the emptiest units used in full, nearly all offers of any disk would be in vain.
-        for spreader in (self._among(~needed[:-1]), self) if quota else (self,):
-            top_up(spreader, lambda: lengths - (rows != NO_DISK).sum(1))
+        for least in range(ranks.max(), -1, -1):
+            spreader, before = self._among(ranks[:-1] >= least) if least else self, lengths + 1
+            wanted = lengths
+            if least or 2 * np.count_nonzero((rows != NO_DISK).sum(1) < lengths) > count:
+                places = Space(spreader.disks.free_bytes, units, fragment_bytes).places(limits)
+                wanted = lengths.clip(max=places)
+            while True:
+                short = wanted - (ranks[rows] >= least).sum(1)
+                if not len(ids := np.flatnonzero((short > 0) & (short < before))):
+                    break
+                before, kept, sizes = short, rows[ids], np.full(len(ids), fragment_bytes)
+                # Only disks of a lower rank give way.
+                staying = np.where(ranks[kept] >= least, kept, NO_DISK)
+                positions = (staying != NO_DISK).sum(1)
+                offers = spreader.offers(rules[ids], NO_PATTERNS, staying, positions, sizes, width)
+                offers[(offers[:, :, None] == kept[:, None, :]).any(2)] = NO_DISK
+                rows[ids] = thin(rules[ids], np.hstack([kept, offers]))
         return rows
 
     def offers(
@@ -120,38 +123,6 @@ class Spreader:
             is_full[labels[list({*kept[0].tolist()} - {*trial[0].tolist(), NO_DISK})]] = True
             fitting &= ~is_full[labels]
         return fitting
-
-    def _needed(
-        self, width: int, per_unit: int, fragment_bytes: int, largest_unit_bytes: float
-    ) -> tuple[Flags, int]:
-        """The disks of the units that each stripe must use in full, and how many chunks that is.
-
-        Such a unit has a larger share of the free space than a stripe may give it. Whatever one
-        stripe leaves of it is lost for good, as the other units fill up first.
-        """
-        free_bytes, labels = self.disks.free_bytes, self.spread.units[-1]
-        if largest_unit_bytes * width < per_unit * free_bytes.sum(dtype=float):
-            return np.zeros(0, bool), 0
-        roomy = free_bytes >= fragment_bytes
-        free = np.bincount(labels + 1, free_bytes * roomy)
-        order = 1 + np.argsort(-free[1:], kind="stable")[: width // per_unit]
-        others = free.sum() - free[order].cumsum()
-        slots_left = width - per_unit * np.arange(1, len(order) + 1)
-        is_needed = np.logical_and.accumulate(free[order] * slots_left > per_unit * others)
-        needed = np.isin(labels + 1, order[is_needed]) & roomy
-        quota = np.bincount(labels[needed]).clip(max=per_unit).sum()
-        return np.append(needed, False), int(quota)  # NO_DISK reaches the last item.
-
-
-def widest_stripe(roomy: Flags, spread: Spread, parities: int) -> int:
-    """A bound on how many of these disks one stripe with so many parities could have."""
-    widest = int(np.count_nonzero(roomy))
-    for labels in spread.units:
-        counts = np.bincount(labels[roomy] + 1, minlength=1)
-        widest = min(
-            widest, int(counts[0] + counts[1:].clip(max=parities - spread.spare_parities).sum())
-        )
-    return widest
 
 
 @kernel

@@ -1,74 +1,77 @@
-"""What the fleet's hosts, racks and datacenters ask of a stripe, and which widths they allow."""
+"""What the fleet's hosts, racks and datacenters ask of a stripe, and what fits on them."""
 
+import logging
 from typing import NamedTuple
 
 import numpy as np
 
-from tiger.arrays import Flags, Ids, Ints
+from tiger.arrays import Flags, Floats, Ids, Ints
 from tiger.config import Config
 from tiger.control.catalog import Catalog
-from tiger.control.disks import Access, Disks, DiskState
-from tiger.reliability.domains import (
-    Level,
-    Units,
-    could_survive,
-    sure_losses,
-    survivable_level,
-    survivable_once_repaired,
-)
+from tiger.control.disks import Disks
+from tiger.reliability.codes import MAX_WIDTH
 from tiger.reliability.safety import NO_SPREAD, Spread
+from tiger.reliability.space import Space
+from tiger.reliability.topology import Level
 
-_MEGABYTE = 10**6
 _RESERVE_SLACK = 1.1
-"""Free space lies in pieces on many disks, so a rebuild cannot use the last of it."""
-_MOST_OF_THE_DATA = 0.75
-"""Below this share, what a narrow code protects is not worth all the savings."""
+"""Free space lies in pieces on many disks, so a rebuild cannot use the last tenth of it."""
+_ROUNDING = 1 - 1e-6
+
+_log = logging.getLogger("tiger")
+_log.addHandler(logging.NullHandler())
+
+
+class Rung(NamedTuple):
+    """One step on the ladder from the spread that is asked for down to none."""
+
+    spread: Spread
+    fitting: Flags
+    """The schemes of which one stripe can keep this spread."""
+    suited: Flags
+    """Those that hold what the baseline would, also without any one host or rack."""
+    capacity_bytes: Floats
+    """The raw bytes that each scheme could hold, and last the baseline."""
 
 
 class Demands(NamedTuple):
-    """What the settings come to on the live disks."""
+    """The failure domains in force, given the settings and the live disks."""
 
     level: Level
-    spread: Spread
-    """What every placement should keep."""
-    judged: Spread
-    """A stripe that does not keep this is exposed."""
-    fallbacks: tuple[Spread, ...]
-    """From `judged` down to nothing: for data that must go somewhere."""
-    allowed_schemes: Flags
+    rungs: tuple[Rung, ...]
+    best_rung: int
+    """The first that is asked of a volume: under `auto`, the first that the baseline can keep."""
+    unexposed_rungs: int
+    """How many of the rungs survive the loss of any one of `units`."""
+    full_rung: int
+    """The first on which the baseline holds all of its data."""
     fewest_units: int
-    largest_unit_bytes: float
-    """Of the levels in `spread`."""
+    baseline_user_bytes: float
     rebuild_level: Level
     rebuild_bytes: float
-    """The largest unit that the baseline could be rebuilt without, and its capacity."""
-    unenforced: Ids
-    """The labels of each named level that `auto` had to give up, as in a `Spread`."""
+    """The largest unit that the full baseline could be rebuilt without, and its capacity."""
 
     @property
-    def is_enforced(self) -> bool:
-        """False where hosts are named, but are too few or too uneven to be survived."""
-        return len(self.judged.units) == len(self.spread.units)
+    def units(self) -> Ids:
+        """A stripe is exposed if the loss of one of these would destroy it."""
+        return self.rungs[0].spread.units
 
 
 class Topology:
     def __init__(self, config: Config, catalog: Catalog, disks: Disks) -> None:
         self._config, self._catalog, self._disks = config, catalog, disks
-        self._counted = np.zeros(0, bool)
-        self._units = [Units(np.zeros(1), np.zeros(1))] * 3
-        self._known: tuple[tuple[int, int], Demands] | None = None
-
-    @property
-    def is_required(self) -> bool:
+        self.is_required = config.survive != "auto"
         """Whether the user named the level, so that new data may not settle for less."""
-        return self._config.survive != "auto"
+        rules = catalog.rules_and_baseline
+        self._widths, self._overheads = rules["n"].copy(), rules["n"] / rules["k"]
+        self._parities = np.append(catalog.n - catalog.k, rules["sure_losses"][-1])
+        self._known: tuple[int, Demands] | None = None
+        self._has_warned = False
 
     @property
     def demands(self) -> Demands:
-        key = len(self._disks), len(self._disks.live)
-        if self._known is None or self._known[0] != key:
-            self._count_units()
-            self._known = key, self._work_out()
+        if self._known is None or self._known[0] != self._disks.changes:
+            self._known = self._disks.changes, self._work_out()
         return self._known[1]
 
     @property
@@ -77,100 +80,137 @@ class Topology:
         spare_bytes = self._disks.total_capacity_bytes * (1 - self._config.fullness)
         return min(spare_bytes, max(spare_bytes / 2, _RESERVE_SLACK * self.demands.rebuild_bytes))
 
-    def _labels(self) -> tuple[Ids, Ids, Ids]:
-        return self._disks.host, self._disks.rack, self._disks.datacenter
+    def menu(self, data_class: str, rung: int) -> Ints:
+        """The schemes of a class that new volumes may have on a rung, cheapest first."""
+        menu, (_, fitting, suited, _) = self._catalog.menu(data_class), self.demands.rungs[rung]
+        return np.asarray(menu[suited[menu]] if suited[menu].any() else menu[fitting[menu]])
 
-    def _count_units(self) -> None:
-        """In whole megabytes, which add up the same in any order."""
-        disks, names = self._disks, (self._disks.hosts, self._disks.racks, self._disks.datacenters)
-        if not any(own.names for own in names):
-            return
-        live, counted = disks.live_bytes > 0, np.zeros(len(disks), bool)
-        counted[: len(self._counted)], self._counted = self._counted, live
-        ids = np.flatnonzero(live != counted)
-        signs = np.where(live[ids], 1.0, -1.0)
-        for level, labels in enumerate(self._labels()):
-            units, count = labels[ids] + 1, len(names[level].names) + 1
-            changes = (np.bincount(units, own, count) for own in (signs, signs * self._sizes(ids)))
-            before = self._units[level]
-            self._units[level] = changed = Units(*(own.astype(float) for own in changes))
-            changed.disks[: len(before.disks)] += before.disks
-            changed.capacity[: len(before.disks)] += before.capacity
+    def spreads_down_to(self, rung: int) -> list[Spread]:
+        """For single fragments. Even one that must expose its stripe crowds a host no more than
+        it has to."""
+        rungs = self.demands.rungs
+        spreads, lowest = [step.spread for step in rungs[: rung + 1]], self.demands.units[:1]
+        if len(lowest) and rung == len(rungs) - 1:
+            excesses = (1 << power for power in range(self._catalog.width.bit_length() - 1))
+            spreads[-1:-1] = (Spread(lowest, -excess) for excess in excesses)
+        return spreads
 
-    def _sizes(self, ids: Ints | Flags) -> np.ndarray:
-        return np.asarray(-(-self._disks.capacity_bytes[ids] // _MEGABYTE))
+    def rungs_for_new_data(self, user_bytes: float) -> range:
+        """Data that the baseline would have no room for is not exposed in order to store it."""
+        demands = self.demands
+        may_expose = not self.is_required and user_bytes < demands.baseline_user_bytes
+        return range(len(demands.rungs) if may_expose else demands.full_rung + 1)
+
+    def holds(self, space: Space, spread: Spread, losing: int | None = None) -> Floats:
+        """The raw bytes that fit in `space` under each scheme, and last under the baseline."""
+        raw_bytes = np.empty(len(self._widths))
+        for parities in set(self._parities.tolist()):
+            alike, limits = self._parities == parities, limits_of(space, spread, parities)
+            raw_bytes[alike] = space.holds(self._widths[alike], limits, losing)
+        return raw_bytes
+
+    def room_bytes(
+        self, free_bytes: Ints, rung: int, keep_free_bytes: float, user_bytes: float
+    ) -> Floats:
+        """For each scheme, the raw bytes that new volumes may still take.
+
+        The reserve must lie where the scheme can use it, so free space that is stranded on a few
+        large disks does not count. Only the baseline may use up the rest, until the cluster holds
+        what it would without Tiger.
+        """
+        disks, demands, catalog = self._disks, self.demands, self._catalog
+        spread, _, _, capacity_bytes = demands.rungs[rung]
+        usable_bytes = self.holds(Space(free_bytes, spread.units), spread)[:-1]
+        reserve_bytes = keep_free_bytes * capacity_bytes[:-1] / max(disks.total_capacity_bytes, 1)
+        reserve_bytes[catalog.rules["last_resort"] & (user_bytes < demands.baseline_user_bytes)] = 0
+        # Fragments on dead disks count as taking space, since they are about to.
+        most_bytes = max(free_bytes.sum(dtype=float) - keep_free_bytes, 0)
+        return np.asarray((usable_bytes - reserve_bytes).clip(0, most_bytes))
+
+    def outgrown(self, rung: int, user_bytes: float) -> Flags:
+        """The schemes that are too wide for the disks to hold this data, as the baseline would."""
+        held_bytes = self.demands.rungs[rung].capacity_bytes / self._overheads
+        needed_bytes = min(user_bytes / self._config.fullness, held_bytes[-1])
+        is_wide = self._widths > self._widths[-1]
+        return np.asarray(is_wide & (held_bytes < needed_bytes * _ROUNDING))[:-1]
+
+    def warn_if_exposing(self, rung: int) -> None:
+        """Data is being placed on this rung. The first that is exposed by it is logged."""
+        if rung >= self.demands.unexposed_rungs and not self._has_warned:
+            self._has_warned, unit = True, max(self.demands.level, Level.HOST).name.lower()
+            _log.warning(
+                f"data is now placed where the loss of one {unit} would destroy it, since too "
+                f"few {unit}s have room: add {unit}s, or disks to the smallest"
+            )
 
     def _work_out(self) -> Demands:
-        config, catalog, units = self._config, self._catalog, self._units
-        level, raw = self._level(), config.fullness * float(units[0].capacity.sum())
+        config, disks = self._config, self._disks
+        labels = {
+            Level.HOST: (disks.host, disks.hosts),
+            Level.RACK: (disks.rack, disks.racks),
+            Level.DATACENTER: (disks.datacenter, disks.datacenters),
+        }
+        highest = Level[config.survive.upper()] if self.is_required else Level.RACK
+        named = [level for level, (_, names) in labels.items() if level <= highest and names.names]
+        units = np.stack([labels[level][0] for level in named]) if named else NO_SPREAD.units
+        space = Space(disks.live_bytes, units)
+        full_bytes = config.fullness * space.total_bytes * _ROUNDING
+
+        def baseline_holds(rows: int, spare: int = 0, losing: int | None = None) -> float:
+            limits = limits_of(space, Spread(units[:rows], spare), self._parities[-1])
+            return min(full_bytes, float(space.holds(self._widths[-1:], limits, losing)[0]))
+
+        level, rows = highest, len(named)
+        if not self.is_required:
+            kept = [row for row in range(rows) if space.largest_bytes[row + 1]]
+            kept = [row for row in kept if baseline_holds(row + 1)]
+            level = named[kept[-1]] if kept else Level.DISK
+            # Hosts are judged even where they are too few, so that the fleet is told so.
+            rows = sum(other <= max(level, Level.HOST) for other in named)
         spare = 1 if config.spare_parities == "auto" else config.spare_parities
-        if config.spare_parities == "auto" or not self.is_required:
-            while spare and not could_survive(catalog.baseline, units[:level], raw, spare):
-                spare -= 1
-        judged_level = level if self.is_required else max(level, Level.HOST)
-        named = [own for own in range(judged_level) if units[own].disks[1:].any()]
-        labels = np.stack([self._labels()[own] for own in named]) if named else NO_SPREAD.units
-        binding = [units[own] for own in named if own < level]
-        allowed = catalog.rules["sure_losses"] > spare if spare else np.ones_like(catalog.adaptive)
-        for own in binding:
-            allowed &= self._suit(own, raw, spare) | catalog.rules["last_resort"]
-        is_the_same = not spare and len(binding) == len(named)
-        fallbacks = [Spread(labels[:rows], 0) for rows in range(len(named) - is_the_same, 0, -1)]
-        excesses = (1 << power for power in range(catalog.width.bit_length() - 1))
-        fallbacks += [*(Spread(labels[:1], -excess) for excess in excesses), NO_SPREAD]
-        above = () if self.is_required else range(level, Level.RACK)
-        given_up = [own for own in above if units[own].disks[1:].any()]
+        while spare and (config.spare_parities == "auto" or not self.is_required):
+            if spare < self._parities[-1] and baseline_holds(rows, spare) >= baseline_holds(rows):
+                break
+            spare -= 1
+        steps = [(rows, spare), *((fewer, 0) for fewer in range(rows, -1, -1) if rows)]
+        steps = list(dict.fromkeys(steps))
+        rungs = tuple(self._rung(space, Spread(units[:count], spare)) for count, spare in steps)
+        held = [baseline_holds(*step) for step in (steps[:1] if self.is_required else steps)]
+        rebuilt = [row + 1 for row in range(rows) if baseline_holds(row + 1, 0, row) >= full_bytes]
+        has_patterns = not self._catalog.is_mds.all()
         return Demands(
             level,
-            Spread(labels[: len(binding)], spare),
-            Spread(labels, 0),
-            tuple(fallbacks) if named or spare else (),
-            allowed,
-            min((own.number() for own in binding), default=catalog.width),
-            max((own.capacity[1:].max() for own in binding), default=0.0) * _MEGABYTE,
-            *self._rebuildable([own for own in named if own < level], raw),
-            np.stack([self._labels()[own] for own in given_up]) if given_up else NO_SPREAD.units,
+            rungs,
+            int(np.argmax(np.array(held) > 0)),
+            sum(count == rows for count, _ in steps),
+            held.index(max(held)),
+            max(space.places([1] * rows + [MAX_WIDTH] * (len(named) - rows)), 1)
+            if has_patterns
+            else MAX_WIDTH,
+            max(held) / self._overheads[-1] / _ROUNDING,
+            named[rebuilt[-1] - 1] if rebuilt else Level.DISK,
+            space.largest_bytes[rebuilt[-1] if rebuilt else 0],
         )
 
-    def _level(self) -> Level:
-        config, baseline, (hosts, racks, _) = self._config, self._catalog.baseline, self._units
-        if self.is_required:
-            return Level[config.survive.upper()]
-        level = survivable_level(baseline, hosts, racks, config.fullness)
-        for higher in (Level.RACK, Level.HOST):
-            if higher > level and self._units[higher - 1].disks[1:].any():
-                failed = self._disks.access == Access.FAILED
-                ids = np.flatnonzero(failed | (self._disks.state == DiskState.LIVE))
-                labels, sizes = np.stack(self._labels())[:, ids], self._sizes(ids).astype(float)
-                if survivable_once_repaired(
-                    baseline, higher, labels, sizes, failed[ids], config.fullness
-                ):
-                    return higher
-        return Level.HOST if level == Level.DISK and self._hosts_nearly_do(hosts) else level
+    def _rung(self, space: Space, spread: Spread) -> Rung:
+        rules, overheads = self._catalog.rules_and_baseline, self._overheads
+        capacity_bytes = self.holds(space, spread)
+        # A rebuild may use up the spare parities.
+        rebuilding = Spread(spread.units, 0)
+        # A stripe that is as wide as the fleet outlives one disk by becoming narrower.
+        rows = np.flatnonzero(np.array(space.largest_bytes[1:]) > space.largest_bytes[0])
+        losses = [self.holds(space, rebuilding, row) for row in rows[rows < len(spread.units)]]
+        suited = np.ones(len(rules), bool)
+        for raw_bytes in (capacity_bytes, *losses):
+            needed_bytes = min(self._config.fullness * space.total_bytes, raw_bytes[-1]) * _ROUNDING
+            suited &= raw_bytes / overheads > needed_bytes / overheads[-1]
+        # A scheme that costs more than the baseline is for disks on which that is unsafe.
+        suited |= rules["last_resort"]
+        fitting = (capacity_bytes > 0) & (rules["sure_losses"] > spread.spare_parities)
+        return Rung(spread, fitting[:-1], (fitting & suited)[:-1], capacity_bytes)
 
-    def _hosts_nearly_do(self, hosts: Units) -> bool:
-        """Whether most of the data could survive a host, and the rest still fit on the largest.
 
-        To expose the last of the data is better than to expose all of it.
-        """
-        baseline, raw = self._catalog.baseline, self._config.fullness * hosts.capacity.sum()
-        too_large = hosts.capacity[1:] > sure_losses(baseline) * raw / baseline.n
-        has_room = hosts.disks[1:][too_large].sum() >= baseline.n
-        return bool(has_room) and could_survive(baseline, [hosts], _MOST_OF_THE_DATA * raw)
-
-    def _suit(self, units: Units, raw: float, spare: int) -> Flags:
-        """The schemes that leave a unit to rebuild on, and that hold what the baseline would."""
-        catalog = self._catalog
-        parities, raws = catalog.n - catalog.k, raw * catalog.overhead / catalog.baseline.overhead
-        suited = catalog.n <= np.minimum(
-            (units.number() - 1) * parities, units.number() * (parities - spare)
-        )
-        if units.capacity[1:].max() * catalog.width > raws.min():
-            suited &= units.can_hold(catalog.n, parities - spare, raws)
-        return np.asarray(suited)
-
-    def _rebuildable(self, levels: list[int], raw: float) -> tuple[Level, float]:
-        for own in reversed(levels):
-            if could_survive(self._catalog.baseline, [self._units[own].without_largest()], raw):
-                return Level(own + 1), float(self._units[own].capacity[1:].max()) * _MEGABYTE
-        return Level.DISK, float(max(self._disks.live_by_capacity, default=0))
+def limits_of(space: Space, spread: Spread, parities: int) -> list[int]:
+    """The most chunks in a unit of each of the space's levels, under a code with these parities."""
+    limits = [max(int(parities) - spread.spare_parities, 0)] * len(spread.units)
+    return limits + [MAX_WIDTH] * (len(space.largest_bytes) - 1 - len(limits))

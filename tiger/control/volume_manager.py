@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiger.arrays import Flags, Ids, Ints, kernel, leaf_kernel
+from tiger.arrays import Flags, Floats, Ids, Ints, kernel, leaf_kernel
 from tiger.control.allocator import Proposals
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks
@@ -46,6 +46,11 @@ class VolumeManager:
         volumes = self._volumes
         return np.asarray(-(-volumes.user_bytes[ids] // self._catalog.k[volumes.scheme[ids]]))
 
+    def stored_bytes_by_disk(self) -> Ints:
+        ids, totals = self._volumes.live_ids, np.zeros(len(self._disks), np.int64)
+        _take(totals, self._volumes.members[ids], -self.stored_fragment_bytes(ids))
+        return totals
+
     def free_bytes(self) -> float:
         """Fragments on dead disks count as taking space, since they are about to."""
         return float(self._disks.free_bytes.sum(dtype=float))
@@ -63,16 +68,16 @@ class VolumeManager:
         grains: Ints,
         most_bytes: int,
         user_bytes: float,
-        keep_free_bytes: float,
+        room_bytes: Floats,
     ) -> Drafts:
         """Hold space for proposals in turn until `user_bytes` fit. Pass the drafts to `create`.
 
         A fragment is a whole number of its grain, and over `most_bytes` only if one grain is.
+        `room_bytes` is, for each proposal, the most that all may take up to and including it.
         """
         schemes, members, constraints = proposals
-        spare_bytes = self.free_bytes() - keep_free_bytes if keep_free_bytes else np.inf
         k = np.where(schemes == NO_SCHEME, 0, self._catalog.k[schemes])
-        limits = float(most_bytes), user_bytes, spare_bytes
+        limits = float(most_bytes), user_bytes, room_bytes
         sizes = _hold(members, k, self._catalog.n[schemes], grains, self._disks.free_bytes, limits)
         kept = sizes > 0
         return Drafts(schemes[kept], members[kept], sizes[kept], constraints[kept])
@@ -88,6 +93,15 @@ class VolumeManager:
     def take_space(self, members: Ids, fragment_bytes: Ints) -> None:
         """Take so much on each disk of each row, or with a negative size give it back."""
         _take(self._disks.free_bytes, members, fragment_bytes)
+
+    @contextmanager
+    def withholding(self, disk_bytes: int) -> Iterator[None]:
+        """Meanwhile every disk keeps so much of its free space from the moves that are planned."""
+        self._disks.free_bytes -= disk_bytes
+        try:
+            yield
+        finally:
+            self._disks.free_bytes += disk_bytes
 
     @contextmanager
     def trimming(self) -> Iterator[Callable[[], None]]:
@@ -120,6 +134,7 @@ class VolumeManager:
         """Add a stripe's bytes, or with a negative size take them out. It makes no history."""
         volumes = self._volumes
         volumes.user_bytes[volume] += user_bytes
+        self.user_bytes += user_bytes
         volumes.unsaved[volume] = True
         if user_bytes < 0 and not volumes.user_bytes[volume]:
             self._destroy_if_empty(np.array([volume], np.int32))
@@ -156,6 +171,7 @@ class VolumeManager:
                 self.take_space(members, sizes)
                 moves["target_volume"] = volumes.add(schemes, members, sizes, why, self.day)
             leaving_bytes = moves["user_bytes"] if leaving_bytes is None else leaving_bytes
+            self.user_bytes += sum((moves["user_bytes"] - leaving_bytes).tolist())
             np.subtract.at(volumes.user_bytes, ids, leaving_bytes)
             np.add.at(volumes.user_bytes, moves["target_volume"], moves["user_bytes"])
             volumes.unsaved[moves["target_volume"]] = True
@@ -243,20 +259,22 @@ def _reserve(moves: Moves, sign: int, volumes: tuple[Ids, Ints, Ints], free_byte
 
 @kernel
 def _hold(
-    rows: Ids, k: Ints, n: Ints, grains: Ints, free_bytes: Ints, limits: tuple[float, float, float]
+    rows: Ids, k: Ints, n: Ints, grains: Ints, free_bytes: Ints, limits: tuple[float, float, Floats]
 ) -> Ints:
     """The fragment size of each row, or zero for one that is not needed or no longer fits."""
-    (most_bytes, user_bytes, spare_bytes), sizes = limits, np.zeros(len(rows), np.int64)
+    (most_bytes, user_bytes, room_bytes), sizes = limits, np.zeros(len(rows), np.int64)
+    taken_bytes = 0.0
     for row in range(len(rows)):
         if user_bytes > 0 and k[row] > 0:
-            size = int(min(max(most_bytes, grains[row] + 1.0), max(spare_bytes, 0.0) / n[row]))
+            spare_bytes = max(room_bytes[row] - taken_bytes, 0.0)
+            size = int(min(max(most_bytes, grains[row] + 1.0), spare_bytes / n[row]))
             for position in range(n[row]):
                 size = min(size, free_bytes[rows[row, position]])
             sizes[row] = max(size, 0) // grains[row] * grains[row]
             for position in range(n[row]):
                 free_bytes[rows[row, position]] -= sizes[row]
             user_bytes -= float(k[row]) * sizes[row]
-            spare_bytes -= float(n[row]) * sizes[row]
+            taken_bytes += float(n[row]) * sizes[row]
     return sizes
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tiger.arrays import Flags, Floats, Ids, Ints, kernel, leaf_kernel
+from tiger.arrays import Flags, Floats, Ids, Ints, States, kernel, leaf_kernel
 from tiger.control.columns import Columns
 from tiger.placement.policy import NO_DISK
 
@@ -27,6 +27,9 @@ class Volumes(Columns):
     planned: Ids
     """How many reserved moves start from this volume."""
     health: Ids
+    rung: States
+    """The first of the topology's rungs whose spread it keeps."""
+    blocked_by: States
     exposed: Flags
     """The loss of one host, or of the unit that is to be survived, would destroy it."""
     unchecked: Flags
@@ -42,6 +45,7 @@ class Volumes(Columns):
             **dict.fromkeys(("fragment_bytes", "user_bytes", "incoming_bytes"), "i8"),
             **dict.fromkeys(("live", "exposed", "unchecked", "disturbed", "unsaved"), "?"),
             **dict.fromkeys(("members", "_next_slot"), ("i4", width)),
+            **dict.fromkeys(("rung", "blocked_by"), "i1"),
             health="i4",
             planned="i4",
         )
@@ -81,7 +85,7 @@ class Volumes(Columns):
         _index(self._first_slot, self._next_slot, self.members, ids, False)
         self.live[ids] = self.exposed[ids] = self.unchecked[ids] = self.disturbed[ids] = False
         self.destroyed_day[ids], self.health[ids], self.unsaved[ids] = day, 0, True
-        self._live_ids = None
+        self.blocked_by[ids], self._live_ids = 0, None
 
     def move_fragments(self, ids: Ids, positions: Ids, targets: Ids) -> None:
         self._cover(targets)
@@ -109,12 +113,6 @@ class Volumes(Columns):
 
     def mean_over_disks(self, ids: Ids, values: Floats) -> Floats:
         return _mean_over_disks(self.members, ids, values)
-
-    def sum_by_disk(self, values: Ints, disks: int) -> Ints:
-        """For each disk, the sum of a value of each live volume that it has a fragment of."""
-        totals, members = np.zeros(disks + 1, np.int64), self.members[self.live]
-        np.add.at(totals, members.ravel(), values[self.live].repeat(members.shape[1]))
-        return totals[:-1]  # NO_DISK reaches the last item.
 
     def _cover(self, disks: Ids) -> None:
         if (needed := int(disks.max(initial=0)) + 1) > len(self._first_slot):

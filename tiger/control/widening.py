@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tiger.arrays import Flags, Floats, Ids, Ints
+from tiger.arrays import Flags, Floats, Ids
 from tiger.control.allocator import Need, Request
 from tiger.control.moves import NO_MOVES, Cause, Moves
 from tiger.control.policy import PolicyParts
 from tiger.control.rate_limiter import RateLimiter
 from tiger.reliability.constraints import Constraint
 from tiger.reliability.mttdl import LEAST_AFR
-from tiger.reliability.safety import NO_SCHEME
+from tiger.reliability.safety import NO_SCHEME, Goal
 from tiger.units import DAYS_PER_YEAR
 
 _SERVICE_DAYS = 6 * DAYS_PER_YEAR
@@ -24,8 +24,6 @@ _AFR_WANDER = 0.4
 """The standard deviation of a year's change in the logarithm of a fleet's outlook, as in
 Backblaze's logs."""
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
-_SWAP_SHARE = 0.02
-"""Swaps save no space themselves, so they get only this share of the day's remaining budget."""
 
 
 class Widener:
@@ -39,63 +37,52 @@ class Widener:
         self._topology, self._allocator, self._mover = parts.topology, parts.allocator, parts.mover
 
     def plans(self, limiter: RateLimiter, rng: np.random.Generator) -> Iterator[Moves]:
-        catalog, lesser = self._catalog, self._catalog.one_less_parity
-        can_drop = (lesser >= 0) & (catalog.tolerated_afr[lesser] > 2 * LEAST_AFR)
-        in_use = self._volumes.schemes_in_use(len(lesser))
-        can_drop &= in_use & self._topology.demands.allowed_schemes[lesser]
-        if can_drop.any() and len(ids := self._candidates(can_drop)):
-            yield self._mover.drop_parity(ids)
-            in_use = self._volumes.schemes_in_use(len(lesser))
-        for data_class in catalog.classes:
-            yield self._widen(data_class, in_use, limiter, rng)
+        catalog, volumes, lesser = self._catalog, self._volumes, self._catalog.one_less_parity
+        rungs, in_use = self._topology.demands.rungs, volumes.schemes_in_use(len(lesser))
+        can_drop = in_use & (lesser >= 0) & (catalog.tolerated_afr[lesser] > 2 * LEAST_AFR)
+        for rung, ids in self._idle_by_rung(can_drop):
+            ids = ids[rungs[rung].suited[lesser[volumes.scheme[ids]]]]
+            # Even the baseline needs headroom here, or a wavering AFR would add and drop in turn.
+            scale, disks = 1 + self._config.headroom, self._disks
+            goal = Goal(disks.outlook * scale, disks.afr * scale, 1.0, True)
+            ids = self._mover.keeping(rungs[rung].spread).can_spare_parity(ids, goal)
+            yield self._mover.drop_parity(ids, Cause.OVER_PROTECTED)
+            in_use = volumes.schemes_in_use(len(lesser))
+        thresholds = self._worth_widening_to(self._service_days_left())
+        for number, data_class in enumerate(catalog.classes):
+            costly = in_use & catalog.adaptive & (catalog.class_number == number)
+            costly &= thresholds >= catalog.overhead[catalog.menu(data_class)[0]]
+            for rung, ids in self._idle_by_rung(costly):
+                ids = ids[volumes.constraint[ids] != Constraint.BLOCK_SIZE.value]
+                cheapest = catalog.overhead[self._topology.menu(data_class, rung)].min(
+                    initial=np.inf
+                )
+                if (thresholds[volumes.scheme[ids]] >= cheapest).any():
+                    yield self._widen(ids, data_class, rung, limiter, rng)
 
-    def idle(self, schemes: Flags) -> Ids:
-        """Healthy volumes of these schemes that no planned move involves."""
-        self._inspector.inspect()
-        ids = self._volumes.of_schemes(schemes)
-        return self._volumes.unplanned(ids[self._volumes.health[ids] == 0])
-
-    def strain(self, ids: Ids) -> Floats:
-        """The mean outlook of a volume's disks over what its scheme tolerates."""
-        tolerated = self._catalog.tolerated_afr[self._volumes.scheme[ids]].clip(LEAST_AFR)
-        return np.asarray(self._volumes.mean_over_disks(ids, self._disks.outlook) / tolerated)
-
-    def _candidates(self, schemes: Flags) -> Ids:
-        """Where hosts or racks are too uneven to be enforced, what survives one is left alone."""
-        ids, volumes = self.idle(schemes), self._volumes
-        if not len(self._topology.demands.unenforced):
-            return ids
-        survivals = self._inspector.unenforced_survivals(volumes.scheme[ids], volumes.members[ids])
-        return np.asarray(ids[survivals == 0])
-
-    def _widenable(self, schemes: Flags) -> Ids:
-        ids = self._candidates(schemes)
-        return np.asarray(ids[self._volumes.constraint[ids] != Constraint.BLOCK_SIZE.value])
+    def _idle_by_rung(self, schemes: Flags) -> Iterator[tuple[int, Ids]]:
+        if schemes.any():
+            rungs = self._volumes.rung[ids := self._inspector.idle(schemes)]
+            for rung in np.flatnonzero(np.bincount(rungs)).tolist():
+                yield rung, self._volumes.unplanned(ids[rungs == rung])
 
     def _widen(
-        self, data_class: str, in_use: Flags, limiter: RateLimiter, rng: np.random.Generator
+        self, ids: Ids, data_class: str, rung: int, limiter: RateLimiter, rng: np.random.Generator
     ) -> Moves:
         """Coalesce the costliest volumes into the wider ones that today's disks allow."""
-        catalog, volumes, menu = self._catalog, self._volumes, self._allocator.menu(data_class)
-        thresholds = self._worth_widening_to(service_days := self._service_days_left())
-        costly = in_use & catalog.adaptive & (catalog.class_number == catalog.class_number[menu[0]])
-        costly &= thresholds >= catalog.overhead[menu[0]]
-        if not costly.any():
-            return NO_MOVES
-        usual = self._allocator.usual_scheme(data_class, rng)
-        overhead = catalog.overhead[usual]
+        catalog, volumes = self._catalog, self._volumes
+        usual = self._allocator.usual_scheme(data_class, rng, rung)
         # A last resort keeps no headroom, so data that moved to one might soon have to move back.
-        is_futile = usual == NO_SCHEME or catalog.rules["last_resort"][usual]
-        if is_futile or thresholds[costly].max() < overhead:
-            return self._free_safe_disks(menu, thresholds * costly, limiter, rng)
-        thresholds = self._worth_widening_to(min(service_days, self._days_until_outgrown(usual)))
-        costly &= thresholds >= overhead
-        if not (costly.any() and len(ids := self._widenable(costly))):
+        if usual == NO_SCHEME or catalog.rules["last_resort"][usual]:
             return NO_MOVES
+        days = min(self._service_days_left(), self._days_until_outgrown(usual))
+        overhead, thresholds = catalog.overhead[usual], self._worth_widening_to(days)
+        ids = ids[(thresholds[volumes.scheme[ids]] >= overhead) & volumes.live[ids]]
         ids = ids[np.argsort(-thresholds[volumes.scheme[ids]], kind="stable")]
         ids = ids[: limiter.admit(volumes.user_bytes[ids] * (1 + overhead))]
         # Widening gives back more than it takes, so it may borrow half of the rebuild reserve.
-        request = Request(Need.OPTIONAL, data_class, overhead, self._topology.reserve_bytes / 2)
+        keep_free_bytes, rungs = self._topology.reserve_bytes / 2, range(rung, rung + 1)
+        request = Request(Need.OPTIONAL, data_class, overhead, keep_free_bytes, rungs=rungs)
         return self._mover.restripe_what_fits(ids, request, Cause.OVER_PROTECTED, rng, ids)
 
     def _worth_widening_to(self, days: float) -> Floats:
@@ -116,24 +103,3 @@ class Widener:
         tolerated, outlook = self._catalog.tolerated_afr[scheme], self._disks.mean_outlook()
         margin = math.log(max(tolerated / max(outlook, LEAST_AFR), 1))
         return DAYS_PER_YEAR * (margin / (_MEDIAN_OF_ABSOLUTE_NORMAL * _AFR_WANDER)) ** 2
-
-    def _free_safe_disks(
-        self, menu: Ints, thresholds: Floats, limiter: RateLimiter, rng: np.random.Generator
-    ) -> Moves:
-        """Swap over-protected volumes onto riskier disks, if that is what widening waits for.
-
-        So it is when the fleet as a whole could bear the overhead that makes widening some volume
-        worth it, but its free space cannot.
-        """
-        catalog, disks, scale = self._catalog, self._disks, self._mover.comfortable().scale
-        if not disks.live:
-            return NO_MOVES
-        bearable = menu[catalog.tolerated_afr[menu] / scale >= disks.mean_outlook() * scale]
-        waiting = thresholds >= catalog.overhead[bearable].min(initial=np.inf)
-        if not (waiting.any() and len(self._widenable(waiting))):
-            return NO_MOVES
-        ids = self._candidates(np.arange(len(catalog.entries)) == menu[0])
-        ids = ids[self.strain(ids) * scale < 1 / scale]
-        costs = 2 * self._manager.stored_fragment_bytes(ids)
-        ids = ids[costs.cumsum(dtype=float) <= limiter.left_bytes * _SWAP_SHARE]
-        return self._mover.free_safest_disk(ids, rng) if len(ids) else NO_MOVES

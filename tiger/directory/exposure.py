@@ -14,7 +14,8 @@ from tiger.arrays import Flags, Ints
 from tiger.directory import schema
 from tiger.directory.bulk import next_id
 from tiger.reliability.codes import Code, parse_code
-from tiger.reliability.domains import Level, Units, survivable_level, survivable_once_repaired
+from tiger.reliability.erasures import sure_losses
+from tiger.reliability.topology import Level
 
 NOT_EXPOSED = len(Level)
 NO_UNIT = -1
@@ -98,22 +99,18 @@ class Topology:
     def _automatic_level(
         self, connection: sa.Connection, day: int, settings: Mapping[str, Any]
     ) -> Level:
-        """Hosts at least, so that a fleet with too few of them is told so."""
+        """Racks if one stripe of the baseline could survive one. Else hosts, even if too few."""
         if not self.names[Level.RACK]:
             return Level.HOST
-        own = schema.disks.c
-        is_live = sa.func.coalesce(own.ended_day, day + 1) > day
-        query = sa.select(_joined(own.id), _joined(own.capacity_bytes)).where(
-            own.deployed_day <= day, is_live | (own.state == "failed") | (own.vanished == 1)
-        )
-        ids, capacity_bytes = map(_integers, connection.execute(query).one())
-        labels, sizes = self.units[Level.HOST : Level.DATACENTER, ids], capacity_bytes.astype(float)
-        failed = self._failed[ids]
-        hosts, racks = (Units.of(row[~failed], sizes[~failed]) for row in labels)
-        baseline, fullness = parse_code(settings["baseline"]), settings["fullness"]
-        if survivable_once_repaired(baseline, Level.RACK, labels, sizes, failed, fullness):
-            return Level.RACK
-        return max(Level.HOST, survivable_level(baseline, hosts, racks, fullness))
+        disks, baseline = schema.disks.c, parse_code(settings["baseline"])
+        is_live = (disks.deployed_day <= day) & (sa.func.coalesce(disks.ended_day, day + 1) > day)
+        ids = _integers(connection.scalar(sa.select(_joined(disks.id)).where(is_live)))
+        chunks = np.ones(len(ids))
+        for units in self.units[Level.HOST : Level.DATACENTER, ids]:
+            sharing = np.bincount(units + 1, chunks)[units + 1] * (units != NO_UNIT)
+            chunks /= np.maximum(sharing / max(sure_losses(baseline), 1e-9), 1)
+        has_racks = (self.units[Level.RACK, ids] != NO_UNIT).any()
+        return Level.RACK if has_racks and round(chunks.sum()) >= baseline.n else Level.HOST
 
 
 def _joined(column: sa.ColumnElement[int]) -> sa.ColumnElement[str]:

@@ -27,6 +27,7 @@ class StoredVolumes(NamedTuple):
     constraints: Ints
     created_day: Ints
     destroyed_day: Ints
+    blocked_by: Ints
 
 
 def restore(connection: sa.Connection, plane: ControlPlane, day: int) -> None:
@@ -70,6 +71,8 @@ def read_disks(connection: sa.Connection, disks: Disks) -> None:
     if down := connection.execute(query).all():
         disks.mark_down(*map(np.array, zip(*down, strict=True)))
     disks.mark_vanished(ids[connection.scalars(sa.select(own.id).where(own.vanished == 1)).all()])
+    query = sa.select(own.id, own.drain_bytes).where(own.drain_bytes.is_not(None))
+    np.put(disks.drain_bytes, *select_integers(connection, query))
     absences = schema.absences.c
     query = sa.select(absences.disk_id, absences.first_day, absences.last_day).order_by(absences.id)
     disks.absences = list(zip(*select_integers(connection, query).tolist(), strict=True))
@@ -120,6 +123,7 @@ def read_volumes(
         own.deciding_constraint,
         own.created_day,
         sa.func.coalesce(own.destroyed_day, 0),
+        sa.func.coalesce(own.blocked_by, 0),
     )
     ids, schemes, *others = select_integers(connection, query.where(chosen).order_by(own.id))
     members = np.full((len(ids), width), NO_DISK, np.int32)
@@ -139,12 +143,11 @@ def read_volumes(
 
 
 def _restore_volumes(connection: sa.Connection, plane: ControlPlane) -> None:
-    ids, members, schemes, sizes, user_bytes, constraints, created, destroyed = read_volumes(
-        connection, plane
-    )
+    stored = read_volumes(connection, plane)
+    ids, members, schemes, sizes, user_bytes, constraints, created, destroyed, _ = stored
     _require(np.array_equal(ids, np.arange(len(ids))), "volumes are missing")
     volumes, live = plane.volumes, destroyed == 0
     volumes.add(schemes, members, sizes, constraints, created, destroyed_day=destroyed)
-    volumes.user_bytes[ids] = user_bytes
+    volumes.user_bytes[ids], volumes.blocked_by[ids] = user_bytes, stored.blocked_by
     plane.manager.take_space(members[live], sizes[live])
     plane.manager.user_bytes = sum(user_bytes.tolist())

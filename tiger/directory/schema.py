@@ -72,6 +72,7 @@ disks = Table(
     *_optional(Integer, "down_day"),
     *_optional(Double, "down_time"),  # seconds since 1970
     *_optional(Integer, "vanished"),  # 1 for a retired disk that left with no notice, else null
+    *_optional(BigInteger, "drain_bytes"),  # what a cluster's disk held when it was retired
 )
 
 absences = Table(
@@ -92,6 +93,7 @@ volumes = Table(
     *_optional(Integer, "destroyed_day"),
     # A destroyed volume has no fragments. Its disks' ids are here, as little-endian 32-bit numbers.
     *_optional(LargeBinary, "last_disks"),
+    *_optional(Integer, "blocked_by"),
 )
 
 # No foreign keys: checking them doubles the cost of the largest table. The audit checks instead.

@@ -97,9 +97,10 @@ def _write_disks(connection: sa.Connection, disks: Disks) -> None:
         "down_day": disks.down_day[ids],
         "down_time": disks.down_time[ids] * (disks.down_day[ids] > 0),
         "vanished": disks.vanished[ids].astype(np.int64),
+        "drain_bytes": disks.drain_bytes[ids],
     }
-    nulls = dict.fromkeys(("ended_day", "missing_since", "down_day", "down_time", "vanished"), 0)
-    nulls["stated_afr"] = -1
+    unset = "ended_day missing_since down_day down_time vanished drain_bytes"
+    nulls = dict.fromkeys(unset.split(), 0) | {"stated_afr": -1}
     insert(connection, schema.disks, columns, null_as=nulls, replace=True)
     first = next_id(connection, schema.absences)
     disk, first_day, last_day = np.array(disks.absences[first:], np.int64).reshape(-1, 3).T
@@ -125,8 +126,10 @@ def _write_volumes(connection: sa.Connection, volumes: Volumes, moves: Moves) ->
         "created_day": volumes.created_day[ids],
         "destroyed_day": volumes.destroyed_day[ids],
         "last_disks": last_disks,
+        "blocked_by": volumes.blocked_by[ids].astype(np.int64),
     }
-    insert(connection, schema.volumes, columns, null_as={"destroyed_day": 0}, replace=True)
+    nulls = {"destroyed_day": 0, "blocked_by": 0}
+    insert(connection, schema.volumes, columns, null_as=nulls, replace=True)
 
     table = schema.fragments
     if gone := [{"gone": volume} for volume in ids[~live & (ids < first_new)].tolist()]:

@@ -16,8 +16,9 @@ from tiger.queries.placements import Placements
 from tiger.queries.reader import Reader, reading
 from tiger.queries.rows import Row, to_rows
 from tiger.reliability.codes import parse_code
-from tiger.reliability.domains import Level
+from tiger.reliability.constraints import Obstacle
 from tiger.reliability.savings import space_savings
+from tiger.reliability.topology import Level
 
 _UNITS = tuple(level.name.lower() for level in Level)
 GROUPINGS = ("scheme", "margin", "model", *_UNITS, *PERIODS)
@@ -94,6 +95,11 @@ def volumes(
             "imported": reader.is_import,
             "exposure_level": placed.topology.level.name.lower(),
             "total": _total(reader, placed, rows),
+            "blocked_bytes": {
+                obstacle.name.lower(): float(blocked.sum(dtype=float))
+                for obstacle in list(Obstacle)[1:]
+                if len(blocked := placed.user_bytes[rows][placed.obstacle[rows] == obstacle])
+            },
             "groups": groups,
             "volumes": placed.describe(rows[:limit]),
         }

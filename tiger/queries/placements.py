@@ -21,14 +21,15 @@ from tiger.queries.periods import iso
 from tiger.queries.reader import Condition, Reader
 from tiger.queries.rows import Row, to_rows
 from tiger.reliability.codes import MAX_WIDTH, parse_code
-from tiger.reliability.constraints import Constraint
-from tiger.reliability.domains import Level
+from tiger.reliability.constraints import Constraint, Obstacle
+from tiger.reliability.topology import Level
 from tiger.units import HOURS_PER_YEAR
 
 _SLOTS = MAX_WIDTH + 1
 _MAX_DISKS = 2**27
 _STATES = np.array(["safe", "unsafe", "draining", "degraded"])
 _LEVELS = [*(level.name.lower() for level in Level), None]
+_OBSTACLES = [obstacle.name.lower() if obstacle else None for obstacle in Obstacle]
 # The baseline at its own AFR meets the target exactly; rounding must not turn that into a miss.
 _MARGIN_DIGITS = 9
 
@@ -54,9 +55,12 @@ class Placements:
         is_live = own.destroyed_day.is_(None) | (own.destroyed_day > day)
         self._chosen = (own.created_day <= day) & is_live if only is None else own.id.in_(only)
         columns = (own.id, own.scheme_id, own.user_bytes, own.deciding_constraint, own.created_day)
-        values = np.array(reader.integers(columns, self._chosen))
-        values = values[:, values[0].argsort()]
-        self.ids, self.scheme, self.user_bytes, self.constraint, self.created_day = values
+        # The directory holds the obstacles of the last plan alone.
+        obstacle = sa.func.coalesce(own.blocked_by, 0) * int(day == reader.day)
+        values = np.array(reader.integers((obstacle, *columns), self._chosen))
+        values = values[:, values[1].argsort()]
+        self.obstacle, self.ids, self.scheme, self.user_bytes, self.constraint = values[:-1]
+        self.created_day = values[-1]
         self._row_of = np.full(self.ids.max(initial=0) + 2, -1)
         self._row_of[self.ids] = np.arange(len(self.ids))
         shapes = np.array([(own.k, own.n) for own in reader.schemes], np.int64).reshape(-1, 2)
@@ -89,6 +93,7 @@ class Placements:
                 "margin": self.margin[rows],
                 "created": list(map(iso, self.created_day[rows].tolist())),
                 "constraint": [name_of(Constraint, own) for own in self.constraint[rows].tolist()],
+                "blocked_by": [_OBSTACLES[number] for number in self.obstacle[rows].tolist()],
                 "exposed_to": [_LEVELS[own] for own in self.exposure[rows].tolist()],
             }
         )

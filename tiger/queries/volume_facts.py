@@ -15,7 +15,7 @@ from tiger.queries.periods import Span, iso
 from tiger.queries.placements import Placements
 from tiger.queries.reader import Reader
 from tiger.queries.rows import Row, to_rows
-from tiger.reliability.domains import Level
+from tiger.reliability.topology import Level
 
 _ONLY = np.zeros(1, np.int64)
 

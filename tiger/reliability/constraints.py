@@ -1,4 +1,4 @@
-"""What can keep a volume from a cheaper scheme. The directory stores these numbers."""
+"""What can keep a volume from a cheaper scheme, or from a move. The directory stores these."""
 
 from enum import IntEnum
 
@@ -15,3 +15,14 @@ class Constraint(IntEnum):
     POLICY = 6
     FAILURE_DOMAINS = 7
     BLOCK_SIZE = 8
+
+
+class Obstacle(IntEnum):
+    """Why the last plan had no move for a volume that is in trouble."""
+
+    NONE = 0
+    NO_ROOM = 1
+    TOO_FEW_UNITS = 2
+    IO_CAP = 3
+    DISKS_DOWN = 4
+    NO_SAFE_SCHEME = 5

@@ -91,3 +91,10 @@ def _check_size(code: Code) -> None:
             f"{patterns:.3g} sets of up to {code.parities + 1} of them, and the limits are "
             f"{MAX_SYMBOLS} symbols and {MAX_PATTERNS:,} sets. Use fewer symbols or parities"
         )
+
+
+def sure_losses(code: Code) -> int:
+    """How many chunks may be lost, whichever they are."""
+    if code.is_mds:
+        return code.parities
+    return min(bitmap.bit_count() for bitmap in minimal_erasures(code)) - 1

@@ -21,9 +21,10 @@ class Space:
     its own. The methods' `limits` give for each row the most chunks of a stripe in one unit.
     """
 
-    def __init__(self, room_bytes: Ints, units: Ids) -> None:
-        self._room_bytes, self._units = room_bytes, units
-        self._unit_bytes, self.total_bytes, largest_disk_bytes = _add_up(room_bytes, units)
+    def __init__(self, room_bytes: Ints, units: Ids, least_bytes: int = 1) -> None:
+        """A disk with less room than `least_bytes` counts as full."""
+        self._given, self._units = (room_bytes, least_bytes), units
+        self._unit_bytes, self.total_bytes, largest_disk_bytes = _add_up(*self._given, units)
         self.largest_bytes: list[float] = [largest_disk_bytes, *self._unit_bytes.max(1).tolist()]
         """The room of the largest disk, and then of the largest unit of each row."""
 
@@ -52,6 +53,12 @@ class Space:
                 )
         return raw_bytes
 
+    def shares(self, width: int, limits: Sequence[int], raw_bytes: float) -> Ints:
+        """What each disk takes of so many raw bytes, in proportion to what it could take."""
+        chunks = np.empty((2, len(self._room_bytes)))
+        _share_out(self._room_bytes, self._units, np.array(limits), raw_bytes / width, chunks)
+        return np.asarray(chunks[0] * raw_bytes / chunks[0].sum()).astype(np.int64)
+
     def units_at_limit(self, width: int, limits: Sequence[int], fragment_bytes: int) -> Ints | None:
         """For each disk, how many of its units (itself included) a new stripe must use in full.
 
@@ -75,6 +82,11 @@ class Space:
         return max(size / max(limit, _ROUNDING) for size, limit in pairs)
 
     @cached_property
+    def _room_bytes(self) -> Ints:
+        room_bytes, least_bytes = self._given
+        return np.asarray(room_bytes * (room_bytes >= least_bytes))
+
+    @cached_property
     def _remainders(self) -> list[list["Space"]]:
         """For each row: the space without its largest unit, and without its unit of most disks."""
         remainders = []
@@ -86,15 +98,15 @@ class Space:
 
 
 @kernel
-def _add_up(room_bytes: Ints, units: Ids) -> tuple[Floats, float, float]:
+def _add_up(room_bytes: Ints, least_bytes: int, units: Ids) -> tuple[Floats, float, float]:
     """The room of each unit by row, of all disks, and of the largest disk."""
     total, largest = 0.0, 0
     for room in room_bytes:
-        total, largest = total + max(room, 0), max(largest, room)
+        total, largest = total + (room if room >= least_bytes else 0), max(largest, room)
     unit_bytes = np.zeros((len(units), _count_units(units)))
     for level in range(len(units)):
         for disk in range(len(room_bytes)):
-            if units[level, disk] >= 0 and room_bytes[disk] > 0:
+            if units[level, disk] >= 0 and room_bytes[disk] >= least_bytes:
                 unit_bytes[level, np.uint32(units[level, disk])] += room_bytes[disk]
     return unit_bytes, total, float(largest)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Self
 
 import numpy as np
@@ -16,6 +17,15 @@ SLOT = "slot"
 
 Limits = Mapping[str, int]
 """For some levels, the most chunks of one volume that a unit may hold."""
+
+
+class Level(IntEnum):
+    """The units that Tiger's own disks name. Surviving one includes surviving those below it."""
+
+    DISK = 0
+    HOST = 1
+    RACK = 2
+    DATACENTER = 3
 
 
 @dataclass(frozen=True, eq=False)

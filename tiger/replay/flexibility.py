@@ -43,7 +43,7 @@ def measure_flexibility(
 
     measured, models = Flexibility({}, {}), len(np.unique(model[live]))
     for scheme in catalog.menu()[::-1].tolist():
-        name, stripes = str(catalog.entries[scheme].code), rows[:, : catalog.n[scheme]]
+        name, stripes = str(catalog.entries[scheme].code), rows[:, : catalog.n[scheme]].copy()
         viable = _fit(catalog.rules, catalog.patterns, scheme, stripes, disks.afr)
         if groups:
             viable &= groups.tolerated_afr[pools] <= catalog.tolerated_afr[scheme]

@@ -105,9 +105,10 @@ def _savings_allowed(
     """What each limit leaves, together with those before it."""
     # A rival's own catalog has only the schemes of its groups.
     catalog = Catalog(config)
+    demands = Topology(config, catalog, plane.disks).demands
     passing: dict[str, Flags] = {
         "too_few_disks": catalog.n <= len(plane.disks.live),
-        "failure_domains": Topology(config, catalog, plane.disks).demands.allowed_schemes,
+        "failure_domains": demands.rungs[demands.best_rung].suited,
         "reconstruction_limit": catalog.rules["max_mean_afr"] >= observed,
         # No disk is perfect, so a scheme that tolerates nothing is the target's doing.
         "mttdl_target": (catalog.tolerated_afr >= observed) & (catalog.tolerated_afr > 0),

@@ -5,23 +5,34 @@ import math
 import numpy as np
 
 from tiger.arrays import Floats, Ids, Ints, kernel, leaf_kernel
+from tiger.control.disks import Access
 from tiger.control.plane import ControlPlane
-from tiger.reliability.mttdl import bad_bits
+from tiger.reliability.losses import loss_events
 from tiger.reliability.safety import Rule, Rules, gather_afrs, loss_rate, mean_afr
 from tiger.reliability.savings import relative_risk
 
 
 def planning_risk(plane: ControlPlane) -> float | None:
-    """The relative risk of the volumes as they are now, at planning AFRs, once they are rebuilt."""
-    volumes, catalog = plane.volumes, plane.catalog
-    events = total_loss_events(
-        catalog.rules_and_baseline,
-        catalog.patterns,
-        (volumes.scheme, volumes.members, volumes.user_bytes),
-        plane.disks.afr,
-        bad_bits(plane.config.sector_error_rate, 1),
+    """The relative risk of the data as it lies now, at planning AFRs, with dead disks missing.
+
+    Both sides count whole volumes of `fragment_bytes`, so that part-filled ones weigh less.
+    """
+    volumes, catalog, disks, ids = plane.volumes, plane.catalog, plane.disks, plane.volumes.live_ids
+    if not disks.live:
+        return None
+    schemes, user_bytes = volumes.scheme[ids], volumes.user_bytes[ids].astype(float)
+    whole_bytes = catalog.k[schemes] * float(plane.config.fragment_bytes)
+    afrs = np.where(disks.access < Access.DOWN, disks.afr, np.inf)
+    placed = schemes, volumes.members[ids], whole_bytes
+    events = loss_events(
+        catalog.rules, catalog.patterns, placed, afrs, plane.config.sector_error_rate
     )
-    return relative_risk(*events)
+    live = disks.live_bytes > 0
+    years = catalog.baseline_years(
+        float(np.average(disks.afr[live], weights=disks.live_bytes[live]))
+    )
+    baseline_volumes = user_bytes.sum() / (catalog.baseline.k * plane.config.fragment_bytes)
+    return relative_risk(float(events @ (user_bytes / whole_bytes)), baseline_volumes / years)
 
 
 @leaf_kernel

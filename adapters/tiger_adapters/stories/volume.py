@@ -2,7 +2,7 @@
 
 from tiger.formats import count, percent, size
 from tiger.queries.rows import Row
-from tiger_adapters.stories.wording import because, tell_moves, why
+from tiger_adapters.stories.wording import OBSTACLES, because, tell_moves, why
 
 _MAX_NAMED = 3
 
@@ -21,7 +21,10 @@ def tell_volume(facts: Row) -> list[str]:
     ]
     if volume["destroyed"]:
         return [*story, _tell_end(volume, facts["successors"])]
-    return [*story, *_tell_exposure(facts), _tell_safety(volume, facts["to"])]
+    story += [*_tell_exposure(facts), _tell_safety(volume, facts["to"])]
+    if volume["blocked_by"]:
+        story.append(f"The last plan had no move for it: {OBSTACLES[volume['blocked_by']]}.")
+    return story
 
 
 def _tolerated(afr: float) -> str:

@@ -33,6 +33,14 @@ CONSTRAINTS = {
 
 _DATA_VERBS = {"write": "written", "delete": "removed", "restripe": "re-striped"}
 
+OBSTACLES = {
+    "no_room": "too few disks have room (add disks, or free data)",
+    "too_few_units": "there are too few disks, hosts or racks (add some)",
+    "io_cap": "the day's IO is spent (wait, or raise transition_io_cap)",
+    "disks_down": "disks are down (bring them back, or fail them)",
+    "no_safe_scheme": "no scheme is safe on these disks (add safer ones, or allow more parities)",
+}
+
 
 def why(cause: str) -> str:
     return CAUSES.get(cause, f"({cause.replace('_', ' ')})")

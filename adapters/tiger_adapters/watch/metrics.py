@@ -10,8 +10,10 @@ import sqlalchemy as sa
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from tiger.cluster.allocatable import allocatable_bytes
 from tiger.control.disks import DiskState
 from tiger.directory import schema
+from tiger.reliability.constraints import Obstacle
 from tiger.reliability.savings import space_savings
 from tiger.replay.risk import planning_risk
 from tiger.replay.session import Session
@@ -125,6 +127,15 @@ def _day_metrics(session: Session, db: sa.Connection) -> Iterator[Metric]:
     exposed_bytes = plane.volumes.user_bytes[plane.volumes.exposed].sum(dtype=float)
     yield _gauge(
         "exposed_bytes", "User data that one host's or rack's loss would destroy.", exposed_bytes
+    )
+    meaning = "User data in trouble that the last plan had no move for."
+    blocked = GaugeMetricFamily("tiger_blocked_bytes", meaning, labels=["by"])
+    blocked_bytes = np.bincount(plane.volumes.blocked_by, plane.volumes.user_bytes, len(Obstacle))
+    for obstacle in list(Obstacle)[1:]:
+        blocked.add_metric([obstacle.name.lower()], float(blocked_bytes[obstacle]))
+    yield blocked
+    yield _gauge(
+        "allocatable_bytes", "About how much more user data fits.", allocatable_bytes(plane)
     )
     io_share = day.transition_bytes / max(1, day.bandwidth_bytes)
     yield _gauge("transition_io_ratio", "The last day's share of disk bandwidth.", io_share)

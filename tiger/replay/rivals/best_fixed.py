@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tiger.afr.evidence import MAX_AGE_DAYS
-from tiger.arrays import Flags, Floats, Ints, kernel
+from tiger.arrays import Floats, Ints, kernel
 from tiger.config import DEFAULT_CLASS, Config
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks
 from tiger.control.topology import Topology
 from tiger.reliability.codes import Code
-from tiger.reliability.domains import Units
 from tiger.reliability.safety import Rules, meets_target
 from tiger.replay.rivals.foresight import follow_log, foresee_afrs
 
@@ -41,7 +40,7 @@ def best_fixed_code(history: "History", config: Config, until: datetime.date | N
     for day in follow_log(history, disks, until):
         if len(disks.live) < catalog.baseline.n:
             continue
-        spreads &= _can_spread(catalog, disks, topology)
+        spreads &= topology.demands.rungs[topology.demands.best_rung].suited
         if day % stride == 0:
             live = np.flatnonzero(disks.live_bytes)
             ages = (day - disks.birth_day[live]).clip(0, MAX_AGE_DAYS - 1)
@@ -56,17 +55,6 @@ def best_fixed_code(history: "History", config: Config, until: datetime.date | N
     fit &= (catalog.overhead < catalog.baseline.overhead) & (catalog.n < history.peak_disks)
     best = int(next(iter(menu[fit[menu]]), baseline))
     return catalog.entries[best].code
-
-
-def _can_spread(catalog: Catalog, disks: Disks, topology: Topology) -> Flags:
-    demands = topology.demands
-    if demands.is_enforced:
-        return demands.allowed_schemes
-    # The hosts are too few or too uneven for all of the baseline's stripes, but may do for some.
-    live = disks.live_bytes > 0
-    hosts = Units.of(disks.host[live], disks.live_bytes[live].astype(float)).number()
-    is_hopeless = catalog.baseline.n > hosts * catalog.baseline.parities
-    return np.asarray(is_hopeless | (catalog.n <= hosts * (catalog.n - catalog.k)))
 
 
 @kernel

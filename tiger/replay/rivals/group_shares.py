@@ -50,12 +50,10 @@ class GroupShares:
 
     def write(self, user_bytes: int, rng: np.random.Generator) -> int:
         left_bytes = user_bytes
-        may_expose = self._topology.demands.fallbacks and not self._topology.is_required
-        for exposing, (group, share_bytes) in itertools.product(
-            (False, True)[: 1 + bool(may_expose)], self._offers(user_bytes)
-        ):
+        rungs = self._topology.rungs_for_new_data(self._room.manager.user_bytes)
+        for rung, (group, share_bytes) in itertools.product(rungs, self._offers(user_bytes)):
             if size := int(min(left_bytes, share_bytes)):
-                request = dataclasses.replace(self._request(group), may_expose=exposing)
+                request = dataclasses.replace(self._request(group), rungs=range(rung, rung + 1))
                 left_bytes -= self._room.write(size, request, rng)
         return user_bytes - left_bytes
 
@@ -87,7 +85,10 @@ class GroupShares:
     def _request(self, group: int) -> Request:
         data_class = self._catalog.entries[self._groups.scheme[group]].data_class
         inside = self._groups.of_disk == group
-        return Request(Need.ANY, data_class, allowed=inside, constraint=Constraint.POLICY)
+        rungs = range(self._topology.demands.best_rung + 1)
+        return Request(
+            Need.ANY, data_class, allowed=inside, constraint=Constraint.POLICY, rungs=rungs
+        )
 
     def _offers(self, user_bytes: float) -> list[tuple[int, float]]:
         """Groups and amounts to try in turn: the shares that level them, then all that fits."""

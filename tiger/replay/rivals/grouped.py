@@ -10,8 +10,9 @@ from tiger.arrays import Flags, Floats, Ids
 from tiger.control.inspector import Health
 from tiger.control.mover import Mover
 from tiger.control.moves import Cause, Moves, join
-from tiger.control.policy import PolicyParts, evacuations, persist
+from tiger.control.policy import PolicyParts, persist
 from tiger.control.rate_limiter import RateLimiter
+from tiger.reliability.safety import Spread
 from tiger.replay.rivals.group_shares import NO_PREFERENCE, GroupShares
 from tiger.replay.rivals.groups import DEFAULT_GROUP, Groups
 
@@ -59,21 +60,18 @@ class GroupedPolicy(ABC):
     def _leave(self, trouble: Health, cause: Cause, rng: np.random.Generator) -> Iterator[Moves]:
         """Replace dead disks from the volume's own group, or else re-encode it into any."""
 
-        def replace(step: int, ids: Ids) -> Moves:
-            remedies = (
-                (evacuations(mover, rng, whole=False), rows) for mover, rows in self.movers(ids)
-            )
-            return join([own[step](ids[rows]) for own, rows in remedies])
+        def replace(spread: Spread, ids: Ids) -> Moves:
+            movers = self.movers(ids)
+            return join([mover.keeping(spread).evacuate(ids[rows], rng) for mover, rows in movers])
 
         def rehouse(ids: Ids) -> Moves:
             moves = self.reencode(ids, np.full(len(ids), NO_PREFERENCE, np.int32), rng)
             moves["cause"], moves["urgent"] = cause, True
             return moves
 
-        keeping, *exposing = (
-            partial(replace, step)
-            for step in range(len(evacuations(self.parts.mover, rng, whole=False)))
-        )
+        demands = self.parts.topology.demands
+        spreads = self.parts.topology.spreads_down_to(len(demands.rungs) - 1)
+        keeping, *exposing = (partial(replace, spread) for spread in spreads[demands.best_rung :])
         return persist(
             lambda: self.parts.inspector.volumes_with(trouble), keeping, rehouse, *exposing
         )

@@ -7,7 +7,8 @@ from tiger.config import DEFAULT_CLASS, Config, DataClass
 from tiger.control.catalog import Catalog
 from tiger.control.policy import PolicyParts
 from tiger.placement.policy import NO_DISK
-from tiger.reliability.domains import Units
+from tiger.reliability.safety import Spread
+from tiger.reliability.space import Space
 from tiger.replay.rivals.disk_column import DiskColumn
 
 DEFAULT_GROUP = 0
@@ -51,7 +52,7 @@ class Groups:
         self.of_scheme = np.argsort(self.scheme).astype(np.int32)
         self.tolerated_afr = catalog.tolerated_afr[self.scheme]
         self._of_disk = DiskColumn(parts.disks, parts.memory, "groups")
-        self._width, self._parities = catalog.n[self.scheme], (catalog.n - catalog.k)[self.scheme]
+        self._width = catalog.n[self.scheme]
         self._topology, self._fullness = parts.topology, parts.config.fullness
 
     def __len__(self) -> int:
@@ -95,16 +96,13 @@ class Groups:
 
     def _can_spread(self, group: int, of_disk: Ids) -> bool:
         """Whether its disks can be filled without exposing data, and leave a unit to rebuild on."""
-        spread, live_bytes = self._topology.demands.spread, self._disks.live_bytes
-        width, parities = self._width[group], self._parities[group]
-        for labels in spread.units:
-            inside = (of_disk == group) & (live_bytes > 0)
-            units = Units.of(labels[inside], live_bytes[inside].astype(float))
-            raw_bytes = self._fullness * units.capacity.sum()
-            fits = units.can_hold(width, parities - spread.spare_parities, raw_bytes)
-            if not fits or width > (units.number() - 1) * parities:
-                return False
-        return True
+        demands, scheme = self._topology.demands, self.scheme[group]
+        spread = demands.rungs[demands.best_rung].spread
+        space = Space(self._disks.live_bytes * (of_disk == group), spread.units)
+        rebuilding = Spread(spread.units, 0)
+        losses = (self._topology.holds(space, rebuilding, row) for row in range(len(spread.units)))
+        fits = self._topology.holds(space, spread)[scheme] >= self._fullness * space.total_bytes
+        return bool(fits) and all(raw_bytes[scheme] > 0 for raw_bytes in losses)
 
     def strays(self, ids: Ids) -> Flags:
         """Which positions of these volumes are on a disk that has left the volume's group."""

@@ -12,6 +12,7 @@ from tiger_adapters.cli.output import print_sentences
 from tiger_adapters.cli.query_options import Csv, Table
 from tiger_adapters.presentation.columns import VOLUMES, Column, times, whole
 from tiger_adapters.presentation.missing import tell_missing
+from tiger_adapters.stories.wording import OBSTACLES
 
 _DEFAULT_LIMIT = 10
 
@@ -94,6 +95,8 @@ def _print(answer: Row) -> None:
         columns.append(("Exposed", "exposed_bytes", size))
     if total["exposed_volumes"]:
         listed.append(("Exposed to", "exposed_to", str))
+    if answer["blocked_bytes"]:
+        listed.append(("Blocked by", "blocked_by", str))
     groups = [group | {"group": group["group"] or f"(no {by})"} for group in groups]
     print_rows(f"Volumes{when}", columns, [*groups, total | {"group": "All"}])
     # Units share out the data, so rows that add up to less than all of it are not all the rows.
@@ -114,5 +117,7 @@ def _print(answer: Row) -> None:
             f"({percent(total['exposed_bytes'] / total['user_bytes'])} of the data), each of which "
             f"the loss of one {level} would destroy."
         )
+    for obstacle, user_bytes in answer["blocked_bytes"].items():
+        print(f"{size(user_bytes)} of data is in trouble and has no move: {OBSTACLES[obstacle]}.")
     if is_unit:
         print(f"A {by}'s row shows the data that its loss would destroy; All is judged by {level}.")

@@ -1,12 +1,14 @@
 """Picks fragments to move onto hosts that hold far less than the others, such as a new one."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from tiger.arrays import NO_DISK, Flags, Ids, Ints
-from tiger.control.disks import Disks
-from tiger.control.volumes import Volumes
+from tiger.control.moves import Moves
+from tiger.control.plane import ControlPlane
+from tiger.control.rate_limiter import RateLimiter
 
 _START_SHARE, _END_SHARE = 0.75, 0.9
 """Of the mean fill. The gap keeps ordinary writes and frees from causing moves."""
@@ -22,25 +24,40 @@ class Transfer(NamedTuple):
     onto: Flags
 
 
-def levelling_transfers(
-    disks: Disks, volumes: Volumes, stored_bytes: Ints, idle: Ids, rng: np.random.Generator
+def levelling_moves(
+    plane: ControlPlane, limiter: RateLimiter, rng: np.random.Generator
+) -> Iterator[Moves]:
+    """A replay needs none of these, since its new disks bring new data with them."""
+    volumes, idle = plane.volumes, plane.inspector.idle(np.ones_like(plane.catalog.adaptive))
+    if len(idle) and limiter.left_bytes > 0:
+        stored_bytes = plane.manager.stored_fragment_bytes(np.arange(len(volumes), dtype=np.int32))
+        for ids, positions, onto in _transfers(plane, stored_bytes, idle, rng):
+            count = limiter.admit(2 * stored_bytes[ids])
+            if len(moves := plane.mover.onto(onto).shift(ids[:count], positions[:count], rng)):
+                limiter.charge(moves)
+                yield moves
+
+
+def _transfers(
+    plane: ControlPlane, stored_bytes: Ints, idle: Ids, rng: np.random.Generator
 ) -> list[Transfer]:
     """One for each host that is short, emptiest first. `stored_bytes` is a fragment's, by volume.
 
     Disks with no host count as one host for each day on which some were added.
     """
+    disks, volumes, manager = plane.disks, plane.volumes, plane.manager
     _, host = np.unique(
         np.where(disks.host >= 0, disks.host, -disks.deployed_day), return_inverse=True
     )
     live = disks.live_bytes > 0
     capacity = np.bincount(host, disks.live_bytes).clip(1)
-    held = np.bincount(host, volumes.sum_by_disk(stored_bytes, len(disks)) * live)
+    held = np.bincount(host, manager.stored_bytes_by_disk() * live)
     fragments = np.count_nonzero(volumes.members[volumes.live] != NO_DISK)
     mean, transfers = held.sum() / capacity.sum(), []
     is_short = held < _START_SHARE * mean * capacity
     is_short &= fragments * capacity / capacity.sum() >= _FEW_FRAGMENTS
     waiting = rng.permutation(idle).tolist() if is_short.any() else []
-    for target in sorted(np.flatnonzero(is_short), key=lambda own: held[own] / capacity[own]):
+    for target in sorted(np.flatnonzero(is_short), key=lambda short: held[short] / capacity[short]):
         ids, positions = [], []
         while waiting and held[target] < _END_SHARE * mean * capacity[target]:
             members, size = volumes.members[volume := waiting.pop()], stored_bytes[volume]

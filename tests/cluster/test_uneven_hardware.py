@@ -1,0 +1,125 @@
+"""On hardware that was upgraded piecemeal, Tiger does whatever the fixed code would."""
+
+import logging
+
+import pytest
+
+from tests.cluster.duel import TB, Side, duel
+from tests.cluster.hosts import filled, host, hosts, serials
+from tests.cluster.scenes import MB, cluster_of, disks, settle
+from tiger import Cluster, ClusterFullError, Disk, queries
+
+STRIPE = TB // 10
+
+
+def field(*sizes_by_host, **settings):
+    fleet = [
+        Disk(f"h{number}-{slot}", "A", size * TB, afr=0.02, host=f"h{number}")
+        for number, sizes in enumerate(sizes_by_host)
+        for slot, size in enumerate(sizes)
+    ]
+    return Side(fleet, 0, preset="field", **settings)
+
+
+@pytest.mark.parametrize("seed", [4, 25])
+def test_on_random_hardware_no_promise_is_broken(seed):
+    """One seed has disks of all sizes, and the other one large host."""
+    assert duel(seed) == []
+
+
+def test_one_large_disk_in_each_host_holds_the_baselines_data_and_is_rebuilt():
+    side = field(*[[4, 4, 4, 16]] * 6)
+    assert side.cluster.status().allocatable_bytes == pytest.approx(0.9 * 168 * TB / 1.5, rel=0.02)
+    assert side.fill(STRIPE) * STRIPE >= 0.98 * 0.9 * 168 * TB / 1.5
+    assert side.cluster.status().allocatable_bytes < TB
+    side.cluster.fail("h0-0")
+    side.settle()
+    assert side.shares() == {"stuck": 0, "exposed": 0, "lost": 0}
+
+
+def test_a_drain_onto_large_disks_narrows_the_stripes_and_exposes_none():
+    side = field(*[[4] * 6] * 6)
+    side.fill(STRIPE, 980)
+    side.add([Disk(f"new{i}", "A", 16 * TB, afr=0.02, host=f"h{i}") for i in range(6)])
+    side.cluster.retire(*(f"h{number}-{slot}" for number in range(6) for slot in range(3)))
+    drained = []
+    while moves := side.cluster.plan():
+        drained.append([d.drained_share for d in side.cluster.usage() if d.serial == "h0-0"])
+        for move in moves:
+            side.cluster.commit(move)
+        assert side.shares()["exposed"] == 0
+    assert side.shares()["stuck"] == 0
+    assert drained[0] == [0] and 0 < drained[1][0] < 1
+    assert all(disk.drained_share is None for disk in side.cluster.usage())
+
+
+def test_beside_one_large_host_only_data_that_does_not_fit_is_exposed_with_one_warning(caplog):
+    side = field(*[[4] * 6] * 4, [4] * 32)
+    with caplog.at_level(logging.WARNING, "tiger"):
+        # The small hosts hold six chunks in nine of what survives a host: 96 TB of data.
+        side.fill(STRIPE, 940)
+        assert (side.cluster.status().survive, side.shares()["exposed"]) == ("host", 0)
+        assert not caplog.records
+        assert 940 + side.fill(STRIPE) >= 0.98 * 0.9 * 2240 / 1.5
+    assert len(caplog.records) == 1 and "loss of one host" in caplog.text
+    status = side.cluster.status()
+    assert (1 - side.shares()["exposed"]) * status.user_bytes >= 94 * TB
+
+
+def test_a_repeated_refusal_searches_no_more_until_space_is_freed():
+    asked = []
+    cluster = cluster_of(disks(12), placement=lambda disks, count: asked.append(1) or disks)
+    with pytest.raises(ClusterFullError):
+        while stripe := cluster.allocate(100 * MB):
+            last = stripe
+    asked.clear()
+    with pytest.raises(ClusterFullError):
+        cluster.allocate(100 * MB)
+    assert not asked
+    cluster.free(last.id)
+    assert cluster.allocate(100 * MB)
+
+
+def no_room(cluster):
+    cluster.allocate_many([36 * MB] * 60)
+    cluster.fail(*serials(cluster, "h0")[:2], *serials(cluster, "h1")[:1])
+
+
+def too_few_units(cluster):
+    cluster.retire(*serials(cluster, "h0"), *serials(cluster, "h1"))
+
+
+def io_cap(cluster):
+    cluster.set_model_afr("A", 0.079)
+
+
+def disks_down(cluster):
+    cluster.mark_down("h0-0")
+
+
+def no_safe_scheme(cluster):
+    cluster.set_model_afr("A", 5.0)
+
+
+@pytest.mark.parametrize("cause", [no_room, too_few_units, io_cap, disks_down, no_safe_scheme])
+def test_a_volume_in_trouble_says_why_it_has_no_move(cli, tmp_path, cause):
+    db, schemes = tmp_path / "c.db", ["12-of-15" if cause is io_cap else "6-of-9"]
+    fleet = hosts(*[3] * (6 if cause is io_cap else 4))
+    share = 0.6 if cause is no_room else 0.05
+    with filled(
+        fleet, share, db, schemes=schemes, extra_parities=0, near_risk_margin=0.05
+    ) as cluster:
+        assert {volume.blocked_by for volume in cluster.volumes()} == {None}
+        cause(cluster)
+        cluster.plan(budget_bytes=0) if cause is io_cap else settle(cluster)
+    with Cluster.open(db) as cluster:
+        blocked = [volume for volume in cluster.volumes() if volume.health != "healthy"]
+        assert {volume.blocked_by for volume in blocked} == {cause.__name__}
+        assert queries.volumes(db)["blocked_bytes"].keys() == {cause.__name__}
+        assert "has no move" in cli("volumes", "--db", db).out
+        assert "had no move" in queries.explain(db, volume=blocked[0].id)["story"][-1]
+        cluster.mark_up("h0-0")
+        cluster.set_model_afr("A", 0.01)
+        cluster.add_disks(disk for name in "abc" for disk in host(name, 3))
+        settle(cluster)
+        assert {volume.blocked_by for volume in cluster.volumes()} == {None}
