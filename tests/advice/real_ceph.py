@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -10,6 +11,8 @@ import uuid
 
 import pytest
 
+INITIAL_PGS = 128
+"""The most placement groups of a new pool, until a manager splits them. More slow the monitor."""
 _TIMEOUT_SECONDS = 180
 _CONFIG = """
 [global]
@@ -30,7 +33,8 @@ mon_data = {folder}/mon
 mgr_data = {folder}/mgr
 osd_data = {folder}/osd$id
 mon_data_avail_crit = 0
-mon_max_pg_per_osd = 1000
+mon_allow_pool_size_one = true
+mon_osd_max_initial_pgs = {initial_pgs}
 mgr_initial_modules = iostat
 mgr_stats_period = 1
 mgr_tick_period = 1
@@ -61,18 +65,24 @@ class RealCeph:
             probe.bind(("127.0.0.1", 0))
             self._port = probe.getsockname()[1]
         config = folder / "ceph.conf"
-        config.write_text(_CONFIG.format(fsid=self._fsid, port=self._port, folder=folder))
+        config.write_text(
+            _CONFIG.format(fsid=self._fsid, port=self._port, folder=folder, initial_pgs=INITIAL_PGS)
+        )
         # Ceph's scripts need the system's Python, and must find no other cluster's settings.
         self._environment = {"PATH": os.defpath, "CEPH_CONF": str(config)}
 
-    def start(self, hosts, osds_per_host):
-        """A host's first OSD is of the class ssd, and the others hdd."""
+    def start_monitor(self):
         address = f"[v2:127.0.0.1:{self._port}]"
         self.shell(
             f"monmaptool --create --fsid {self._fsid} --addv a {address} monmap; mkdir mgr; "
             "ceph-mon --mkfs -i a --monmap monmap"
         )
         self._spawn("mon", "a")
+        self.ceph("config set global mon_max_pg_per_osd 1000000")
+
+    def start(self, hosts, osds_per_host):
+        """A host's first OSD is of the class ssd, and the others hdd."""
+        self.start_monitor()
         self.ceph("osd set noout", "osd set-require-min-compat-client luminous")
         self._spawn("mgr", "x")
         osds = {osd: uuid.uuid4() for osd in range(hosts * osds_per_host)}
@@ -93,22 +103,37 @@ class RealCeph:
             self._spawn("osd", osd)
         self.wait(lambda: self.json("osd stat")["num_up_osds"] == len(osds), "the OSDs to start")
 
-    def shell(self, script):
-        """Runs lines in a shell that stops at the first error, and returns all that they print."""
-        done = subprocess.run(
-            ["sh", "-ec", script],
+    def begin(self, script):
+        """Starts lines in a plain shell, which goes on after an error unless they say otherwise."""
+        return subprocess.Popen(
+            ["timeout", str(_TIMEOUT_SECONDS), "sh", "-c", script],
             cwd=self.folder,
-            env=self._environment,
+            env=self._environment | {"TMPDIR": str(self.folder)},
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
-            timeout=_TIMEOUT_SECONDS,
         )
-        assert done.returncode == 0, f"{script}\n{done.stdout}"
-        return done.stdout
+
+    def shell(self, script):
+        """Runs lines in a shell that stops at the first error, and returns all that they print."""
+        with self.begin(f"set -e\n{script}") as running:
+            printed = running.stdout.read()
+        assert running.returncode == 0, f"{script}\n{printed}"
+        return printed
+
+    def follow(self, lines, check):
+        """Runs a printed script, and `check` after each line that may have changed the cluster."""
+        changes = ("ceph osd pool", "ceph osd setcrushmap")
+        return self.shell("\n".join(f"{x}\n{check}" if x.startswith(changes) else x for x in lines))
+
+    def load_map(self, text):
+        (self.folder / "map.txt").write_text(text)
+        self.shell("crushtool -c map.txt -o map.bin; ceph osd setcrushmap -i map.bin")
 
     def ceph(self, *commands):
-        self.shell("\n".join(f"ceph {command}" for command in commands))
+        """The `ceph` command is slow to start, so one process reads them all."""
+        printed = self.shell("ceph <<'END'\n" + "\n".join(commands) + "\nEND")
+        assert not re.search("(?m)^(Error|Invalid)", printed), printed
 
     def json(self, command):
         return json.loads(self.shell(f"ceph {command} -f json 2>/dev/null"))

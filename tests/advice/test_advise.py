@@ -57,10 +57,8 @@ def test_too_few_copies_are_mended_in_place(stored, advised, parities):
     pool = advised(stored(add_pool(report(), "data", 1, parities)))["data"]
     assert (pool["action"], pool["recommended_scheme"]) == ("make_safe", "1-of-3")
     assert pool["saved_bytes"] == -(2 - parities) * 10 * TB
-    assert pool["commands"] == [
-        "ceph osd pool set data size 3",
-        "ceph osd pool set data min_size 2",
-    ]
+    assert (pool["change"]["in_place"], pool["change"]["min_size"]) == (True, 2)
+    assert not any("crush" in line for line in pool["commands"])
 
 
 def test_an_exposed_pool_that_needs_a_copy_gets_a_stopgap(stored, advised):
@@ -119,11 +117,8 @@ def test_names_stay_text_in_commands_and_on_the_page(cli, stored, advised, tmp_p
     document["crushmap"]["buckets"][1]["name"] = "</script><img src=x>"
     db = stored(document, dump([[0, 2]], [[0, 1, 2]]))
     pools = advised(db)
-    assert shlex.split(pools[name]["commands"][0]) == [
-        "ceph",
-        "osd",
-        "pool",
-        "set",
+    assert shlex.split(pools[name]["commands"][1])[:7] == [
+        *["ceph", "osd", "pool", "set"],
         name,
         "size",
         "3",

@@ -68,7 +68,7 @@ def test_capacity_is_that_of_a_linear_program(seed, n, per_host, per_rack):
 def test_no_placement_that_a_layout_allows_is_worse_than_its_promise(seed, k, m):
     rng = np.random.default_rng(seed)
     topology, places = random_topology(rng)
-    layouts = Layouts(topology, np.arange(len(places)), False)
+    layouts = Layouts(topology, np.arange(len(places)))
     for layout in layouts.of(k, k + m):
         chosen = []
         for disk in rng.permutation(len(places)):

@@ -1,5 +1,7 @@
 import pytest
 
+from tiger import Cluster, Config, Disk
+
 TB = 10**12
 
 
@@ -70,6 +72,49 @@ def test_fixed_sets_divide_the_disks_and_wait_for_a_new_one(plan):
 
 
 @pytest.mark.parametrize(
+    ("hosts", "disks", "size"),
+    [(3, 16, 12), (38, 12, 2), (4, 4, 16), (1, 27, 9), (10, 1, 10)],
+)
+def test_minio_gets_only_the_sets_and_parities_that_it_would_build(plan, hosts, disks, size):
+    answer = plan(hosts, "--system", "minio", disks=disks)
+    assert answer == plan(hosts, "--fixed-sets", disks=disks)
+    shapes = sorted((row["n"] - row["k"], row["n"]) for row in answer["schemes"])
+    assert shapes == [(parity, size) for parity in range(1, size // 2 + 1)]
+
+
+def test_a_scheme_that_minio_would_not_build_is_judged_and_comes_last(plan):
+    answer = plan(2, "--system", "minio", "--scheme", "7+9", disks="8")
+    best, last = answer["schemes"][0], answer["schemes"][-1]
+    assert (best["scheme"], best["min_size"], best["flaws"]) == ("8-of-16", 9, ["stops_io"])
+    assert (last["scheme"], "half a set" in last["objection"]) == ("7-of-16", True)
+
+
+def test_chunks_may_share_a_disk_but_not_in_ceph(plan):
+    (row,) = plan(8, "--scheme", "10+4", disks="1", capacity="8TB")["judged"]
+    assert row["survived_losses"] == {"disk": 2, "host": 2}
+    assert row["usable_bytes"] == pytest.approx(64 * TB * 10 / 14)
+    assert (row["flaws"][0], row["commands"]) == ("not_built", [])
+
+
+@pytest.mark.parametrize(
+    ("hosts", "racks", "preset"),
+    [(8, 1, "field"), (8, 1, "paper"), (5, 1, "field"), (12, 6, "field")],
+)
+def test_the_advice_for_tiger_is_what_a_cluster_does(plan, hosts, racks, preset):
+    answer = plan(hosts, "--system", "tiger", "--preset", preset, "--racks", racks)
+    with Cluster.open(config=Config(preset=preset)) as cluster:
+        cluster.add_disks(
+            Disk(f"{h}-{d}", "M", 16 * TB, afr=0.015, host=f"h{h}", rack=f"r{h * racks // hosts}")
+            for h in range(hosts)
+            for d in range(12)
+        )
+        assert answer["recommended_scheme"] == str(cluster.allocate(2**26).scheme)
+    assert answer["schemes"][0]["flaws"] == []
+    assert answer["assumptions"]["rebuilds_use_spare_parity"]
+    assert "never bends" in " ".join(answer["remarks"])
+
+
+@pytest.mark.parametrize(
     ("options", "message"),
     [
         ("", "give --db"),
@@ -79,7 +124,12 @@ def test_fixed_sets_divide_the_disks_and_wait_for_a_new_one(plan):
         ("--hosts 4 --disks-per-host 1 --capacity 16", "--capacity"),
         ("--hosts 4 --disks-per-host 1 --capacity 1TB --racks 2,3", "add up to 4"),
         ("--hosts 4 --disks-per-host 1 --capacity 1TB --survive rack", "two or more"),
-        ("--hosts 4 --disks-per-host 1 --capacity 1TB --scheme 4+2", "narrower"),
+        ("--hosts 4 --disks-per-host 1 --capacity 1TB --fixed-sets --scheme 4+2", "whole sets"),
+        ("--hosts 17 --disks-per-host 4 --capacity 1TB --system minio", "can force sets of 2, 4"),
+        ("--hosts 4 --disks-per-host 1 --capacity 1TB --fixed-sets --system ceph", "give one"),
+        ("--hosts 4 --disks-per-host 1 --capacity 1TB --preset field", "--system tiger"),
+        ("--hosts 4 --disks-per-host 1 --capacity 1TB --system tiger --nines 9", "--preset"),
+        ("--hosts 4 --disks-per-host 1 --capacity 1TB --pool data", "no pools"),
         ("--hosts 4 --disks-per-host 1 --capacity 1TB --scheme lrc:16,12,2", "only k+m"),
         ("--hosts 4 --disks-per-host 1 --capacity 1TB --afr 2", "ambiguous"),
         ("--hosts 900 --disks-per-host 900 --capacity 1TB", "at most 50,000 disks"),

@@ -53,7 +53,7 @@ def test_older_shapes_of_the_dump_give_the_same_sets_and_sizes(stored, nest):
         (lambda raw: raw.replace(b'"osd": 11', b'"osd": 12'), "has data on osd.11"),
         (lambda raw: raw.replace(b'"id": -100,', b'"id": -1,', 1), "do not form a tree"),
         (lambda raw: raw.replace(b'"rule_id": 1', b'"rule_id": 2'), "lacks rule 1"),
-        (lambda raw: b'{"nodes": []}', "neither a Ceph report nor a PG dump"),
+        (lambda raw: b'{"mons": []}', "neither a Ceph report nor a PG dump"),
     ],
 )
 def test_a_damaged_report_is_refused_and_nothing_is_stored(cli, tmp_path, damage, message):

@@ -1,4 +1,4 @@
-"""Tiger against a running Ceph. The tests share one cluster, and the last stops a host of it."""
+"""Tiger against a running Ceph. The tests share one cluster, and the later ones harm it."""
 
 import shlex
 
@@ -6,13 +6,6 @@ import pytest
 
 from tests.advice.real_ceph import RealCeph, require
 from tests.advice.stored import acting_sets, query
-from tiger.advice.audit import Audit
-from tiger.advice.changes import Change
-from tiger.advice.layouts import Layout, Layouts
-from tiger.advice.store import find_picture
-from tiger.reliability.assessment import Assumptions
-from tiger.reliability.topology import HOST, SLOT
-from tiger_adapters.importing.ceph.commands import commands
 
 HOSTS, OSDS_PER_HOST = 5, 2
 ODD_NAME = "-s; $(touch ran) 'two' copies"
@@ -25,7 +18,7 @@ def is_clean(pg):
 
 @pytest.fixture(scope="module")
 def ceph(tmp_path_factory):
-    require("ceph", "ceph-mon", "ceph-mgr", "ceph-osd", "crushtool", "rados")
+    require("ceph", "ceph-mon", "ceph-mgr", "ceph-osd", "crushtool", "rados", "rbd")
     cluster = RealCeph(tmp_path_factory.mktemp("ceph"))
     try:
         cluster.start(HOSTS, OSDS_PER_HOST)
@@ -42,14 +35,19 @@ def ceph(tmp_path_factory):
             "osd pool create wide 16 16 erasure wide",
             "osd pool create local 1 1 erasure local",
             "osd pool application enable thin rbd",
-            f"-- osd pool create {odd} 8 8 replicated fast",
-            f"-- osd pool set {odd} size 2",
+            "osd pool create untouched 16 16 erasure wide",
+            "osd pool create single 4 4 replicated",
+            "osd pool set single size 1 --yes-i-really-mean-it",
+        )
+        cluster.shell(
+            f"ceph -- osd pool create {odd} 8 8 replicated fast; ceph -- osd pool set {odd} size 2"
         )
         cluster.settled_pgs(is_clean)
         pg = cluster.json("pg ls-by-pool wide")["pg_stats"][0]
         spare = min(set(range(HOSTS * OSDS_PER_HOST)) - set(pg["up"]))
         cluster.ceph(f"osd pg-upmap-items {pg['pgid']} {pg['up'][1]} {spare}")
-        cluster.shell("head -c 300000 /dev/zero > object; rados -p thin put object object")
+        for pool in ("thin", "single", "wide"):
+            cluster.shell(f"seq 50000 > object; rados -p {pool} put object object")
         yield cluster
     finally:
         cluster.stop()
@@ -73,6 +71,19 @@ def save(ceph, is_settled=is_clean):
     return ceph.folder / "report.json", ceph.folder / "pgs.json"
 
 
+def can_be_read(ceph, pool):
+    """A command that fails unless the pool's object comes back whole."""
+    get = f"timeout 60 rados -p {pool} get object - "
+    return f"{get} | cmp - {shlex.quote(str(ceph.folder / 'object'))}"
+
+
+def assert_as_promised(pool, change):
+    assert (pool["scheme"], pool["min_size"]) == (change["scheme"], change["min_size"])
+    assert (pool["rebuild_obstacle"], pool["flaws"]) == (change["rebuild_obstacle"], [])
+    assert (pool["survives"], pool["degraded_volumes"]) == ("host", 0)
+    assert pool["levels"]["host"]["survived_losses"] == change["survived_losses"]["host"]
+
+
 def dumped_sets(ceph):
     left_out = {pg["pgid"] for pg in ceph.json("pg ls-by-pool local")["pg_stats"]}
     return {
@@ -92,28 +103,61 @@ def test_the_import_has_the_acting_sets_of_the_dump_with_or_without_it(ceph, cli
     assert answer["left_out"] == [{"name": "local", "plugin": "lrc"}]
 
 
+def test_a_script_halts_where_ceph_refuses_a_line(ceph, imported, advised):
+    lines = advised(imported(save(ceph)[0]), "--pool", ODD_NAME)[ODD_NAME]["commands"]
+    before = ceph.json("osd pool ls detail")
+    ceph.ceph("config set global mon_max_pg_per_osd 1")
+    with ceph.begin("\n".join(lines)) as script:
+        assert "exceeds max" in script.stdout.read()
+    ceph.ceph("config set global mon_max_pg_per_osd 1000")
+    assert (script.returncode != 0, ceph.json("osd pool ls detail")) == (True, before)
+
+
+def test_one_copy_serves_io_while_its_new_copies_are_still_missing(ceph, imported, advised):
+    promised = advised(imported(save(ceph)[0]), "--pool", "single")["single"]
+    ceph.ceph("osd set norecover", "osd set nobackfill")
+    with ceph.begin("\n".join(promised["commands"])) as script:
+        assert "size to 2" in script.stdout.readline()
+        assert "min_size to 1" in script.stdout.readline()
+        ceph.wait(
+            lambda: "degraded" in ceph.shell("ceph pg ls-by-pool single").split("\n", 1)[1],
+            "peering",
+        )
+        ceph.shell(can_be_read(ceph, "single"))
+        assert ceph.json("osd pool get single all").items() >= {("size", 2), ("min_size", 1)}
+        ceph.ceph("osd unset norecover", "osd unset nobackfill")
+        printed = script.stdout.read()
+    assert script.returncode == 0, printed
+    assert_as_promised(advised(imported(*save(ceph)))["single"], promised["change"])
+
+
 def test_the_printed_commands_run_and_make_what_they_promise(ceph, imported, advised):
     db = imported(save(ceph)[0])
     before = advised(db)
     assert before["thin"]["exposed_share"] > 0
     assert before["thin"]["action"] == before[ODD_NAME]["action"] == "make_safe"
-    picture = find_picture(db)
-    audit = Audit(picture, next(p for p in picture.pools if p.name == "wide"), Assumptions())
-    layouts = Layouts(picture.topology, audit.site.disks, False)
-    two_on_a_host = commands(Change(audit, Layout(5, 8, HOST, 2, SLOT), layouts))
-    for lines in (before["thin"]["commands"], before[ODD_NAME]["commands"], two_on_a_host):
-        ceph.shell("\n".join(lines))
+    plans = advised(db, "--pool", "wide", "--scheme", "3+2", "--scheme", "5+3")["wide"]["judged"]
+    ceph.shell("\n".join(before[ODD_NAME]["commands"]))
+    for plan in plans:
+        ceph.follow(plan["commands"], can_be_read(ceph, "wide"))
+    ceph.follow(before["thin"]["commands"], can_be_read(ceph, "thin"))
     assert not (ceph.folder / "ran").exists()
 
     after = advised(imported(*save(ceph)))
     (copy,) = (pool for name, pool in after.items() if name.startswith("thin-"))
-    for pool, promised in ((copy, before["thin"]), (after[ODD_NAME], before[ODD_NAME])):
-        assert pool["scheme"] == promised["recommended_scheme"]
-        assert pool["min_size"] == promised["change"]["min_size"]
-        assert pool["can_rebuild_host"] == promised["change"]["can_rebuild_host"]
-    for pool in (copy, after[ODD_NAME], after["wide-k5m3-host"]):
-        assert (pool["survives"], pool["action"], pool["degraded_volumes"]) == ("host", "keep", 0)
-        assert pool["levels"]["host"]["units"] == []
+    assert_as_promised(copy, before["thin"]["change"])
+    assert_as_promised(after[ODD_NAME], before[ODD_NAME]["change"])
+    assert_as_promised(after["wide"], plans[0])
+    assert_as_promised(after["wide-k5m3-host"], plans[1])
+
+    moving = [
+        line[1:].replace("POOL/IMAGE", "single/image")
+        for line in before["thin"]["commands"]
+        if line.startswith("#   ")
+    ]
+    ceph.shell("\n".join(["rbd pool init single; rbd import object single/image", *moving]))
+    assert f"data_pool: {copy['name']}" in ceph.shell("rbd info single/image")
+    ceph.shell("rbd export --no-progress single/image - | cmp - object")
 
 
 def test_the_groups_that_go_inactive_with_a_host_are_those_named(ceph, cli, imported, advised):

@@ -2,13 +2,14 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from tiger.advice.audit import Audit
 from tiger.advice.events import apply_event
-from tiger.advice.picture import NO_CHUNK, Picture
+from tiger.advice.picture import NO_CHUNK, Picture, Pool
 from tiger.reliability.assessment import Assumptions
 from tiger.reliability.topology import HOST
 from tiger.replay.whatif.events import Event
@@ -17,12 +18,17 @@ from tiger.units import SECONDS_PER_DAY
 Row = dict[str, Any]
 
 
-def what_if_imported(picture: Picture, event: Event, seed: int = 0) -> Row:
+def what_if_imported(
+    picture: Picture,
+    event: Event,
+    audit: Callable[[Picture, Pool, Assumptions], Audit],
+    seed: int = 0,
+) -> Row:
     """What `tiger whatif --json` prints. No scheme changes: Tiger does not run this cluster."""
     changed, hit = apply_event(picture, event, np.random.default_rng(seed))
     assumed = Assumptions()
     pools = [
-        _pool(Audit(picture, old, assumed), Audit(changed, new, assumed), hit)
+        _pool(audit(picture, old, assumed), audit(changed, new, assumed), hit)
         for old, new in zip(picture.pools, changed.pools, strict=True)
     ]
 
@@ -54,7 +60,6 @@ def what_if_imported(picture: Picture, event: Event, seed: int = 0) -> Row:
         "days_to_settle": math.ceil(io_bytes / max(daily_bytes, 1)) if settles else None,
         "pools": pools,
         "left_out": [{"name": name, "plugin": code} for name, code in picture.left_out.items()],
-        "notes": list(picture.notes),
     }
 
 
@@ -96,6 +101,5 @@ def _pool(before: Audit, after: Audit, hit: list[int]) -> Row:
 
 def _obstacle(before: Audit, after: Audit) -> str | None:
     left = after.site.disks
-    assessment = dataclasses.replace(after.assessment, limits=before.limits)
-    healing = assessment.healing(before.used_bytes, (left, np.setdiff1d(before.site.disks, left)))
+    healing = before.healing_after((left, np.setdiff1d(before.site.disks, left)))
     return None if healing == "yes" else healing

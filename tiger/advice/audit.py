@@ -3,25 +3,32 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
+from tiger.advice.layouts import Layouts, assess
 from tiger.advice.picture import NO_CHUNK, Picture, Pool
+from tiger.arrays import Ints
 from tiger.reliability.assessment import Assessment, Assumptions, Healing, Site
-from tiger.reliability.exposure import Exposure, highest_level
+from tiger.reliability.exposure import Exposure, Tolerance, highest_level
 from tiger.reliability.topology import DISK, HOST, Limits
 
 SAFE_DISK_LOSSES = 2
 """With only one to spare, each failure leaves data with no redundancy while it is rebuilt."""
 
+Obstacle = Healing | Literal["stalls"]
+"""With `stalls` there are place and space, but the system's rule does not find them by itself."""
+
 
 @dataclass(frozen=True, eq=False)
 class Audit:
-    """Each figure is computed when it is first asked for."""
+    """Each figure is computed when it is first asked for. A subclass knows one system's rules."""
 
     picture: Picture
     pool: Pool
     assumed: Assumptions
+    assess = staticmethod(assess)
 
     @cached_property
     def recovered(self) -> "Audit":
@@ -39,6 +46,10 @@ class Audit:
     def exposures(self) -> Mapping[str, Exposure]:
         pool = self.pool
         return self.assessment.exposures(pool.members, self.picture.readable(pool), pool.min_size)
+
+    @cached_property
+    def tolerances(self) -> Mapping[str, Tolerance]:
+        return {level: exposure.tolerance for level, exposure in self.exposures.items()}
 
     @property
     def survives(self) -> str:
@@ -74,8 +85,12 @@ class Audit:
         )
 
     @cached_property
+    def layouts(self) -> Layouts:
+        return Layouts(self.picture.topology, self.site.disks)
+
+    @cached_property
     def assessment(self) -> Assessment:
-        return Assessment(self.site, self.pool.k, self.pool.n, self.limits, self.assumed)
+        return self.assess(self.site, self.pool.k, self.pool.n, self.limits, self.assumed)
 
     @property
     def used_bytes(self) -> float:
@@ -89,11 +104,18 @@ class Audit:
 
     @property
     def raw_bytes(self) -> float:
-        return self.pool.total_bytes * self.pool.n / self.pool.k
+        return self.raw_bytes_as(self.pool.k, self.pool.n)
 
-    @property
-    def healing(self) -> Healing:
-        return self.assessment.healing(self.used_bytes)
+    def raw_bytes_as(self, k: int, n: int) -> float:
+        return self.pool.total_bytes * (n / k)
+
+    @cached_property
+    def healing(self) -> Obstacle:
+        return self.healing_after(None)
+
+    def healing_after(self, loss: tuple[Ints, Ints] | None) -> Obstacle:
+        """After the loss of any one host, or of (disks left, disks lost)."""
+        return self.assessment.healing(self.used_bytes, loss)
 
     @property
     def rebuild_hours(self) -> float:
@@ -119,9 +141,13 @@ class Audit:
     @property
     def flaws(self) -> tuple[str, ...]:
         """Why the pool is unsafe even with every chunk in place."""
-        found = {
-            "exposed": self.exposures[HOST].tolerance.data < 1,
-            "too_few_parities": self.exposures[DISK].tolerance.data < SAFE_DISK_LOSSES,
-            "too_risky": not self.assumed.is_safe(self.healed_loss_events_per_year),
-        }
-        return tuple(flaw for flaw, applies in found.items() if applies)
+        return flaws_of(self.tolerances, self.assumed.is_safe(self.healed_loss_events_per_year))
+
+
+def flaws_of(tolerances: Mapping[str, Tolerance], is_safe: bool) -> tuple[str, ...]:
+    found = {
+        "exposed": tolerances[HOST].data < 1,
+        "too_few_parities": tolerances[DISK].data < SAFE_DISK_LOSSES,
+        "too_risky": not is_safe,
+    }
+    return tuple(flaw for flaw, applies in found.items() if applies)

@@ -1,55 +1,59 @@
 """Chooses what to do with an audited pool: keep it, make it cheaper, or make it safe."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from itertools import groupby, islice
+from typing import Literal, Self
 
-from tiger.advice.audit import SAFE_DISK_LOSSES, Audit
-from tiger.advice.layouts import Layout, Layouts
-from tiger.reliability.assessment import Assessment, Healing
-from tiger.reliability.exposure import highest_level
-from tiger.reliability.topology import DISK, HOST
+from tiger.advice.audit import Audit, Obstacle, flaws_of
+from tiger.advice.layouts import Layout
+from tiger.reliability.assessment import Assessment
+from tiger.reliability.exposure import Tolerance, highest_level
+from tiger.reliability.topology import DISK, HOST, SLOT
 
 WORTHWHILE_SHARE = 0.001
 """A saving below this share of the pool's disks is not worth a new pool and a copy."""
+_MOST_TRIED = 8
+"""A proof can take seconds, and what fails the best few changes fails the rest too."""
 
 Action = Literal["keep", "save", "make_safe", "add_hosts"]
-Kept = Literal["cheapest", "too_small", "needs_replicas"]
 
 
 @dataclass(frozen=True, eq=False)
 class Change:
-    """A pool's data in another layout on the same disks."""
+    """A pool's data in another layout on the same disks. A subclass knows one system's rules."""
 
     audit: Audit
     layout: Layout
-    layouts: Layouts
+
+    @classmethod
+    def options(cls, audit: Audit, k: int, n: int) -> Iterator[Self]:
+        """The ways in which the system could lay out this scheme, the simplest first."""
+        return (cls(audit, layout) for layout in audit.layouts.of(k, n))
+
+    @property
+    def objection(self) -> str:
+        """Why the change would fail, if it would. It may be slow to find."""
+        return ""
 
     @property
     def in_place(self) -> bool:
         """A pool's rule and its number of copies can change. Its k and m cannot."""
         pool, layout = self.audit.pool, self.layout
-        return not pool.fixed_sets and layout.k == pool.k and (pool.k == 1 or layout.n == pool.n)
-
-    @property
-    def keeps_rule(self) -> bool:
-        limits = self.audit.limits
-        return self.in_place and self.layout.per_unit == 1 and self.layout.limits == limits
+        return layout.k == pool.k and (pool.k == 1 or layout.n == pool.n)
 
     @property
     def volumes(self) -> int:
         """A new pool gets the power of two that keeps about as many chunks on a disk."""
         pool = self.audit.pool
-        if pool.fixed_sets:
-            return len(self.audit.site.disks) // self.layout.n
         even = len(pool.members) * pool.n / self.layout.n
         return len(pool.members) if self.in_place else int(2 ** max(round(math.log2(even)), 0))
 
-    @property
+    @cached_property
     def raw_bytes(self) -> float:
-        return self.audit.pool.total_bytes * self.layout.overhead
+        return self.audit.raw_bytes_as(self.layout.k, self.layout.n)
 
     @property
     def saved_bytes(self) -> float:
@@ -59,9 +63,7 @@ class Change:
     @property
     def transition_bytes(self) -> float:
         """Read and written. Under a new rule any chunk may move, so that is an upper bound."""
-        if self.in_place:
-            return 2 * (max(-self.saved_bytes, 0) if self.keeps_rule else self.raw_bytes)
-        return self.audit.pool.total_bytes + self.raw_bytes
+        return self.raw_bytes + (self.raw_bytes if self.in_place else self.audit.pool.total_bytes)
 
     @property
     def room_needed_bytes(self) -> float:
@@ -72,19 +74,27 @@ class Change:
     def has_room(self) -> bool:
         return self.assessment.holds(self.audit.used_bytes + self.room_needed_bytes)
 
-    @cached_property
+    @property
     def fits(self) -> bool:
         """Whether the disks hold the data once the change is over."""
         return self.assessment.holds(self.audit.used_bytes - self.saved_bytes)
 
     @property
-    def healing(self) -> Healing:
+    def expected_healing(self) -> Obstacle:
         return self.assessment.healing(self.audit.used_bytes - self.saved_bytes)
 
     @property
+    def healing(self) -> Obstacle:
+        """As proven, where the system can be asked."""
+        return self.expected_healing
+
+    @cached_property
+    def tolerances(self) -> dict[str, Tolerance]:
+        return {v: self.audit.layouts.tolerance(self.layout, v) for v in self.audit.picture.levels}
+
+    @property
     def survives(self) -> str:
-        levels = self.audit.picture.levels
-        return highest_level({v: self.layouts.tolerance(self.layout, v).data > 0 for v in levels})
+        return highest_level({level: spared.data > 0 for level, spared in self.tolerances.items()})
 
     @cached_property
     def assessment(self) -> Assessment:
@@ -92,16 +102,30 @@ class Change:
         site, layout = self.audit.site, self.layout
         growth = 1 + max(-self.saved_bytes, 0) / max(self.audit.used_bytes, 1)
         site = replace(site, disk_bytes=site.disk_bytes * growth) if growth > 1 else site
-        return Assessment(site, layout.k, layout.n, layout.limits, self.audit.assumed)
-
-    @property
-    def rebuild_hours(self) -> float:
-        return self.assessment.rebuild_hours
+        return self.audit.assess(site, layout.k, layout.n, layout.limits, self.audit.assumed)
 
     @cached_property
     def loss_events_per_year(self) -> float:
-        spared = self.layouts.tolerance(self.layout, DISK).data
+        spared = self.tolerances[DISK].data
         return self.assessment.loss_events(self.volumes, self.audit.pool.total_bytes, spared)
+
+    @property
+    def flaws(self) -> tuple[str, ...]:
+        return flaws_of(self.tolerances, self.audit.assumed.is_safe(self.loss_events_per_year))
+
+    @property
+    def gives_up(self) -> list[str]:
+        """The levels, from hosts up, at which it survives or serves through less than the pool."""
+        topology, now, then = self.audit.picture.topology, self.audit.tolerances, self.tolerances
+        # What a rule survives only because a rack is small ends when a host is added to that rack.
+        above = topology.levels[topology.levels.index(self.layout.level) + 1 :]
+        return [
+            level
+            for level in topology.host_levels
+            if then[level].data < now[level].data
+            or then[level].io < min(now[level].io, 1)
+            or (level in above and level in self.audit.pool.spread and now[level].data)
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,9 +133,11 @@ class Advice:
     audit: Audit
     action: Action
     change: Change | None = None
-    kept_because: Kept | None = None
+    kept_because: Literal["cheapest", "too_small", "needs_replicas"] | None = None
     stopgap: Change | None = None
     """A change in place that ends the exposure to one host, though it is not safe enough."""
+    refused: Change | None = None
+    """The change that would be advised but for its objection."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -120,77 +146,86 @@ class Advice:
         return advised.k, advised.n
 
 
-def advise(audit: Audit) -> Advice:
+def advise(audit: Audit, kind: type[Change]) -> Advice:
     """The change is chosen for the cluster as it will be when the disks that are down are back."""
-    recovered = audit.recovered
-    return replace(_make_safe(recovered) if audit.flaws else _save(recovered), audit=audit)
+    return replace((_make_safe if audit.flaws else _save)(audit.recovered, kind), audit=audit)
 
 
-def _save(audit: Audit) -> Advice:
+def judge(audit: Audit, kind: type[Change], k: int, n: int) -> Change | None:
+    """The best way to give the pool this scheme, however poor, or None if there is none."""
+    options = kind.options(audit.recovered, k, n) if len(audit.recovered.site.disks) else ()
+    return min(_preferred(options), key=lambda c: (len(c.flaws), len(c.gives_up)), default=None)
+
+
+def _save(audit: Audit, kind: type[Change]) -> Advice:
     """A saving must be no riskier in any respect, crowd no host, and leave a pool that heals."""
     pool = audit.pool
     if pool.needs_replicas:
         return Advice(audit, "keep", kept_because="needs_replicas")
     shares_hosts = pool.fixed_sets or audit.limits.get(HOST, 1) > 1
-    for change in _candidates(audit, below_overhead=pool.n / pool.k):
-        if (
-            (shares_hosts or not change.layout.shares_hosts)
-            and change.loss_events_per_year <= audit.healed_loss_events_per_year
-            and change.fits
-            and (pool.fixed_sets or change.healing == "yes")
-        ):
-            if change.saved_bytes < WORTHWHILE_SHARE * audit.room_bytes:
-                return Advice(audit, "keep", kept_because="too_small")
-            return Advice(audit, "save", change)
-    return Advice(audit, "keep", kept_because="cheapest")
+    savings = (
+        change
+        for change in _candidates(audit, kind, below_bytes=audit.raw_bytes)
+        if (shares_hosts or change.layout.per_host == 1)
+        and change.loss_events_per_year <= audit.healed_loss_events_per_year
+        and change.fits
+        and (pool.fixed_sets or change.expected_healing == "yes")
+    )
+    refused = None
+    for change in islice(savings, _MOST_TRIED):
+        if change.saved_bytes < WORTHWHILE_SHARE * audit.room_bytes:
+            return Advice(audit, "keep", kept_because="too_small", refused=refused)
+        if change.objection:
+            refused = refused or change
+        elif pool.fixed_sets or change.healing == "yes":
+            return Advice(audit, "save", change, refused=refused)
+    kept_because: Literal["cheapest", "too_small"] = "cheapest" if pool.total_bytes else "too_small"
+    return Advice(audit, "keep", kept_because=kept_because, refused=refused)
 
 
-def _make_safe(audit: Audit) -> Advice:
-    """The cheapest safe change, after all that speaks for one change over another."""
-    candidates = list(_candidates(audit))
-    limit = audit.healed_loss_events_per_year * (1 + 1e-9)
-    safe = [c for c in candidates if audit.assumed.is_safe(c.loss_events_per_year)]
+def _make_safe(audit: Audit, kind: type[Change]) -> Advice:
+    candidates, limit = list(_candidates(audit, kind)), audit.healed_loss_events_per_year
+    safe = [change for change in candidates if not change.flaws]
     # Spreading a pool over hosts can slow its rebuilds a little, and is safer all the same.
-    safe = [c for c in safe if c.loss_events_per_year <= limit or "exposed" in audit.flaws]
-    best = _preferred(safe)
-    stopgap = None
+    if "exposed" not in audit.flaws:
+        safe = [c for c in safe if c.loss_events_per_year <= limit or not c.saved_bytes]
+    first, best, stopgap = next(_preferred(safe), None), _first_sound(safe), None
     if "exposed" in audit.flaws and not (best and best.in_place):
-        stopgap = _preferred([change for change in candidates if change.in_place and change.fits])
-    return Advice(audit, "make_safe" if best else "add_hosts", best, stopgap=stopgap)
+        stopgap = _first_sound(change for change in candidates if change.in_place and change.fits)
+    refused = None if first is best else first
+    return Advice(audit, "make_safe" if best else "add_hosts", best, None, stopgap, refused)
 
 
-def _preferred(changes: list[Change]) -> Change | None:
-    """One that fits, then needs no copy, gives each chunk a host, and heals. Cheapest first."""
-    fitting = [change for change in changes if change.fits] or changes
-    fitting = [change for change in fitting if change.in_place] or fitting
-    if fitting and not fitting[0].audit.pool.fixed_sets:
-        fitting = [change for change in fitting if not change.layout.shares_hosts] or fitting
-    healers = (change for change in fitting if change.healing == "yes")
-    return next(healers, fitting[0] if fitting else None)
+def _first_sound(changes: Iterable[Change]) -> Change | None:
+    return next((c for c in islice(_preferred(changes), _MOST_TRIED) if not c.objection), None)
 
 
-def _candidates(audit: Audit, below_overhead: float = math.inf) -> Iterator[Change]:
+def _preferred(changes: Iterable[Change]) -> Iterator[Change]:
+    """First those that fit, keep IO going, need no copy, give each chunk a host, and heal."""
+
+    def rank(change: Change) -> tuple[bool, ...]:
+        crowds = change.layout.per_host > 1 and not change.audit.pool.fixed_sets
+        return not change.fits, change.tolerances[HOST].io < 1, not change.in_place, crowds
+
+    for tier in (list(tier) for _, tier in groupby(sorted(changes, key=rank), rank)):
+        for heals in (True, False):
+            yield from (change for change in tier if (change.expected_healing == "yes") == heals)
+
+
+def _candidates(
+    audit: Audit, kind: type[Change], below_bytes: float = math.inf
+) -> Iterator[Change]:
     """Cheapest first, the layouts that survive and serve through all that the pool does."""
-    pool, site = audit.pool, audit.site
-    if not len(site.disks):
-        return
-    layouts, widest = Layouts(site.topology, site.disks, site.fixed_sets), audit.assumed.max_width
-    now = {level: audit.exposures[level].tolerance for level in site.topology.host_levels}
-    # What a rule survives only because a rack is small ends when a host is added to that rack.
-    levels = site.topology.levels
-    lowest = max((levels.index(v) for v in pool.spread if v in now and now[v].data), default=0)
-    shapes = {(k, n) for n in range(3, widest + 1) for k in range(1, n - 1)} | {(pool.k, pool.n)}
+    pool, widths = audit.pool, {*range(3, audit.assumed.max_width + 1), audit.pool.n}
+    shapes = [(k, n) for n in widths for k in range(1, 2 if pool.needs_replicas else n - 1)]
     for k, n in sorted(shapes, key=lambda shape: (shape[1] / shape[0], shape[1])):
-        if n / k >= below_overhead or (pool.needs_replicas and k > 1):
-            continue
-        for layout in layouts.of(k, n):
-            then = {level: layouts.tolerance(layout, level) for level in (DISK, *now)}
+        is_possible = len(audit.site.disks) and audit.raw_bytes_as(k, n) < below_bytes
+        for change in kind.options(audit, k, n) if is_possible else ():
             if (
-                levels.index(layout.level) >= lowest
-                and then[DISK].data >= SAFE_DISK_LOSSES
-                and then[HOST].io >= 1
-                and all(
-                    then[v].data >= now[v].data and then[v].io >= min(now[v].io, 1) for v in now
-                )
+                not flaws_of(change.tolerances, is_safe=True)
+                and not change.gives_up
+                and change.layout.per_disk <= audit.limits.get(SLOT, 1)
+                # Fixed sets cannot be spread further, so stopped writes may be the best there is.
+                and (pool.fixed_sets or change.tolerances[HOST].io >= 1)
             ):
-                yield Change(audit, layout, layouts)
+                yield change

@@ -5,83 +5,76 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from tiger.arrays import Ints
+from tiger.reliability.assessment import Assessment, Assumptions, Site
 from tiger.reliability.exposure import Tolerance
-from tiger.reliability.topology import SLOT, Limits, Topology
+from tiger.reliability.topology import HOST, SLOT, Limits, Topology
 
 
 @dataclass(frozen=True)
 class Layout:
-    """k-of-n with at most `per_unit` chunks in a unit of `level`, and one in a unit of `leaf`."""
+    """k-of-n with at most `per_unit` chunks in a unit of `level`, and `per_leaf` in a `leaf`."""
 
     k: int
     n: int
     level: str
     per_unit: int
     leaf: str
-    fixed_sets: bool = False
-
-    @property
-    def min_size(self) -> int:
-        """As Ceph sets it: one chunk more than k, or half of the copies. Sets follow MinIO."""
-        if self.fixed_sets:
-            return write_quorum(self.k, self.n)
-        return self.n - self.n // 2 if self.k == 1 else min(self.k + 1, self.n - 1)
+    min_size: int
+    """The chunks that a volume needs to take writes."""
+    per_leaf: int = 1
 
     @property
     def overhead(self) -> float:
         return self.n / self.k
 
     @property
-    def units(self) -> int:
-        return math.ceil(self.n / self.per_unit)
-
-    @property
     def limits(self) -> Limits:
-        return {self.leaf: 1, self.level: self.per_unit}
+        return {self.leaf: self.per_leaf, self.level: self.per_unit}
 
     @property
-    def shares_hosts(self) -> bool:
-        return self.leaf == SLOT
+    def per_disk(self) -> int:
+        return self.limits.get(SLOT, 1)
+
+    @property
+    def per_host(self) -> int:
+        return self.limits.get(HOST, self.per_unit if self.leaf == SLOT else 1)
 
 
 class Layouts:
     """The layouts that are possible on one set of disks."""
 
-    def __init__(self, topology: Topology, disks: Ints, fixed_sets: bool) -> None:
-        self._topology, self._disks, self._fixed_sets = topology, disks, fixed_sets
-        levels = (SLOT, *topology.levels)
+    def __init__(self, topology: Topology, disks: Ints) -> None:
+        self._topology, levels = topology, (SLOT, *topology.levels)
         self._units = {level: topology.count(level, disks) for level in levels}
-        inside = {
-            (inner, outer): topology.count_inside(inner, outer, disks)
-            for inner in levels
-            for outer in levels
-        }
+        pairs = [(inner, outer) for inner in levels for outer in levels]
+        inside = {pair: topology.count_inside(*pair, disks) for pair in pairs}
         self._fewest = {pair: int(counts.min()) for pair, counts in inside.items()}
         self._most = {pair: int(counts.max()) for pair, counts in inside.items()}
 
     def of(self, k: int, n: int) -> Iterator[Layout]:
-        """The simplest first: lower levels before higher, and fewer chunks together before more."""
-        if self._fixed_sets and len(self._disks) % n:
-            return
-        levels = self._topology.host_levels
+        """The simplest first: lower levels before higher, and fewer chunks together before more.
+
+        Chunks share disks only if there are too few. Writes need k + 1 chunks, or half the copies.
+        """
+        levels, per_disk = self._topology.host_levels, math.ceil(n / self._units[SLOT])
+        min_size = n - n // 2 if k == 1 else max(min(k + 1, n - 1), k)
         for index, level in enumerate(levels):
-            for per_unit in range(1, n + 1):
-                if math.ceil(n / per_unit) > self._units[level]:
-                    continue
+            for per_unit in range(math.ceil(n / self._units[level]), n + 1):
                 for leaf in (level,) if per_unit == 1 else (*levels[:index], SLOT):
-                    # CRUSH leaves a hole when it picks a unit that is too small.
-                    if self._fewest[leaf, level] >= per_unit:
-                        yield Layout(k, n, level, per_unit, leaf, self._fixed_sets)
+                    per_leaf = per_disk if leaf == SLOT else 1
+                    # Every unit must be able to take its share, or a volume may be left short.
+                    if self._fewest[leaf, level] * per_leaf >= per_unit:
+                        yield Layout(k, n, level, per_unit, leaf, min_size, per_leaf)
 
     def tolerance(self, layout: Layout, level: str) -> Tolerance:
         """For the worst placement that the layout allows."""
-        most = min(
-            layout.per_unit * self._most[layout.level, level],
-            self._most[layout.leaf, level],
-        )
+        limits = {SLOT: 1, **layout.limits}
+        most = min(chunks * self._most[inner, level] for inner, chunks in limits.items())
         return Tolerance((layout.n - layout.k) // most, (layout.n - layout.min_size) // most)
 
 
-def write_quorum(k: int, n: int) -> int:
-    """MinIO writes to any k disks of a set, unless that is only half of them."""
-    return k + (1 < k == n - k)
+def assess(site: Site, k: int, n: int, limits: Limits, assumed: Assumptions) -> Assessment:
+    """Chunks that share a disk are placed and lost as one, so they count as one."""
+    together = limits.get(SLOT, 1)
+    limits = {level: math.ceil(chunks / together) for level, chunks in limits.items()}
+    return Assessment(site, k, math.ceil(n / together), limits, assumed)

@@ -9,7 +9,7 @@ import numpy as np
 
 from tiger.arrays import NO_DISK, Floats, Ids, Ints
 from tiger.reliability.exposure import chunks_by_unit
-from tiger.reliability.topology import Limits, Topology
+from tiger.reliability.topology import SLOT, Limits, Topology
 
 DEFAULT_AFR = 0.02
 """A little above the 1.6% of the 132,041 Backblaze disks that the Tiger paper studies."""
@@ -79,7 +79,7 @@ class Picture:
     """What `tiger import` stores."""
 
     system: str
-    """`ceph` or `tables`."""
+    """`ceph`, `minio` or `tables`."""
     date: datetime.date
     levels: tuple[str, ...]
     """The kinds of unit that fail as one, from `disk` upward. `host` is always among them."""
@@ -92,6 +92,8 @@ class Picture:
     sources: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     """What the importer assumed or doubted."""
+    details: Mapping[str, str] = field(default_factory=dict)
+    """What the importer needs later to prove a change."""
 
     @cached_property
     def topology(self) -> Topology:
@@ -142,22 +144,11 @@ class Picture:
     def limits_kept(self, pool: Pool) -> Limits:
         """The chunks that the pool's rule puts in one unit, as most of its volumes show it."""
         units = self.topology.units
-        fullest = {level: chunks_by_unit(pool.members, units[level])[:, 0] for level in pool.spread}
+        fullest = {v: chunks_by_unit(pool.members, units[v])[:, 0] for v in (SLOT, *pool.spread)}
         return {level: int(np.ceil(np.median(chunks))) for level, chunks in fullest.items()}
 
 
-def volumes_by_unit(picture: Picture, level: str) -> dict[str, int]:
-    """How many volumes have a chunk in each unit."""
-    units, names = picture.topology.units[level], picture.topology.names[level]
-    counts = np.zeros(len(names), np.int64)
-    for pool in picture.pools:
-        volume, position = np.nonzero(pool.members != NO_CHUNK)
-        pairs = np.unique(volume * len(names) + units[pool.members[volume, position]])
-        counts += np.bincount(pairs % len(names), minlength=len(names))
-    return dict(zip(names, counts.tolist(), strict=True))
-
-
-def chunk_bytes_by_disk(members: Ids, user_bytes: Ints, k: int, disks: int) -> Floats:
+def chunk_bytes_by_disk(members: Ids, user_bytes: Ints | Floats, k: int, disks: int) -> Floats:
     """The bytes that these volumes keep on each of so many disks."""
     volume, position = np.nonzero(members != NO_CHUNK)
     return np.bincount(members[volume, position], user_bytes[volume] / k, disks).astype(float)

@@ -47,6 +47,7 @@ def save_picture(picture: Picture, db: str | Path, *, overwrite: bool = False) -
             "levels": json.dumps(picture.levels),
             "left_out": json.dumps(picture.left_out),
             "full_ratio": picture.full_ratio,
+            "details": json.dumps(picture.details),
         }
         connection.execute(schema.imported_cluster.insert(), cluster)
         _write_disks(connection, picture)
@@ -165,6 +166,7 @@ def find_picture(db: str | Path) -> Picture | None:
                 left_out=json.loads(cluster.left_out),
                 sources=run.sources,
                 notes=run.warnings,
+                details=json.loads(cluster.details or "{}"),
             )
         except (ValueError, IndexError, NoResultFound):
             raise DirectoryError(

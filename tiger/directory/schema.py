@@ -226,6 +226,7 @@ imported_cluster = Table(
     _key(),
     *_required(Text, "system levels left_out"),  # the last two are JSON
     *_required(Double, "full_ratio"),
+    *_optional(Text, "details"),  # JSON
 )
 
 imported_disks = Table(

@@ -1,12 +1,15 @@
-"""Prints a what-if on an imported cluster."""
+"""Answers and prints a what-if on an imported cluster."""
 
+from tiger.advice.aftermath import what_if_imported
+from tiger.advice.picture import Picture
 from tiger.formats import percent, size
-from tiger_adapters.advice import phrases
+from tiger.replay.whatif.events import Event
+from tiger_adapters.advice import phrases, systems
 from tiger_adapters.advice.phrases import Row
 from tiger_adapters.cli.output import print_table, say
 from tiger_adapters.presentation.columns import Column, spell, whole
 
-_MENDS = {"no_place": "no: no place", "no_space": "no: no space"}
+_MENDS = {"no_place": "no: no place", "no_space": "no: no space", "stalls": "not by itself"}
 _POOLS: tuple[Column, ...] = (
     ("Pool", "name", str),
     ("Scheme", "scheme", phrases.short_scheme),
@@ -16,6 +19,11 @@ _POOLS: tuple[Column, ...] = (
     ("Loss in a year, before", "loss_events_per_year_before", phrases.chance),
     ("If never mended", "loss_events_per_year", phrases.chance),
 )
+
+
+def aftermath(picture: Picture, event: Event, seed: int) -> Row:
+    result = what_if_imported(picture, event, systems.audit_pool, seed)
+    return result | {"notes": systems.notes(picture)}
 
 
 def print_aftermath(title: str, result: Row) -> None:
@@ -29,7 +37,7 @@ def print_aftermath(title: str, result: Row) -> None:
         ("Data lost", size(result["lost_bytes"])),
         ("Data whole, but with IO stopped", size(result["stopped_bytes"])),
         ("IO needed", size(result["io_bytes"])),
-        ("Days of work", "waits for new disks" if days is None else whole(days)),
+        ("Days of work", "waits for the operator" if days is None else whole(days)),
     ]
     print_table(None, rows, title=title)
     pools = sorted(result["pools"], key=lambda pool: (-pool["lost_bytes"], -pool["user_bytes"]))
@@ -37,6 +45,8 @@ def print_aftermath(title: str, result: Row) -> None:
     print_table(*spell(_POOLS, pools), text_columns=3)
     volume = phrases.volume(result["system"])
     say([f"Destroyed and Stopped count {volume}s; --json names them.", *phrases.caveats(result)])
+    if any(pool["rebuild_obstacle"] == "stalls" for pool in pools):
+        say(["CRUSH leaves chunks on what is marked out, until it is removed from the CRUSH map."])
 
 
 def _mends(pool: Row) -> str:

@@ -1,32 +1,47 @@
 """The advice on an imported cluster as the JSON that `tiger advise --db` prints."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from tiger.advice.afrs import with_doubled_afrs
 from tiger.advice.audit import Audit
-from tiger.advice.changes import Advice, Change, advise
+from tiger.advice.changes import Advice, Change, judge
 from tiger.advice.layouts import Layout
-from tiger.advice.picture import Picture, Pool, volumes_by_unit
+from tiger.advice.picture import Picture, Pool
+from tiger.errors import InputError
 from tiger.reliability.assessment import Assumptions, chance_of_loss
-from tiger.reliability.exposure import Exposure
+from tiger.reliability.exposure import Exposure, Tolerance
 from tiger.reliability.topology import HOST
-from tiger_adapters.advice import sentences
-from tiger_adapters.importing.ceph.commands import commands
+from tiger_adapters.advice import phrases, sentences
+from tiger_adapters.advice.ceph.audit import CephAudit
+from tiger_adapters.advice.ceph.change import CephChange, MinSizeChange
+from tiger_adapters.advice.systems import advise_pool, audit_pool, kind_of_change, notes
 
 Row = dict[str, Any]
 
 
-def cluster_answer(picture: Picture, assumed: Assumptions) -> Row:
-    doubled = with_doubled_afrs(picture)
-    pools = [
-        _pool(advise(Audit(picture, pool, assumed)), advise(Audit(doubled, pool, assumed)))
-        for pool in picture.pools
-    ]
+def cluster_answer(
+    picture: Picture,
+    assumed: Assumptions,
+    pools: Sequence[Pool] | None = None,
+    asked: Sequence[tuple[int, int]] = (),
+) -> Row:
+    """On all pools or on some. `asked` has the k and n of the user's own plans for them."""
+    pools, doubled, rows = pools or picture.pools, with_doubled_afrs(picture), []
+    for pool in pools:
+        audits = [audit_pool(each, pool, assumed) for each in (picture, doubled)]
+        row = _pool(*map(advise_pool, audits))
+        rows.append(row | {"judged": [_judged(audits[0], k, n) for k, n in asked]})
+    hosts, names = picture.topology.units[HOST], picture.topology.names[HOST]
+    touched = (np.unique(hosts[row[row >= 0]]) for pool in pools for row in pool.members)
+    counts = np.bincount(np.concatenate([hosts[:0], *touched]), minlength=len(names))
     return describe_picture(picture) | {
         "assumptions": assumptions(assumed),
-        "volumes_by_host": volumes_by_unit(picture, HOST),
-        "pools": pools,
+        "volumes_by_host": dict(zip(names, counts.tolist(), strict=True)),
+        "pools": rows,
     }
 
 
@@ -47,7 +62,7 @@ def describe_picture(picture: Picture) -> Row:
             for (source, afr, model), count in afrs.most_common()
         ],
         "left_out": [{"name": name, "plugin": code} for name, code in picture.left_out.items()],
-        "notes": list(picture.notes),
+        "notes": notes(picture),
     }
 
 
@@ -79,15 +94,18 @@ def _pool(advice: Advice, doubled: Advice) -> Row:
         "min_size": pool.min_size,
         "user_bytes": pool.total_bytes,
         "raw_bytes": round(audit.raw_bytes),
+        "capacity_bytes": round(sentences.capacity_bytes(audit.recovered)),
         "volumes": len(pool.members),
         **{f"{state}_volumes": count for state, count in counts.items()},
         "survives": audit.survives,
         "exposed_share": audit.exposures[HOST].exposed_share,
         "levels": {
-            level: _exposure(pool, own, level == HOST) for level, own in audit.exposures.items()
+            level: _exposure(audit, exposure, level == HOST)
+            for level, exposure in audit.exposures.items()
         },
         "can_rebuild_host": audit.healing == "yes",
         "rebuild_obstacle": None if audit.healing == "yes" else audit.healing,
+        "blocking_flags": audit.blocking_flags if isinstance(audit, CephAudit) else [],
         "rebuild_hours": audit.rebuild_hours,
         "mean_afr": audit.site.afr,
         "loss_events_per_year": audit.loss_events_per_year,
@@ -100,6 +118,7 @@ def _pool(advice: Advice, doubled: Advice) -> Row:
         "transition_bytes": round(change.transition_bytes) if change else 0,
         "change": _change(change),
         "stopgap": _change(advice.stopgap),
+        "refused": advice.refused and _refused(advice.refused),
         "holds_at_double_afr": holds,
         "findings": list(sentences.findings(audit)),
         "reason": " ".join(sentences.reason(advice, doubled, holds)),
@@ -107,8 +126,13 @@ def _pool(advice: Advice, doubled: Advice) -> Row:
     }
 
 
-def _exposure(pool: Pool, exposure: Exposure, with_names: bool) -> Row:
-    units = []
+def _losses(audit: Audit, tolerance: Tolerance) -> Row:
+    reads = sentences.read_tolerance(audit, tolerance)
+    return {"data": tolerance.data, "reads": reads, "writes": tolerance.io}
+
+
+def _exposure(audit: Audit, exposure: Exposure, with_names: bool) -> Row:
+    pool, units = audit.pool, []
     for harm in exposure.harms:
         unit: Row = {
             "name": harm.unit,
@@ -124,6 +148,7 @@ def _exposure(pool: Pool, exposure: Exposure, with_names: bool) -> Row:
         "exposed_share": exposure.exposed_share,
         "exposed_share_if_down_lost": exposure.exposed_share_if_down_lost,
         "stopped_share": exposure.stopped_share,
+        "survived_losses": _losses(audit, exposure.tolerance),
         "units": units,
     }
 
@@ -137,16 +162,52 @@ def _change(change: Change | None) -> Row | None:
         "in_place": change.in_place,
         "volumes": change.volumes,
         "survives": change.survives,
+        "survived_losses": {v: _losses(change.audit, t) for v, t in change.tolerances.items()},
         "can_rebuild_host": change.healing == "yes",
+        "rebuild_obstacle": None if change.healing == "yes" else change.healing,
+        "capacity_bytes": round(sentences.capacity_bytes(change.audit, change)),
         "loss_events_per_year": change.loss_events_per_year,
         "saved_bytes": round(change.saved_bytes),
         "transition_bytes": round(change.transition_bytes),
         "room_needed_bytes": round(change.room_needed_bytes),
         "has_room": change.has_room,
         "fits": change.fits,
+        "proof": _proof(change),
         "commands": _commands(change),
     }
 
 
+def _refused(change: Change) -> Row:
+    return {"scheme": scheme(change.layout), **placement(change.layout), "why": change.objection}
+
+
+def _judged(audit: Audit, k: int, n: int) -> Row:
+    if not (change := judge(audit, kind_of_change(audit), k, n)):
+        why = "MinIO keeps its sets or picks their size itself, with at most half as parity"
+        raise InputError(
+            f"--scheme: {phrases.scheme(k, n)} cannot be laid out for the pool {audit.pool.name!r} "
+            f"({why if audit.pool.fixed_sets else 'it has too many chunks'}); give another"
+        )
+    is_sound = not (change.flaws or change.objection)
+    return {
+        **((not change.objection and _change(change)) or _refused(change)),
+        "flaws": list(change.flaws),
+        "is_sound": is_sound,
+        "verdict": " ".join(sentences.verdict(change)),
+        "commands": _commands(change) if is_sound else [],
+    }
+
+
+def _proof(change: Change) -> Row | None:
+    if not (isinstance(change, CephChange) and change.placement):
+        return None
+    return {
+        "moved_bytes": round(change.moved_bytes),
+        "other_pools_moved_bytes": round(change.others_moved_bytes or 0),
+        "fullest_disk_share": change.fullest_share,
+        "pgs_per_osd": change.pgs_per_osd,
+    }
+
+
 def _commands(change: Change | None) -> list[str]:
-    return commands(change) if change and change.audit.picture.system == "ceph" else []
+    return list(change.commands()) if isinstance(change, CephChange | MinSizeChange) else []

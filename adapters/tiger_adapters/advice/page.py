@@ -22,12 +22,13 @@ def write_cluster_page(path: Path, answer: Row) -> None:
     pools = tables.by_urgency(answer["pools"])
     _write(
         path,
-        lead=[phrases.cluster(answer), *phrases.totals(pools)],
+        lead=[phrases.cluster(answer), *phrases.totals(pools, answer["system"])],
         caveats=list(phrases.caveats(answer)),
         table=tables.pools_table(pools),
-        text_columns=5,
+        text_columns=6,
         figure=_exposure_figure(answer),
         pools=pools,
+        blocks=[],
         footnotes=phrases.footnotes(answer),
     )
 
@@ -37,11 +38,12 @@ def write_hosts_page(path: Path, result: Row) -> None:
     _write(
         path,
         lead=[f"{hosts.title(result)}.", *hosts.verdicts(result)],
-        caveats=[],
+        caveats=result["notes"],
         table=tables.schemes_table(rows, result["survive"]),
         text_columns=4,
         figure=_schemes_figure(rows),
         pools=[],
+        blocks=list(hosts.command_blocks(result)),
         footnotes=list(hosts.legend(result)),
     )
 
@@ -54,6 +56,8 @@ def _write(path: Path, **values: Any) -> None:
         title="Tiger advice",
         heading=phrases.pool_heading,
         command_blocks=phrases.command_blocks,
+        sentences=phrases.sentences,
+        script=phrases.script,
         **values,
     )
 

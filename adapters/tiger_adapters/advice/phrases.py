@@ -1,21 +1,23 @@
 """Spells schemes, chances, times and assumptions, the same way in the terminal and on the page."""
 
+import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from tiger.advice.layouts import Layout
 from tiger.formats import percent, size
 from tiger.reliability.assessment import chance_of_loss
-from tiger.reliability.topology import JOURNAL
+from tiger.reliability.topology import HOST, JOURNAL
 
 Row = dict[str, Any]
 
 _LEGEND = (
     "Exposed is the share of a pool that the loss of one host would destroy. Heals says whether "
     "a lost host can be rebuilt on the others. The room for a copy is counted for one pool at a "
-    "time. Tiger runs none of the commands."
+    "time. Tiger runs none of the commands. A script may be stopped after any line."
 )
 
+SYSTEMS = {"ceph": "Ceph", "minio": "MinIO", "tiger": "Tiger"}
 _NAMES_LISTED = 3
 _AFR_SOURCES = {
     "default": "the default; give --afr or --prior to change it",
@@ -33,8 +35,8 @@ def short_scheme(code: str) -> str:
     return scheme(*map(int, code.split("-of-")))
 
 
-def layout(own: Layout) -> str:
-    return f"{scheme(own.k, own.n)} {spread(own.level, own.per_unit)}"
+def layout(laid: Layout) -> str:
+    return f"{scheme(laid.k, laid.n)} {spread(laid.level, laid.per_unit)}"
 
 
 def spread(level: str, per_unit: int) -> str:
@@ -50,7 +52,7 @@ def unit(level: str) -> str:
 
 
 def volume(system: str) -> str:
-    return "placement group" if system == "ceph" else "stripe"
+    return {"ceph": "placement group", "minio": "set"}.get(system, "stripe")
 
 
 def chance(loss_events_per_year: float) -> str:
@@ -85,7 +87,7 @@ def cluster(answer: Row) -> str:
     is_ceph = answer["system"] == "ceph"
     troubled = [f"{answer[f'{s}_disks']:,} {s}" for s in ("down", "out") if answer[f"{s}_disks"]]
     return (
-        f"{'Ceph' if is_ceph else 'The cluster'} on {answer['date']}: "
+        f"{SYSTEMS.get(answer['system'], 'The cluster')} on {answer['date']}: "
         f"{counted(answer['disks'], 'OSD' if is_ceph else 'disk')}"
         f"{' (' + ', '.join(troubled) + ')' if troubled else ''} "
         f"on {counted(answer['hosts'], 'host')}, {size(answer['capacity_bytes'])} raw, "
@@ -113,28 +115,49 @@ def afrs(groups: Sequence[Row]) -> str:
 
 
 def assumptions(assumed: Row) -> str:
+    rebuilds = (
+        f"Each disk rebuilds at {size(assumed['rebuild_bytes_per_second'])}/s, and is replaced in "
+        f"{duration(assumed['replacement_hours'])} where its chunks have nowhere else to go"
+    )
+    if hours := assumed["repair_hours"]:
+        reads = assumed["repair_reads"]
+        rebuilds = f"A rebuild takes {duration(hours)}" + (
+            f" for every {reads:g} chunks read" if reads else ""
+        )
     return (
-        f"A bit is unreadable with a chance of {assumed['sector_error_rate']:g}. Each disk "
-        f"rebuilds at {size(assumed['rebuild_bytes_per_second'])}/s, and is replaced in "
-        f"{duration(assumed['replacement_hours'])} where its chunks have nowhere else to go. "
+        f"A bit is unreadable with a chance of {assumed['sector_error_rate']:g}. {rebuilds}. "
         f"Safe means a yearly chance of loss of at most {chance(10 ** -assumed['nines'])}. "
         "Chances count disks that fail independently; the loss of hosts is judged apart."
     )
 
 
-def totals(pools: Sequence[Row]) -> Iterator[str]:
+def stops_with_a_host(pool: Row) -> bool:
+    return not pool["exposed_share"] and pool["levels"][HOST]["stopped_share"] > 0
+
+
+def totals(pools: Sequence[Row], system: str) -> Iterator[str]:
     """What a reader should learn first."""
     unsafe = sum(bool(pool["flaws"] or pool["exposed_share"]) for pool in pools)
     saving = [pool["saved_bytes"] for pool in pools if pool["action"] == "save"]
+    stopping = [pool for pool in pools if stops_with_a_host(pool)]
+    halt = "The loss of one host stops " + ("IO" if system == "ceph" else "writes")
+    if stopping:
+        worst = max(stopping, key=lambda pool: pool["user_bytes"])
+        volumes = counted(worst["volumes"], volume(system))
+        most = max(unit["stopped"] for unit in worst["levels"][HOST]["units"])
+        halt += f" (on up to {most:,} of {volumes} of {worst['name']})"
     for count, finding in (
         (unsafe, "Unsafe"),
+        (len(stopping), halt),
         (sum(pool["degraded_volumes"] > 0 for pool in pools), "Short of chunks now"),
         (sum(not pool["can_rebuild_host"] for pool in pools), "Unable to rebuild a lost host"),
     ):
         if count:
             yield f"{finding}: {count:,} of {counted(len(pools), 'pool')}."
+    if pools and pools[0]["blocking_flags"]:
+        yield "No rebuild starts by itself."
     if pools and not unsafe:
-        yield "Every pool below survives the loss of a host."
+        yield "No pool below loses data with one host."
     if saving:
         yield f"{counted(len(saving), 'pool')} could save {size(sum(saving))} at no more risk."
     if not pools:
@@ -145,11 +168,22 @@ def pool_heading(pool: Row) -> str:
     return f"{pool['name']}: {short_scheme(pool['scheme'])}, {size(pool['user_bytes'])}"
 
 
+def sentences(text: str) -> list[str]:
+    return re.split(r"(?<=\.) (?=[A-Z0-9])", text)
+
+
 def command_blocks(pool: Row) -> Iterator[tuple[str, list[str]]]:
     if pool["stopgap"] and pool["stopgap"]["commands"]:
         yield "To end the exposure in the meantime:", pool["stopgap"]["commands"]
     if pool["commands"]:
         yield "To make the change:", pool["commands"]
+    for plan in pool["judged"]:
+        yield plan["verdict"], plan["commands"]
+
+
+def script(lines: Sequence[str]) -> list[str]:
+    """In a subshell, so that an error ends the script and not the shell that it was pasted in."""
+    return ["(", *lines, ")"] if len(lines) > 1 else list(lines)
 
 
 def footnotes(answer: Row) -> list[str]:

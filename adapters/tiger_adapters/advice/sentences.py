@@ -1,13 +1,16 @@
 """Says in plain words what an audit found in a pool, and why the advice is what it is."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from tiger.advice.audit import Audit
 from tiger.advice.changes import Advice, Change
 from tiger.formats import percent, size
-from tiger.reliability.exposure import NOTHING
-from tiger.reliability.topology import HOST
-from tiger_adapters.advice import phrases
+from tiger.reliability.exposure import Tolerance
+from tiger.reliability.topology import HOST, JOURNAL
+from tiger_adapters.advice import minio, phrases
+from tiger_adapters.advice.ceph import sentences as ceph
+from tiger_adapters.advice.ceph.audit import CephAudit
+from tiger_adapters.advice.ceph.change import CephChange, MinSizeChange
 from tiger_adapters.advice.phrases import chance, counted, duration, listed
 
 _KEPT = {
@@ -22,16 +25,44 @@ _NO_HEALING = {
 
 
 def findings(audit: Audit) -> Iterator[str]:
+    """The worst first."""
     yield from _state(audit)
-    yield from _survival(audit)
+    yield from _harms(audit)
+    yield f"With every chunk in place, {_losses(audit, audit.tolerances)}."
     yield _healing(audit)
     yield _risk(audit)
-    pool = audit.pool
-    if audit.picture.system == "ceph" and pool.min_size == pool.k < pool.n:
-        yield (
-            f"With min_size {pool.min_size} it takes writes when no redundancy is left; "
-            f"{pool.k + 1} is safer."
-        )
+    yield from ceph.findings(audit) if isinstance(audit, CephAudit) else ()
+
+
+def read_tolerance(audit: Audit, tolerance: Tolerance) -> int:
+    """Below `min_size` Ceph stops reads too. Other systems read while any k chunks are left."""
+    return tolerance.io if isinstance(audit, CephAudit) else tolerance.data
+
+
+def capacity_bytes(audit: Audit, change: Change | None = None) -> float:
+    """The most user bytes that the pool could hold, with its disks full and to itself."""
+    assessment, shape = (
+        (change.assessment, change.layout) if change else (audit.assessment, audit.pool)
+    )
+    overhead = audit.raw_bytes_as(shape.k, shape.n) / max(audit.pool.total_bytes, 1)
+    return assessment.capacity_bytes / audit.picture.full_ratio / (overhead or shape.n / shape.k)
+
+
+def _losses(audit: Audit, tolerances: Mapping[str, Tolerance]) -> str:
+    """The units that can be lost at once, from the measure that allows fewest."""
+
+    def units(count: Callable[[Tolerance], int]) -> str:
+        counts = {v: count(tolerances[v]) for v in reversed(list(tolerances)) if v != JOURNAL}
+        # A level is named only if more of its units can be lost than of the level above.
+        named = {number: level for level, number in reversed(counts.items()) if number}
+        spared = " or ".join(counted(number, named[number]) for number in sorted(named))
+        return spared + " but no host" * (not counts[HOST]) if spared else "no disk"
+
+    return (
+        f"writes outlast the loss of {units(lambda spared: spared.io)}; reads, of "
+        f"{units(lambda spared: read_tolerance(audit, spared))}; and its data, of "
+        f"{units(lambda spared: spared.data)}"
+    )
 
 
 def _volumes(audit: Audit, count: int) -> str:
@@ -47,10 +78,9 @@ def _state(audit: Audit) -> Iterator[str]:
         yield f"Too few chunks are left to read {_volumes(audit, counts['lost'])}."
 
 
-def _survival(audit: Audit) -> Iterator[str]:
-    """What is survived, then each level where IO stops, up to the first where data is lost."""
-    if audit.survives != NOTHING:
-        yield f"Its data survives the loss of any one {phrases.unit(audit.survives)}."
+def _harms(audit: Audit) -> Iterator[str]:
+    """Each level where IO stops, up to the first where data is lost. Losses of data come first."""
+    halts = []
     destroyed, stopped = False, False
     for level, exposure in audit.exposures.items():
         if destroyed and level != HOST:
@@ -71,12 +101,16 @@ def _survival(audit: Audit) -> Iterator[str]:
             )
         halting = [harm for harm in exposure.harms if not len(harm.destroyed)]
         if halting and (level == HOST or not stopped):
-            yield (
-                f"The loss of one {unit} would only stop IO (min_size {audit.pool.min_size}), on "
-                f"up to {_volumes(audit, len(halting[0].stopped))}: "
-                f"{listed([harm.unit for harm in halting])}."
+            what = (
+                "reads and writes" if isinstance(audit, CephAudit) else "writes, though not reads"
+            )
+            halts.append(
+                f"The loss of one {unit} would stop {what} ({audit.pool.min_size} chunks are "
+                f"needed), on up to {len(halting[0].stopped):,} of "
+                f"{_volumes(audit, len(audit.pool.members))}: {listed([h.unit for h in halting])}."
             )
         destroyed, stopped = destroyed or bool(fatal), stopped or bool(halting)
+    yield from halts
 
 
 def _healing(audit: Audit) -> str:
@@ -84,9 +118,14 @@ def _healing(audit: Audit) -> str:
         return "Its sets are fixed, so a lost disk or host is rebuilt only once it is replaced."
     if audit.healing == "yes":
         rest = " for the data that survives" if audit.exposures[HOST].exposed_share else ""
-        if audit.picture.system == "ceph" and audit.limits.get(HOST, 1) > 1:
-            rest += ", though Ceph may wait until the host is removed from the CRUSH map"
+        if isinstance(audit, CephAudit) and audit.blocking_flags:
+            rest += (
+                f", but not by itself while these flags are set: {', '.join(audit.blocking_flags)}"
+            )
         return f"A lost host can be rebuilt on the others{rest}."
+    if isinstance(audit, CephAudit) and audit.healing == "stalls":
+        why = ceph.stalling(audit.stuck_pgs(), len(audit.pool.members))
+        return f"A lost host is not rebuilt by itself: {why}."
     hosts = audit.picture.topology.count(HOST, audit.site.disks)
     detail = (
         f"{audit.pool.n} chunks on {counted(hosts, 'working host')}"
@@ -107,28 +146,34 @@ def _risk(audit: Audit) -> str:
 
 
 def reason(advice: Advice, doubled: Advice, holds: bool) -> Iterator[str]:
-    audit, change = advice.audit, advice.change
+    audit, change, refused = advice.audit, advice.change, advice.refused
     if advice.kept_because:
         why = _KEPT[advice.kept_because]
-        if advice.kept_because == "cheapest" and audit.pool.fixed_sets:
-            why = "no cheaper scheme is as safe on these disks"
+        if advice.kept_because == "cheapest" and (audit.pool.fixed_sets or refused):
+            why = "no cheaper scheme is as safe and would work here"
         yield f"Keep it as it is: {why}."
-        if audit.recovered.healing != "yes" and not audit.pool.fixed_sets:
+        if audit.recovered.healing in _NO_HEALING and not audit.pool.fixed_sets:
             remedy = "a host" if audit.recovered.healing == "no_place" else "capacity"
             yield f"Add {remedy} so that it can heal."
     if audit.flaws:
-        yield f"It is unsafe: {_flaws(audit)}."
-    if advice.action == "add_hosts":
+        yield f"It is unsafe: {_flaws(audit, audit.flaws)}."
+    if refused:
+        yield f"{phrases.layout(refused.layout)} is not advised: {refused.objection}."
+    elif advice.action == "add_hosts":
         hosts = counted(audit.picture.topology.count(HOST, audit.recovered.site.disks), "host")
         yield f"No scheme is safe on its {hosts}: add hosts. `tiger advise --hosts` compares sizes."
-    if change:
-        yield from _change(change)
+    if isinstance(change, MinSizeChange):
+        yield f"Set min_size {change.layout.min_size} once the pool is clean. No data moves."
+    elif change:
+        yield f"{'Change' if change.in_place else 'Copy'} it to {_outcome(change)}."
+        yield from _costs(change)
     if stopgap := advice.stopgap:
         yield (
             f"Until then, {phrases.layout(stopgap.layout)} ends the exposure with no new pool, for "
-            f"up to {size(stopgap.transition_bytes)} of IO, at a yearly chance of loss of "
+            f"{size(stopgap.transition_bytes)} of IO, at a yearly chance of loss of "
             f"{chance(stopgap.loss_events_per_year)}."
         )
+        yield from _system_costs(stopgap)
     if audit.volume_counts["degraded"]:
         yield "Before all else, let the chunks that are down or missing come back or be rebuilt."
     if holds:
@@ -140,40 +185,73 @@ def reason(advice: Advice, doubled: Advice, holds: bool) -> Iterator[str]:
         yield f"At twice the AFR {why}the advice would be {instead}."
 
 
-def _flaws(audit: Audit) -> str:
+def verdict(change: Change) -> Iterator[str]:
+    """On the user's own plan."""
+    audit = change.audit
+    if change.objection:
+        yield f"{phrases.layout(change.layout)} would not work: {change.objection}."
+        return
+    yield f"Your plan is {_outcome(change)}."
+    yield f"It is unsafe: {_flaws(audit, change.flaws)}." if change.flaws else "It is safe."
+    if change.gives_up:
+        yield f"It stands the loss of {change.gives_up[0]}s less well than the pool does now."
+    yield f"The pool's yearly chance of loss is {chance(audit.healed_loss_events_per_year)} now."
+    yield from _costs(change)
+
+
+def _flaws(audit: Audit, flaws: Sequence[str]) -> str:
     words = {
         "exposed": "one host can destroy data",
         "too_few_parities": "it does not survive two failed disks",
         "too_risky": f"its yearly chance of loss is above {chance(10**-audit.assumed.nines)}",
+        "short_rule": "its rule does not place all its chunks",
+        "low_min_size": "it takes writes when no redundancy is left",
     }
-    return ", and ".join(words[flaw] for flaw in audit.flaws)
+    return ", and ".join(words[flaw] for flaw in flaws)
 
 
-def _change(change: Change) -> Iterator[str]:
+def _outcome(change: Change) -> str:
     saved = change.saved_bytes
     space = f"saves {size(saved)}" if saved > 0 else f"costs {size(-saved)} more"
-    yield (
-        f"{'Change it' if change.in_place else 'Copy it'} to {phrases.layout(change.layout)}, "
-        f"which survives a {change.survives}, has a yearly chance of loss of "
-        f"{chance(change.loss_events_per_year)}, and {space if saved else 'takes no more space'}."
+    return (
+        f"{phrases.layout(change.layout)}, which has a yearly chance of loss of "
+        f"{chance(change.loss_events_per_year)}, and {space if saved else 'stores as many bytes'}"
     )
-    if change.in_place:
-        yield f"That needs no new pool, and up to {size(change.transition_bytes)} of IO."
-    else:
-        room = (
-            "the disks have that room"
-            if change.has_room
-            else "the disks lack that room, so copy and delete a part at a time"
-        )
-        if change.audit.pool.fixed_sets:
-            room = "new sets need disks of their own"
-        yield (
-            f"The copy takes {size(change.transition_bytes)} of IO, and "
-            f"{size(change.room_needed_bytes)} beside the old pool: {room}."
-        )
+
+
+def _costs(change: Change) -> Iterator[str]:
+    audit, io = change.audit, size(change.transition_bytes)
+    yield f"Then {_losses(audit, change.tolerances)}."
+    before, after = size(capacity_bytes(audit)), size(capacity_bytes(audit, change))
+    if before != after:
+        way = "rises" if capacity_bytes(audit) < capacity_bytes(audit, change) else "falls"
+        yield f"The most that the pool can hold {way} from {before} to {after}."
     if not change.fits:
         yield "The result does not fit on these disks: add capacity first."
-    elif change.healing != "yes" and not change.audit.pool.fixed_sets:
+    elif isinstance(change, CephChange) and change.healing == "stalls":
+        why = ceph.stalling(change.stuck_pgs, change.volumes)
+        yield f"A lost host would not be rebuilt by itself: {why}."
+    elif change.healing != "yes" and not audit.pool.fixed_sets:
         yield f"A lost host could not be rebuilt afterwards: {_NO_HEALING[change.healing]}."
-    if change.layout.k > change.audit.pool.k:
+    if change.in_place and not audit.pool.fixed_sets:
+        yield f"That needs no new pool, and at most {io} of IO."
+    elif not audit.pool.fixed_sets:
+        room = (
+            "have that room"
+            if change.has_room
+            else "lack that room, so copy and delete a part at a time"
+        )
+        yield (
+            f"The copy takes {io} of IO, and {size(change.room_needed_bytes)} beside the old pool: "
+            f"the disks {room}."
+        )
+    if change.layout.k > audit.pool.k:
         yield "Small writes get slower as k grows."
+    yield from _system_costs(change)
+
+
+def _system_costs(change: Change) -> Iterator[str]:
+    if isinstance(change, CephChange):
+        yield from ceph.about_change(change)
+    elif isinstance(change, minio.MinioChange):
+        yield from minio.about_change(change)

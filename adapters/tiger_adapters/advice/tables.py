@@ -11,6 +11,7 @@ Cells = tuple[list[str], list[list[str]]]
 
 _URGENCY = ("add_hosts", "make_safe", "save", "keep")
 _FLAWS = {
+    "not_built": "{objection}",
     "exposed": "loses data with a {level}",
     "too_few_parities": "one parity",
     "too_risky": "too few nines",
@@ -20,16 +21,13 @@ _FLAWS = {
 }
 
 
-def _yes_or_no(flag: bool) -> str:
-    return "yes" if flag else "no"
-
-
 _POOLS: tuple[Column, ...] = (
     ("Pool", "name", str),
     ("Scheme", "scheme", phrases.short_scheme),
+    ("Now", "now", str),
     ("Advice", "advice", str),
     ("Survives", "survives", str),
-    ("Heals", "can_rebuild_host", _yes_or_no),
+    ("Heals", "heals", str),
     ("Data", "user_bytes", size),
     ("Exposed", "exposed_share", percent),
     ("Loss in a year", "loss_events_per_year", phrases.chance),
@@ -57,16 +55,34 @@ def by_urgency(pools: Sequence[Row]) -> list[Row]:
 
 
 def pools_table(pools: Sequence[Row]) -> Cells:
-    return spell(_POOLS, [pool | {"advice": _advice(pool)} for pool in pools])
+    return spell(
+        _POOLS, [p | {"now": _now(p), "advice": _advice(p), "heals": _heals(p)} for p in pools]
+    )
+
+
+def _now(pool: Row) -> str:
+    if pool["flaws"] or pool["exposed_share"]:
+        return "unsafe"
+    if pool["degraded_volumes"]:
+        return "degraded"
+    return "a host stops IO" if phrases.stops_with_a_host(pool) else "safe"
+
+
+def _heals(pool: Row) -> str:
+    if pool["rebuild_obstacle"] == "stalls" or (
+        pool["can_rebuild_host"] and pool["blocking_flags"]
+    ):
+        return "not by itself"
+    return "yes" if pool["can_rebuild_host"] else "no"
 
 
 def _advice(pool: Row) -> str:
     if change := pool["change"]:
-        spread = phrases.spread(change["failure_domain"], change["chunks_per_domain"])
-        unsafe = "unsafe: " * (pool["action"] == "make_safe")
-        return f"{unsafe}{phrases.short_scheme(change['scheme'])} {spread}"
+        if pool["flaws"] == ["low_min_size"]:
+            return f"set min_size {change['min_size']}"
+        return f"{'change' if change['in_place'] else 'copy'} to {scheme_layout(change)}"
     if pool["action"] == "add_hosts":
-        return "unsafe: add hosts"
+        return "see below" if pool["refused"] else "add hosts"
     return "recover, then keep" if pool["degraded_volumes"] else "keep"
 
 
@@ -100,4 +116,4 @@ def losses(row: Row) -> str:
 def flaws(row: Row, level: str) -> str:
     """Where data is lost it goes without saying that IO stops."""
     said = [flaw for flaw in row["flaws"] if flaw != "stops_io" or "exposed" not in row["flaws"]]
-    return ", ".join(_FLAWS[flaw].format(level=level) for flaw in said)
+    return ", ".join(_FLAWS[flaw].format(level=level, objection=row["objection"]) for flaw in said)

@@ -11,21 +11,28 @@ from tiger_adapters.cli.output import print_table, say
 
 def print_cluster(answer: Row) -> None:
     pools = tables.by_urgency(answer["pools"])
-    say([phrases.cluster(answer), " ".join(phrases.totals(pools)), *phrases.caveats(answer)])
+    say(
+        [
+            phrases.cluster(answer),
+            " ".join(phrases.totals(pools, answer["system"])),
+            *phrases.caveats(answer),
+        ]
+    )
     print()
     if pools:
         cells = tables.pools_table(pools)
         if _fits(cells):
-            print_table(*cells, text_columns=5)
+            print_table(*cells, text_columns=6)
         else:
-            print_table(*_without(cells, "Heals", "Data", "Loss in a year"), text_columns=4)
+            print_table(
+                *_without(cells, "Heals", "Data", "Loss in a year", "Survives"), text_columns=4
+            )
     for pool in pools:
         say([phrases.pool_heading(pool)])
         say(pool["findings"], "  - ")
-        say([pool["reason"]], "  > ")
+        say(phrases.sentences(pool["reason"]), "  > ")
         for title, lines in phrases.command_blocks(pool):
-            say([title], "    ")
-            print("\n".join(f"      {printable(line)}" for line in lines))
+            _print_script(title, lines)
         print()
     say(phrases.footnotes(answer))
 
@@ -40,9 +47,16 @@ def print_hosts(result: Row) -> None:
         flawed = (row for row in rows if row["flaws"])
         say(f"{phrases.short_scheme(row['scheme'])}: {tables.flaws(row, level)}." for row in flawed)
         print()
-    say(hosts.verdicts(result))
+    say([*result["notes"], *hosts.verdicts(result)])
+    for title, lines in hosts.command_blocks(result):
+        _print_script(title, lines)
     print()
     say(hosts.legend(result))
+
+
+def _print_script(title: str, lines: list[str]) -> None:
+    say([title], "    ")
+    print("".join(f"      {printable(line)}\n" for line in phrases.script(lines)), end="")
 
 
 def _fits(cells: tables.Cells) -> bool:

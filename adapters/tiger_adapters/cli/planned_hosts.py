@@ -1,26 +1,44 @@
 """Reads the hosts that `tiger advise --hosts` is told of."""
 
+import datetime
 import re
 from collections.abc import Callable
 
-from tiger.advice.planning import MAX_DISKS, MAX_HOSTS, Host
+from tiger.advice.picture import Disk, Picture
 from tiger.errors import InputError
+from tiger.reliability.topology import DISK, HOST
 from tiger.units import parse_size
 from tiger_adapters.importing.cells import shape
+from tiger_adapters.importing.ceph.shapes import BACKFILL_FULL_RATIO
 
+MAX_HOSTS = 1_000
+MAX_DISKS = 50_000
 _MOST_DISK_BYTES = 10**15
 
 
-def read_hosts(
-    hosts: int, disks: str | None, capacity: str | None, racks: str | None
-) -> list[Host]:
+def read_hosts(hosts: int, disks: str | None, capacity: str | None, racks: str | None) -> Picture:
     if not disks or not capacity:
         raise InputError("--hosts needs --disks-per-host and --capacity, such as 12 and 16TB")
     if not 0 < hosts <= MAX_HOSTS:
         raise InputError(f"--hosts: give 1 to {MAX_HOSTS:,}")
     counts = _for_each_host(disks, "--disks-per-host", hosts, _count)
     sizes = _for_each_host(capacity, "--capacity", hosts, _disk_bytes)
-    return list(map(Host, counts, sizes, _racks(racks, hosts)))
+    if sum(counts) > MAX_DISKS:
+        raise InputError(f"give 1 to {MAX_HOSTS:,} hosts, with at most {MAX_DISKS:,} disks")
+    in_racks = _racks(racks, hosts)
+    levels = (DISK, HOST, "rack") if any(in_racks) else (DISK, HOST)
+    planned = (
+        Disk(
+            f"{host}-{slot}",
+            "",
+            size,
+            0,
+            dict(zip(levels[1:], map(str, (host, rack)), strict=False)),
+        )
+        for host, (count, size, rack) in enumerate(zip(counts, sizes, in_racks, strict=True))
+        for slot in range(count)
+    )
+    return Picture("tables", datetime.date.today(), levels, tuple(planned), (), BACKFILL_FULL_RATIO)
 
 
 def _for_each_host(text: str, flag: str, hosts: int, read: Callable[[str, str], int]) -> list[int]:
@@ -68,8 +86,8 @@ def _disk_bytes(text: str, flag: str) -> int:
     return size
 
 
-def read_scheme(text: str) -> tuple[int, int]:
-    """k and n."""
-    if text.strip().lower().startswith("ec"):
+def read_scheme(text: str, set_size: int = 0) -> tuple[int, int]:
+    """k and n. MinIO's `EC:4` needs the size of a set."""
+    if text.strip().lower().startswith("ec") and not set_size:
         raise InputError(f"--scheme: {text!r} does not say how wide a set is; write it like 12+4")
-    return shape(text.strip(), "--scheme", 0)
+    return shape(text.strip(), "--scheme", set_size)

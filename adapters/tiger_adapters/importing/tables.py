@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations
+from itertools import combinations, cycle
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +17,13 @@ from fleetlogs.tables.cells import twins
 from fleetlogs.tables.columns import Request
 from fleetlogs.tables.reading import read_table
 from fleetlogs.tables.table import Table
-from tiger.advice.layouts import write_quorum
 from tiger.advice.picture import NO_CHUNK, Disk, Picture, Pool, chunk_bytes_by_disk
 from tiger.errors import InputError
 from tiger.reliability.topology import DISK, HOST
+from tiger_adapters.advice.minio import set_size, write_quorum
 from tiger_adapters.importing import cells
 from tiger_adapters.importing.cells import DISK_COLUMNS, STRIPE_COLUMNS
+from tiger_adapters.importing.ellipses import expand, first_range
 
 MAX_ROWS = 2_000_000
 FULL_RATIO = 0.9
@@ -37,6 +38,8 @@ class _Stripe:
     disks: list[int] = field(default_factory=list)
     said: Row = field(default_factory=dict)
     """What its rows say of the whole stripe."""
+    first_range: str = ""
+    """If its disks are given as one name with ranges, as MinIO's server takes them."""
 
 
 def read_tables(
@@ -121,11 +124,29 @@ def _used_as_data(table: Table) -> Table:
     return replace(table, header=header, rows=table.rows.rename({"used": "data"}))
 
 
+def _expanded(table: Table, row: Row, text: str) -> list[str]:
+    try:
+        return expand(text) if "{" in text else [text]
+    except InputError as error:
+        raise table.error(row["line"], str(error)) from None
+
+
+def _disk_rows(table: Table) -> Iterator[Row]:
+    """One for each disk of a range. The hosts' range must be the first in the disks' name."""
+    for row in table.rows.iter_rows(named=True):
+        disk, host = row["disk"] or "", row[HOST] or ""
+        if first_range(host) not in ("", first_range(disk)):
+            remedy = "start the disks' name with it, as in minio{1...4}:/data{1...4}"
+            raise table.error(row["line"], f"the host {host!r} is a range; {remedy}")
+        names = zip(_expanded(table, row, disk), cycle(_expanded(table, row, host)))
+        yield from (row | {"disk": name, HOST: of_host} for name, of_host in names)
+
+
 def _disks(table: Table) -> list[Disk]:
     table.require(HOST)
     disks: dict[str, Disk] = {}
     above: dict[tuple[str, str, str], str | None] = {}
-    for row in table.rows.iter_rows(named=True):
+    for row in _disk_rows(table):
         if not row["disk"] or not row["capacity"]:
             raise table.error(row["line"], "a disk needs a name and a capacity; fill them in")
         is_in = row.get("state") not in ("failed", "retired")
@@ -171,7 +192,8 @@ def _stripes(table: Table, disks: Sequence[Disk]) -> dict[tuple[str, str], _Stri
             raise table.error(row["line"], "a row needs its stripe, disk and pool; fill them in")
         stripe = stripes.setdefault((row.get("pool", "data"), row["stripe"]), _Stripe(row["line"]))
         names = [row["disk"]] if row["disk"] in numbers else re.split(r"[\s,;|]+", row["disk"])
-        for name in filter(None, names):
+        stripe.first_range = first_range(names[0]) if len(names) == 1 else ""
+        for name in (name for text in names if text for name in _expanded(table, row, text)):
             if name not in numbers:
                 raise table.error(row["line"], f"the table of disks has no {name!r}; add it there")
             stripe.disks.append(numbers[name])
@@ -189,6 +211,18 @@ def _stripes(table: Table, disks: Sequence[Disk]) -> dict[tuple[str, str], _Stri
             "disk", f"with several chunks on one disk in {crowded:,} of {len(stripes):,} stripes"
         )
     return stripes
+
+
+def _as_sets(name: str, stripe: _Stripe, scheme: str | None) -> dict[str, _Stripe]:
+    """With a parity alone, the argument of MinIO's server stands for the sets that it makes."""
+    said, disks = stripe.said, stripe.disks
+    is_parity = said.get("scheme", "EC" if "parity" in said else scheme or "")[:2].upper() == "EC"
+    n = is_parity and stripe.first_range and set_size(len(disks), len(expand(stripe.first_range)))
+    if not n or n == len(disks):
+        return {name: stripe}
+    said = said | ({"data": said["data"] * n // len(disks)} if "data" in said else {})
+    starts = enumerate(range(0, len(disks), n), 1)
+    return {f"{name}.{i}": _Stripe(stripe.line, disks[at : at + n], said) for i, at in starts}
 
 
 def _shape(table: Table, stripe: _Stripe, scheme: str | None) -> tuple[int, int, int]:
@@ -211,7 +245,7 @@ def _shape(table: Table, stripe: _Stripe, scheme: str | None) -> tuple[int, int,
     k, n = shape
     if width > n:
         raise table.error(stripe.line, f"this stripe has {width} disks, but its scheme has {n}")
-    min_size = min_size or write_quorum(k, n)
+    min_size = min_size or (write_quorum(k, n) if k > 1 else 1)
     if not k <= min_size <= n:
         raise table.error(stripe.line, f"min_size must be from {k} to {n}; correct it")
     return k, n, min_size
@@ -224,7 +258,8 @@ def _pools(
     stripes = _stripes(table, disks)
     groups: defaultdict[tuple[str, int, int, int], dict[str, _Stripe]] = defaultdict(dict)
     for (pool, name), stripe in stripes.items():
-        groups[pool, *_shape(table, stripe, scheme)][name] = stripe
+        for set_name, each in _as_sets(name, stripe, scheme).items():
+            groups[pool, *_shape(table, each, scheme)][set_name] = each
     held = np.bincount([d for each in stripes.values() for d in each.disks], minlength=len(disks))
     in_use = [disk.used_bytes if knows_use else FULL_RATIO * disk.capacity_bytes for disk in disks]
     chunk_bytes = np.array(in_use) / held.clip(1)

@@ -9,7 +9,8 @@ from tiger.durability.simulation.fleet import Fleet
 from tiger.errors import InputError
 from tiger.placement.policy import NO_DISK
 from tiger.reliability.assessment import Assumptions
-from tiger.reliability.topology import HOST
+from tiger.reliability.exposure import chunks_by_unit
+from tiger.reliability.topology import HOST, SLOT
 
 
 def imported_fleet(picture: Picture, nodes_per_rack: int) -> Fleet:
@@ -17,6 +18,8 @@ def imported_fleet(picture: Picture, nodes_per_rack: int) -> Fleet:
     pools, units = [pool for pool in picture.pools if pool.total_bytes], picture.topology.units
     if not pools:
         raise InputError("the imported cluster has no data in a pool that Tiger can model")
+    if any(chunks_by_unit(pool.members, units[SLOT]).max() > 1 for pool in pools):
+        raise InputError("the simulator cannot put two chunks on one disk: use `tiger advise`")
     live = np.flatnonzero([not disk.is_gone for disk in picture.disks])
     above = ["rack"] if "rack" in units else picture.topology.host_levels[1:]
     racks = (units[above[0]][live] if above else np.full(len(live), UNKNOWN)).astype(np.int32)

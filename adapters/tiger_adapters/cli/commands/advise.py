@@ -7,11 +7,12 @@ import typer
 
 from tiger.errors import InputError
 from tiger.units import parse_bandwidth, parse_hours
-from tiger_adapters.cli.afr_options import Afr, PriorFile, read_afr, with_afr_options
-from tiger_adapters.cli.options import Json
+from tiger_adapters.cli.afr_options import Afr, PriorFile, with_afr_options
+from tiger_adapters.cli.options import ConfigFile, Json, Preset
 from tiger_adapters.cli.output import note, print_json
 
 if TYPE_CHECKING:
+    from tiger.advice.picture import Picture
     from tiger.reliability.assessment import Assumptions
 
 
@@ -40,12 +41,18 @@ def advise(
     survive: Annotated[
         Literal["host", "rack"] | None, _planned("What to survive. With racks, it is a rack.")
     ] = None,
-    scheme: Annotated[
-        list[str] | None, _planned("A scheme to judge, such as 6+2 or 3x. It may be repeated.")
+    system: Annotated[
+        Literal["ceph", "minio", "tiger"] | None, _planned("What will run on them. Unset, Ceph.")
     ] = None,
-    fixed_sets: Annotated[
-        bool, _planned("Each disk is in one erasure set, as in MinIO.", "--fixed-sets")
-    ] = False,
+    fixed_sets: Annotated[bool, _planned("The same as --system minio.", "--fixed-sets")] = False,
+    pool: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only this pool of --db.")
+    ] = None,
+    scheme: Annotated[
+        list[str] | None, typer.Option(help="Your own plan, such as 6+2 or 3x. It may be repeated.")
+    ] = None,
+    preset: Preset = None,
+    config: ConfigFile = None,
     afr: Afr = None,
     prior: PriorFile = None,
     sector_error_rate: Annotated[
@@ -64,10 +71,15 @@ def advise(
 
     Example: tiger advise --db ceph.db -o advice.html
 
+    Example: tiger advise --db ceph.db --pool vms --scheme 4+3
+
     Example: tiger advise --hosts 8 --disks-per-host 12 --capacity 16TB --afr 1.5%
     """
+    from tiger.config import load_config
     from tiger.reliability.assessment import Assumptions
     from tiger_adapters.advice import terminal
+    from tiger_adapters.advice.hosts import ranked_answer, tiger_answer
+    from tiger_adapters.cli.planned_hosts import read_hosts, read_scheme
 
     assumed = Assumptions(
         sector_error_rate,
@@ -76,41 +88,69 @@ def advise(
         nines,
         max_width,
     )
+    if fixed_sets and system not in (None, "minio"):
+        raise InputError("--fixed-sets means --system minio: give one of them")
+    system = "minio" if fixed_sets else system
+    if system != "tiger" and (preset or config):
+        raise InputError("--preset and --config are Tiger's settings: add --system tiger")
+    if system == "tiger" and (survive or assumed != Assumptions()):
+        raise InputError("--system tiger assumes what its settings do: give --preset or --config")
     if db is not None:
-        if hosts is not None or any((disks_per_host, capacity, racks, survive, scheme, fixed_sets)):
+        if hosts is not None or any((disks_per_host, capacity, racks)):
             raise InputError("with --db the hosts are known: leave out the options that plan them")
-        answer = _for_cluster(db, afr, prior, assumed)
+        picture = _imported(db)
     elif hosts is None:
         raise InputError("give --db for an imported cluster, or --hosts for one that is planned")
     elif prior:
         raise InputError("--prior needs the disks' models, which only --db has: give --afr")
     else:
-        from tiger.advice.picture import DEFAULT_AFR
-        from tiger.advice.planning import Plan
-        from tiger_adapters.advice.hosts import hosts_answer
-        from tiger_adapters.cli.planned_hosts import read_hosts, read_scheme
-
-        planned, rate = read_hosts(hosts, disks_per_host, capacity, racks), read_afr(afr)
-        plan, doubled = (
-            Plan(planned, times * (rate or DEFAULT_AFR), assumed, survive, fixed_sets=fixed_sets)
-            for times in (1, 2)
-        )
-        answer = hosts_answer(plan, doubled, list(map(read_scheme, scheme or ())))
+        picture = read_hosts(hosts, disks_per_host, capacity, racks)
+    picture = with_afr_options(picture, afr, prior)
+    # `ceph osd df tree` gives hardware alone, under one root.
+    is_planned = db is None or "root" in picture.details
+    if not is_planned:
+        if survive or system not in (None, "ceph" if picture.system == "ceph" else "minio"):
+            raise InputError(
+                "this cluster has its system and rules: leave out --system and --survive"
+            )
+        answer = _for_cluster(picture, assumed, pool, scheme or [])
+    elif pool is not None:
+        raise InputError("these hosts have no pools yet: leave out --pool")
+    elif system == "tiger":
+        asked = list(map(read_scheme, scheme or ()))
+        answer = tiger_answer(picture, load_config(config, preset), asked)
+    else:
+        asked = list(map(read_scheme, scheme or ()))
+        answer = ranked_answer(picture, system or "ceph", assumed, survive, asked)
     if output:
         from tiger_adapters.advice import page
 
-        (page.write_cluster_page if db else page.write_hosts_page)(output, answer)
+        (page.write_hosts_page if is_planned else page.write_cluster_page)(output, answer)
         note(f"Wrote {output}: open it in a browser.")
-    (print_json if as_json else terminal.print_cluster if db else terminal.print_hosts)(answer)
+    for_people = terminal.print_hosts if is_planned else terminal.print_cluster
+    (print_json if as_json else for_people)(answer)
 
 
-def _for_cluster(
-    db: str, afr: str | None, prior: Path | None, assumed: "Assumptions"
-) -> dict[str, Any]:
+def _imported(db: str) -> "Picture":
     from tiger.advice.store import find_picture
     from tiger.directory.database import is_absent
-    from tiger_adapters.advice.answer import cluster_answer
 
     if is_absent(db) or (picture := find_picture(db)) is None:
         raise InputError("--db names no imported cluster: make one with `tiger import FILE --db`")
-    return cluster_answer(with_afr_options(picture, afr, prior), assumed)
+    return picture
+
+
+def _for_cluster(
+    picture: "Picture", assumed: "Assumptions", name: str | None, schemes: list[str]
+) -> dict[str, Any]:
+    from tiger_adapters.advice.answer import cluster_answer
+    from tiger_adapters.advice.phrases import listed
+    from tiger_adapters.cli.planned_hosts import read_scheme
+
+    pools = [pool for pool in picture.pools if name in (None, pool.name)]
+    if len(pools) != 1 and (name is not None or schemes):
+        names = sorted(picture.pools, key=lambda pool: -pool.total_bytes)
+        remedy = f"give {listed([repr(pool.name) for pool in names])}" if names else "it has none"
+        raise InputError(f"--pool must name one pool of the cluster: {remedy}")
+    asked = [read_scheme(text, pools[0].n * pools[0].fixed_sets) for text in schemes]
+    return cluster_answer(picture, assumed, pools, asked)

@@ -24,8 +24,8 @@ def import_(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="`ceph report`, with or without `ceph pg dump -f json`; or tables of disks and "
-            "of stripes.",
+            help="`ceph report`, with or without `ceph pg dump -f json`; `ceph osd df tree`; "
+            "`mc admin info --json`; or tables of disks and of stripes.",
         ),
     ],
     db: Annotated[str, typer.Option(help="Where to store it: a file or an SQLAlchemy URL.")],
@@ -42,7 +42,7 @@ def import_(
     column: Titles = None,
     as_json: Json = False,
 ) -> None:
-    """Store a picture of a Ceph cluster or any other, to audit it and get advice.
+    """Store a picture of a Ceph or MinIO cluster or any other, to audit it and get advice.
 
     Example: tiger import report.json --db ceph.db
 

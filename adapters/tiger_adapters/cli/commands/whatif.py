@@ -78,7 +78,6 @@ def whatif(
 
     Example: tiger whatif --db run.db --model ST4000DM000 --raise-afr 1%
     """
-    from tiger.advice.aftermath import what_if_imported
     from tiger.advice.store import find_picture
     from tiger.replay.whatif.response import what_if
 
@@ -98,7 +97,9 @@ def whatif(
         raise InputError("--capacity and --afr describe new disks: give them with --add")
     event = _event(*given[0], model, capacity, afr)
     if picture := find_picture(db):
-        result, for_people = what_if_imported(picture, event, seed), _print_imported
+        from tiger_adapters.advice.aftermath import aftermath
+
+        result, for_people = aftermath(picture, event, seed), _print_imported
     else:
         result, for_people = what_if(db, event, seed), _print_result
     (print_json if as_json else for_people)(result)

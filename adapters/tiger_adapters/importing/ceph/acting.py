@@ -1,29 +1,40 @@
 """Decides which OSDs hold each placement group: as a dump says, or as Ceph would compute it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from itertools import zip_longest
 
 from tiger.errors import InputError
 from tiger_adapters.importing.ceph.crushtool import crush_osds
 from tiger_adapters.importing.ceph.hierarchy import Hierarchy
-from tiger_adapters.importing.ceph.shapes import NO_OSD, OsdMap, PgStats, PoolSettings, Remap
+from tiger_adapters.importing.ceph.shapes import NO_OSD, OsdMap, PgStats, PoolSettings, Remap, Rule
 
 
 class ActingSets:
     """Applies to CRUSH's answer what Ceph's OSD map does: upmaps, OSDs that are down, `pg_temp`."""
 
-    def __init__(self, osdmap: OsdMap, hierarchy: Hierarchy, file: str) -> None:
-        self._hierarchy, self._file = hierarchy, file
+    def __init__(self, osdmap: OsdMap, hierarchy: Hierarchy) -> None:
+        self._hierarchy = hierarchy
         self._weights = {osd.osd: osd.weight for osd in osdmap.osds}
         self._up = {osd.osd for osd in osdmap.osds if osd.up}
         self._upmaps = {entry.pgid: entry.osds for entry in osdmap.pg_upmap}
         self._remaps = {entry.pgid: entry.mappings for entry in osdmap.pg_upmap_items}
         self._temporary = {entry.pgid: entry.osds for entry in osdmap.pg_temp}
 
-    def mapped(self, pool: PoolSettings) -> list[list[int]]:
+    def mapped(
+        self,
+        pool: PoolSettings,
+        rule: Rule | None = None,
+        out: Iterable[int] = (),
+        all_in: bool = False,
+    ) -> list[list[int]]:
+        """Where CRUSH puts each group, perhaps under another rule or with other OSDs out."""
+        weights = dict.fromkeys(self._weights, 1.0) if all_in else self._weights
+        weights = weights | dict.fromkeys(out, 0.0)
+        return crush_osds(self._hierarchy, pool, rule or self._hierarchy.rule(pool), weights)
+
+    def upmapped(self, pool: PoolSettings, mapped: list[list[int]]) -> list[list[int]]:
         """Where each placement group belongs, whether or not those OSDs are up."""
-        by_crush = crush_osds(self._hierarchy, pool, self._weights, self._file)
-        return list(map(self._upmapped, pool.pgids, by_crush))
+        return list(map(self._upmapped, pool.pgids, map(list, mapped)))
 
     def computed(self, pool: PoolSettings, mapped: list[list[int]]) -> list[list[int]]:
         return [
@@ -51,7 +62,7 @@ class ActingSets:
         acting = [pgs[pgid].acting for pgid in pool.pgids]
         if strangers := {osd for osds in acting for osd in osds} - {NO_OSD, *self._weights}:
             raise InputError(
-                f"{file}: has data on osd.{min(strangers)}, which {self._file} does not list; "
+                f"{file}: has data on osd.{min(strangers)}, which the report does not list; "
                 "save the dump and the report at the same time, from the same cluster"
             )
         return [self._without_down(pool, osds) for osds in acting]

@@ -5,13 +5,13 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from pathlib import Path
 
 from tiger.errors import InputError
 from tiger_adapters.importing.ceph.hierarchy import Hierarchy
 from tiger_adapters.importing.ceph.shapes import WEIGHT_ONE, PoolSettings, Rule, Step, WeightSet
 
-_GET_A_DUMP = "save `ceph pg dump -f json > pgs.json` on the cluster and import both files"
 _TIMEOUT_SECONDS = 300
 _TUNABLES = (
     "choose_local_tries",
@@ -27,18 +27,17 @@ _RULE_TYPES = {1: "replicated", 3: "erasure", 4: "msr_firstn", 5: "msr_indep"}
 _MAPPING = re.compile(r"^CRUSH rule \d+ x \d+ \[([\d,-]*)\]$", re.MULTILINE)
 
 
+class CrushtoolError(InputError):
+    """crushtool is missing, or cannot read the map."""
+
+
 def crush_osds(
-    hierarchy: Hierarchy, pool: PoolSettings, weights: Mapping[int, float], file: str
+    hierarchy: Hierarchy, pool: PoolSettings, rule: Rule, weights: Mapping[int, float]
 ) -> list[list[int]]:
     """The OSDs that CRUSH gives each placement group, before upmaps and without regard to down.
 
     `weights` has each OSD that exists, with the share of its data that it keeps: 0 when out.
     """
-    if not (program := shutil.which("crushtool")):
-        raise InputError(
-            f"{file}: a report does not say where placement groups are. Either {_GET_A_DUMP}, "
-            "or install Ceph's crushtool here (`apt install ceph-base`, `dnf install ceph-base`)"
-        )
     osds = [item.id for b in hierarchy.buckets.values() for item in b.items if item.id >= 0]
     seeds = pool.pg_placement_num
     # Ceph hashes a seed with the pool's id, or in very old pools adds the two.
@@ -49,14 +48,10 @@ def crush_osds(
     for osd in sorted(set(osds)):
         if (weight := weights.get(osd, 0.0)) != 1:
             test += ["--weight", str(osd), _fixed_point(weight * WEIGHT_ONE)]
-    with tempfile.TemporaryDirectory(prefix="tiger-crush-") as folder:
-        source, compiled = Path(folder, "map.txt"), Path(folder, "map")
-        source.write_text("\n".join(_source(hierarchy, pool, max(osds, default=0))) + "\n")
-        compile_map = ["--enable-unsafe-tunables", "-c", str(source), "-o", str(compiled)]
-        _run([program, *compile_map], pool, file)
-        lines = _MAPPING.findall(_run([program, "-i", str(compiled), *test], pool, file))
+    compiled = _compiled("\n".join(_source(hierarchy, pool, rule, max(osds, default=0))) + "\n")
+    lines = _MAPPING.findall(_run("-i", compiled, *test)[0])
     if len(lines) != seeds:
-        raise _failure(pool, file, f"it mapped {len(lines)} of {seeds} placement groups")
+        raise CrushtoolError(f"crushtool mapped {len(lines)} of {seeds} placement groups")
     by_seed = [[int(osd) for osd in line.split(",") if osd] for line in lines]
     return [list(by_seed[_stable_mod(number, seeds)]) for number in range(pool.pg_num)]
 
@@ -67,28 +62,34 @@ def _stable_mod(number: int, seeds: int) -> int:
     return number & mask if number & mask < seeds else number & mask >> 1
 
 
-def _run(command: list[str], pool: PoolSettings, file: str) -> str:
-    try:
-        done = subprocess.run(
-            command, capture_output=True, text=True, errors="replace", timeout=_TIMEOUT_SECONDS
-        )
-    except subprocess.TimeoutExpired:
-        raise _failure(pool, file, f"it took over {_TIMEOUT_SECONDS} s") from None
-    if done.returncode:
-        complaints = [line for line in done.stderr.splitlines() if not line.startswith("WARNING")]
-        raise _failure(pool, file, next(iter(complaints), f"exit code {done.returncode}")[:200])
-    return done.stdout
+@lru_cache(maxsize=8)
+def _compiled(source: str) -> bytes:
+    return _run("-c", source.encode(), "--enable-unsafe-tunables", "-o", "out")[1]
 
 
-def _failure(pool: PoolSettings, file: str, reason: str) -> InputError:
-    return InputError(
-        f"{file}: crushtool cannot map the pool {pool.pool_name!r} ({reason.strip()}). Either "
-        f"{_GET_A_DUMP}, or install a crushtool as new as the cluster"
-    )
+def _run(flag: str, content: bytes, *options: str) -> tuple[str, bytes]:
+    """What crushtool prints, and writes to the file `out`, when `flag` gives it this map."""
+    if not (program := shutil.which("crushtool")):
+        raise CrushtoolError("crushtool is not installed")
+    with tempfile.TemporaryDirectory(prefix="tiger-crush-") as folder:
+        Path(folder, "in").write_bytes(content)
+        (out := Path(folder, "out")).touch()
+        command = [str(Path(program).absolute()), flag, "in", *options]
+        try:
+            done = subprocess.run(
+                command, cwd=folder, capture_output=True, timeout=_TIMEOUT_SECONDS
+            )
+        except subprocess.TimeoutExpired:
+            raise CrushtoolError(f"crushtool took over {_TIMEOUT_SECONDS} s") from None
+        if done.returncode:
+            lines = done.stderr.decode(errors="replace").splitlines()
+            complaint = next((x for x in lines if not x.startswith("WARNING")), done.returncode)
+            raise CrushtoolError(f"crushtool cannot read the map: {str(complaint).strip()[:200]}")
+        return done.stdout.decode(errors="replace"), out.read_bytes()
 
 
-def _source(hierarchy: Hierarchy, pool: PoolSettings, last_osd: int) -> Iterator[str]:
-    """The map as crushtool reads it, with the pool's rule as rule 0.
+def _source(hierarchy: Hierarchy, pool: PoolSettings, rule: Rule, last_osd: int) -> Iterator[str]:
+    """The map as crushtool reads it, with the rule as rule 0.
 
     Names are made from ids, so no text of the report reaches crushtool. The copies of buckets
     for each device class are written as plain buckets, which keeps their ids and weights.
@@ -105,7 +106,7 @@ def _source(hierarchy: Hierarchy, pool: PoolSettings, last_osd: int) -> Iterator
         for position, item in enumerate(bucket.items):
             yield f"item {_item(item.id)} weight {_fixed_point(item.weight)} pos {position}"
         yield "}"
-    yield from _rule(hierarchy.rule(pool), {kind.name: kind.type_id for kind in crush.types})
+    yield from _rule(rule, {kind.name: kind.type_id for kind in crush.types})
     # The balancer's weights: the pool's own, or else those for all pools.
     if weight_sets := crush.choose_args.get(str(pool.pool), crush.choose_args.get("-1")):
         yield "choose_args 18446744073709551615 {"

@@ -4,15 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 from tiger_adapters.importing.ceph.pools import plugin
-from tiger_adapters.importing.ceph.shapes import NO_OSD, Report
+from tiger_adapters.importing.ceph.shapes import NO_OSD, OsdMap, Report
 
 KNOWN_RELEASES = range(13, 19)
 """Mimic to Reef: the span of the production reports that the reader was checked against."""
+_STOP_REBUILDS = ("noout", "nodown", "norecover", "nobackfill")
 
 
 def about_settings(report: Report) -> Iterator[str]:
-    major = report.version.partition(".")[0]
-    if not (major.isdecimal() and int(major) in KNOWN_RELEASES):
+    if not report.version[:1].isdecimal() or report.release not in KNOWN_RELEASES:
         yield (
             f"Ceph {report.version or 'of no stated version'} is not among the releases that "
             f"Tiger knows ({KNOWN_RELEASES[0]} to {KNOWN_RELEASES[-1]}). Its report has the same "
@@ -26,11 +26,34 @@ def about_settings(report: Report) -> Iterator[str]:
                 f"The pool {pool.pool_name} uses the plugin clay. It survives the same losses as "
                 "Reed-Solomon; its quicker rebuilds are not counted."
             )
-    if any(pool.peering_crush_bucket_count for pool in report.osdmap.pools):
+    if any(map(report.osdmap.is_stretched, report.osdmap.pools)):
         yield (
-            "The cluster has stretch pools. When a site is lost Ceph may lower their min_size "
-            "itself, so IO that is shown as stopped can resume."
+            "The cluster is in stretch mode, or has stretch pools. When a site is lost Ceph may "
+            "lower their min_size itself, so IO that is shown as stopped can resume."
         )
+
+
+def about_flags(osdmap: OsdMap) -> Iterator[str]:
+    if flags := blocking_flags(osdmap):
+        yield (
+            f"No rebuild starts by itself while these flags are set: {', '.join(flags)}. The times "
+            "and chances here hold only once they are unset (`ceph osd unset`, `unset-group`)."
+        )
+    if "pause" in osdmap.flags:
+        yield "All IO is paused (`ceph osd unpause`)."
+    if "norebalance" in osdmap.flags:
+        yield "The flag norebalance is set, so no data moves to a new rule until it is unset."
+
+
+def blocking_flags(osdmap: OsdMap) -> list[str]:
+    """The flags that keep a rebuild from starting or ending, on the cluster or on a part of it."""
+    flags = [flag for flag in osdmap.flags.split(",") if flag in _STOP_REBUILDS]
+    parts = {f"osd.{osd.osd}": osd.state for osd in osdmap.osds}
+    for flag in _STOP_REBUILDS:
+        everywhere = (parts | osdmap.crush_node_flags | osdmap.device_class_flags).items()
+        if names := [name for name, flags_set in everywhere if flag in flags_set]:
+            flags.append(f"{flag} on {names[0]}{' and others' * (len(names) > 1)}")
+    return flags
 
 
 def about_hosts(hostnames: Sequence[str], crush_hosts: Sequence[str]) -> Iterator[str]:

@@ -76,12 +76,16 @@ class Hierarchy:
         osds = frozenset(osd for item in taken for osd in self._weighted_osds(item))
         return Reach(osds, frozenset(spread), tuple(root.name for root in roots))
 
-    def _weighted_osds(self, top: int) -> Iterator[int]:
+    def osds_outside(self, root: int, type_name: str) -> list[int]:
+        """The OSDs under a root that no bucket of this type below the root holds."""
+        return sorted(self._weighted_osds(root, type_name))
+
+    def _weighted_osds(self, top: int, skipped_type: str | None = None) -> Iterator[int]:
         waiting, seen = [top], {top}
         while waiting:
             if (item := waiting.pop()) >= 0:
                 yield item
-            else:
+            elif item == top or self.buckets[item].type_name != skipped_type:
                 inside = {child.id for child in self.buckets[item].items if child.weight} - seen
                 waiting += inside
                 seen |= inside

@@ -1,12 +1,16 @@
 """Decides what code a Ceph pool has, what it holds, and what a new pool must copy from it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from statistics import median_high
 
 from tiger_adapters.importing.ceph.hierarchy import Reach
-from tiger_adapters.importing.ceph.shapes import PoolSettings, StatSum
+from tiger_adapters.importing.ceph.shapes import PoolSettings, Report, StatSum
 
 MDS_PLUGINS = ("jerasure", "isa", "clay")
 """Under these any k chunks are enough. Under `lrc` and `shec` it matters which."""
+
+_LARGE_OBJECT_BLOCKS = 256
+"""Objects of this mean size lose at most 3% to padding, and mostly fill their blocks exactly."""
 
 Profiles = Mapping[str, Mapping[str, str]]
 
@@ -38,6 +42,25 @@ def needs_replicas(pool: PoolSettings, stats: StatSum) -> bool:
         or any(name.startswith("mgr") for name in applications)
         or (has_omap and "rbd" not in applications)
     )
+
+
+def block_bytes(report: Report, osds: Collection[int]) -> int:
+    """BlueStore's `min_alloc_size` on most of these OSDs. Until Ceph 16 its default was larger."""
+    default = 2**16 if report.release < 16 else 2**12
+    sizes = [said.bluestore_min_alloc_size for said in report.osd_metadata if said.id in osds]
+    return max(median_high(sizes or [0]), 0) or default
+
+
+def padding(stats: StatSum, k: int, block: int) -> float:
+    """What chunks take over what they hold: at least a block, and on average half of one more."""
+    objects, data_bytes = stats.num_objects, stats.num_bytes
+    if not 0 < data_bytes < objects * _LARGE_OBJECT_BLOCKS * block:
+        return 1.0
+    chunks = objects * k
+    spare_bytes = (
+        chunks * block - data_bytes if data_bytes <= chunks * block else chunks * block / 2
+    )
+    return 1 + spare_bytes / stats.user_bytes
 
 
 def details(pool: PoolSettings, reach: Reach, profiles: Profiles) -> dict[str, str]:

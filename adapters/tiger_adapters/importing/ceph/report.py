@@ -16,28 +16,25 @@ from tiger.errors import InputError
 from tiger.reliability.topology import HOST
 from tiger_adapters.importing.ceph import devices, doubts, pools
 from tiger_adapters.importing.ceph.acting import ActingSets
+from tiger_adapters.importing.ceph.crushtool import CrushtoolError
 from tiger_adapters.importing.ceph.hierarchy import Hierarchy
 from tiger_adapters.importing.ceph.shapes import (
+    BACKFILL_FULL_RATIO,
     MAX_PGS,
     NO_OSD,
     WEIGHT_ONE,
     Metadata,
     PgDump,
     PoolSettings,
-    PoolStats,
     Report,
-    StatSum,
 )
 from tiger_adapters.snapshot.documents import shaped
-
-BACKFILL_FULL_RATIO = 0.9
-"""Ceph's default, for a report from before the OSD map held it."""
 
 File = tuple[str, Any]
 """A file's name and its JSON."""
 
 
-def read_report(report_file: File, dump_file: File | None) -> Picture:
+def read_report(report_file: File, dump_file: File | None = None) -> Picture:
     file, document = report_file
     version = document.get("version")
     place = f"{file} (Ceph {version[:20]})" if isinstance(version, str) else file
@@ -57,9 +54,8 @@ class _Cluster:
         self._osds = sorted(report.osdmap.osds, key=lambda osd: osd.osd)
         self._numbers = {osd.osd: number for number, osd in enumerate(self._osds)}
         self._hierarchy = Hierarchy(report.crushmap, file)
-        self._sets = ActingSets(report.osdmap, self._hierarchy, file)
+        self._sets = ActingSets(report.osdmap, self._hierarchy)
         self._pgs = {pg.pgid: pg for pg in dump.pg_stats} if dump else {}
-        self._stats = {stats.poolid: stats for stats in report.pool_stats}
         self._metadata = {said.id: said for said in report.osd_metadata}
         self._has_down = any(osd.weight and not osd.up for osd in self._osds)
         self._places = self._find_places()
@@ -88,6 +84,7 @@ class _Cluster:
             left_out=left_out,
             sources=tuple(filter(None, (self._file, self._dump_name))),
             notes=tuple(self._notes()),
+            details={"report": self._report.model_dump_json(by_alias=True, exclude_defaults=True)},
         )
 
     def _find_places(self) -> list[dict[str, str]]:
@@ -108,9 +105,9 @@ class _Cluster:
         """A dump does not say what is on OSDs that are down. CRUSH does, if it can be asked."""
         if self._dump:
             acting = self._sets.dumped(settings, self._pgs, self._dump_name)
-            mapped = self._sets.mapped(settings) if self._asks_crush_too else acting
+            mapped = self._mapped(settings) if self._asks_crush_too else acting
         else:
-            mapped = self._sets.mapped(settings)
+            mapped = self._mapped(settings)
             acting = self._sets.computed(settings, mapped)
         self._acting_counts.update(osd for osds in acting for osd in osds if osd != NO_OSD)
         self._short_pgs += sum(len(osds) - osds.count(NO_OSD) < settings.size for osds in acting)
@@ -120,21 +117,28 @@ class _Cluster:
             row[: len(held)] = [self._numbers.get(osd, NO_CHUNK) for osd in held]
         return members
 
+    def _mapped(self, settings: PoolSettings) -> list[list[int]]:
+        try:
+            return self._sets.upmapped(settings, self._sets.mapped(settings))
+        except CrushtoolError as error:
+            raise InputError(
+                f"{self._file}: a report does not say where the placement groups of the pool "
+                f"{settings.pool_name!r} are, and {error}. Either import `ceph pg dump -f json` "
+                "with it, or install a crushtool as new as the cluster (`apt install ceph-base`)"
+            ) from None
+
     @cached_property
     def _asks_crush_too(self) -> bool:
         rules = self._report.crushmap.rules
         is_classic = not any("msr" in step.op for rule in rules for step in rule.steps)
         return self._has_down and is_classic and bool(shutil.which("crushtool"))
 
-    def _pool_stats(self, settings: PoolSettings) -> PoolStats:
-        return self._stats.get(settings.pool) or PoolStats(poolid=settings.pool, stat_sum=StatSum())
-
     def _user_bytes(self, settings: PoolSettings) -> Ints:
         """Each placement group's bytes by the dump, or else an equal share of the pool's."""
         stats = [self._pgs[pgid].stat_sum for pgid in settings.pgids] if self._dump else [None]
         if all(stats):
             return np.array([own.user_bytes for own in stats if own], np.int64)
-        share, rest = divmod(self._pool_stats(settings).stat_sum.user_bytes, settings.pg_num)
+        share, rest = divmod(self._report.stats(settings).stat_sum.user_bytes, settings.pg_num)
         return share + (np.arange(settings.pg_num) < rest).astype(np.int64)
 
     def _count_space(
@@ -144,10 +148,15 @@ class _Cluster:
         profile = self._report.osdmap.erasure_code_profiles.get(settings.erasure_code_profile, {})
         k = k or (int(profile["k"]) if profile.get("k", "").isdecimal() else 1)
         by_disk = chunk_bytes_by_disk(members, user_bytes, max(k, 1), len(self._osds))
-        stats = self._pool_stats(settings)
+        stats = self._report.stats(settings)
         if stats.store_stats.allocated > 0 and by_disk.any():
             omap_bytes = max(stats.stat_sum.num_omap_bytes, 0) * settings.size
             by_disk *= (stats.store_stats.allocated + omap_bytes) / by_disk.sum()
+        else:
+            osds = self._hierarchy.reach(self._hierarchy.rule(settings)).osds
+            by_disk *= pools.padding(
+                stats.stat_sum, max(k, 1), pools.block_bytes(self._report, osds)
+            )
         self._used_bytes += by_disk
 
     def _pool(self, settings: PoolSettings, k: int, members: Ids, user_bytes: Ints) -> Pool:
@@ -163,7 +172,7 @@ class _Cluster:
             members=members,
             disks=np.array(in_reach, np.int64),
             spread=tuple(level for level in self._levels if level in reach.spread),
-            needs_replicas=pools.needs_replicas(settings, self._pool_stats(settings).stat_sum),
+            needs_replicas=pools.needs_replicas(settings, self._report.stats(settings).stat_sum),
             details=pools.details(settings, reach, self._report.osdmap.erasure_code_profiles),
         )
 

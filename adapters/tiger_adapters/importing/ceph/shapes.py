@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import AliasChoices, BaseModel, Field
+from pydantic import AliasChoices, BaseModel, Field, model_validator
 
 from tiger.reliability.codes import MAX_WIDTH
 
@@ -12,9 +12,20 @@ WEIGHT_ONE = 0x10000
 """CRUSH keeps weights in 16.16 fixed point. By convention, one is a TiB."""
 MAX_OSDS = 100_000
 MAX_PGS = 1_000_000
+BACKFILL_FULL_RATIO = 0.9
+"""Ceph's default: nothing is rebuilt onto an OSD that is fuller."""
 
 _HASHPSPOOL = 1
 _REPLICATED = 1
+_OPCODES = {
+    10: "set_choose_local_tries",
+    11: "set_choose_local_fallback_tries",
+    12: "set_chooseleaf_vary_r",
+    13: "set_chooseleaf_stable",
+    14: "set_msr_descents",
+    15: "set_msr_collision_tries",
+}
+"""The steps that Ceph may dump by their number in `crush.h`, with no name."""
 
 Text = Annotated[str, Field(max_length=1000, pattern=r"^[^\x00]*$")]
 OsdId = Annotated[int, Field(ge=0, lt=MAX_OSDS)]
@@ -47,12 +58,23 @@ class Step(BaseModel):
     num: int = 0
     type: Text = ""
 
+    @model_validator(mode="before")
+    @classmethod
+    def _name_opcode(cls, step: Any) -> Any:
+        if isinstance(step, dict) and isinstance(step.get("opcode"), int):
+            return {"op": _OPCODES.get(step["opcode"]), "num": step.get("arg1")}
+        return step
+
 
 class Rule(BaseModel):
     rule_id: int
     type: int
     steps: list[Step]
+    rule_name: Text = ""
     ruleset: int | None = None
+    min_size: int = 1
+    max_size: int = MAX_WIDTH
+    """Up to Ceph 16, a rule places only pools whose size is within these."""
 
 
 class BucketType(BaseModel):
@@ -79,6 +101,7 @@ class Osd(BaseModel):
     up: bool
     weight: float = Field(ge=0, le=1)
     """Zero for an OSD that is out."""
+    state: list[Text] = []
 
 
 class PoolSettings(BaseModel):
@@ -95,6 +118,7 @@ class PoolSettings(BaseModel):
     application_metadata: dict[Text, dict[Text, Text]] = {}
     tier_of: int = -1
     peering_crush_bucket_count: int = 0
+    options: dict[Word, Any] = {}
 
     @property
     def is_replicated(self) -> bool:
@@ -124,6 +148,10 @@ class PgRemaps(BaseModel):
     mappings: list[Remap]
 
 
+class StretchMode(BaseModel):
+    stretch_mode_enabled: bool = False
+
+
 class OsdMap(BaseModel):
     osds: list[Osd] = Field(min_length=1)
     pools: list[PoolSettings]
@@ -132,10 +160,19 @@ class OsdMap(BaseModel):
     pg_upmap: list[PgOsds] = []
     pg_upmap_items: list[PgRemaps] = []
     pg_temp: list[PgOsds] = []
+    pool_max: int = 0
+    flags: Text = ""
+    crush_node_flags: dict[Text, list[Text]] = {}
+    device_class_flags: dict[Text, list[Text]] = {}
+    stretch_mode: StretchMode = StretchMode()
+
+    def is_stretched(self, pool: PoolSettings) -> bool:
+        return self.stretch_mode.stretch_mode_enabled or pool.peering_crush_bucket_count > 0
 
 
 class StatSum(BaseModel):
     num_bytes: Count = 0
+    num_objects: Count = 0
     num_omap_bytes: Count = 0
     num_objects_omap: Count = 0
 
@@ -174,6 +211,8 @@ class Metadata(BaseModel):
     bluestore_bdev_devices: Text = ""
     bluestore_bdev_access_mode: Text = ""
     bluestore_bdev_size: Count = 0
+    bluestore_min_alloc_size: Count = 0
+    rotational: Text = ""
     bluefs_db_devices: Text = ""
     bluefs_wal_devices: Text = ""
 
@@ -187,6 +226,24 @@ class Report(BaseModel):
     pool_stats: list[PoolStats] = []
     num_pg_by_osd: list[PgCount] = []
     num_pg_by_state: list[StateCount] = []
+
+    def stats(self, pool: PoolSettings) -> PoolStats:
+        found = (stats for stats in self.pool_stats if stats.poolid == pool.pool)
+        return next(found, None) or PoolStats(poolid=pool.pool, stat_sum=StatSum())
+
+    @property
+    def names(self) -> set[str]:
+        """Of its pools, rules and profiles."""
+        names = {pool.pool_name for pool in self.osdmap.pools} | {
+            *self.osdmap.erasure_code_profiles
+        }
+        return names | {rule.rule_name for rule in self.crushmap.rules}
+
+    @property
+    def release(self) -> int:
+        """The major version. With none stated, it is taken as the oldest that is still common."""
+        major = self.version.partition(".")[0]
+        return int(major) if major.isdecimal() else 16
 
 
 class PgStats(BaseModel):

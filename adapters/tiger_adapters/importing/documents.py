@@ -1,4 +1,4 @@
-"""Finds the JSON in a saved output of Ceph, and says whether it is a report or a PG dump."""
+"""Finds the JSON or the text in a saved output of Ceph or MinIO."""
 
 import json
 import re
@@ -15,39 +15,31 @@ MAX_BYTES = 10**9
 _HEAD_BYTES = 2**16
 # An object with a quoted key, or a list of them: no line of Ceph's chatter starts like that.
 _START = re.compile(r'(?:\[\s*)?\{\s*"\w+"\s*:')
+# A row of `ceph osd df`: an id, perhaps a class, a weight, a reweight and a size.
+_OSD_DF = re.compile(r"^\W*\d+\s+(\S+\s+)?[\d.]+\s+[\d.]+\s+[\d.]+\s?[KMGTP]i?B?\s", re.MULTILINE)
 # Ceph 18 prints a pool's read balance as a bare inf or nan, which JSON does not allow.
 _NOT_FINITE = re.compile(r'(?<=[^\\]":)(\s*)-?(?:inf|nan)(?=\s*[,}])')
 # What the commands write to stderr. Captured with stdout, it can land inside the JSON.
 _CHATTER = re.compile(r"(?:report \d+|dumped (?:all|pgs|pgs_brief))\r?\n")
 
 
-def read_json(path: Path) -> Any | None:
-    """The JSON in the file, plain or gzipped, without the text around it. None if it has none."""
+def read_document(path: Path) -> Any | None:
+    """The JSON in the file without the text around it, or the text of `ceph osd df`, or None."""
     with ExitStack() as archives:
         sources = find_sources([path], archives)
-        if len(sources) != 1 or not _START.search(_text(sources[0], _HEAD_BYTES)):
-            return None
+        head = _text(sources[0], _HEAD_BYTES) if len(sources) == 1 else ""
+        if not _START.search(head):
+            is_osd_df = ("REWEIGHT" in head or "osd." in head) and _OSD_DF.search(head)
+            return _text(sources[0], MAX_BYTES) if is_osd_df else None
         text = _text(sources[0], MAX_BYTES)
     try:
         return _decode(text)
     except (ValueError, RecursionError) as error:
         place = f", line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
         raise InputError(
-            f"{path}{place}: the JSON is cut short or damaged; save the whole output again, with "
-            "`ceph report > report.json` or `ceph pg dump -f json > pgs.json`"
+            f"{path}{place}: the JSON is cut short or damaged; save the whole output again, as in "
+            "`ceph report > report.json`"
         ) from None
-
-
-def is_report(document: Any) -> bool:
-    return isinstance(document, dict) and ("osdmap" in document or "crushmap" in document)
-
-
-def pg_map(document: Any) -> dict[str, Any] | None:
-    """The part of a PG dump that has `pg_stats`, which releases and subcommands nest variously."""
-    if isinstance(document, list):
-        return {"pg_stats": document} if "pgid" in document[0] else None
-    inner = document.get("pg_map", document)
-    return inner if isinstance(inner, dict) and "pg_stats" in inner else None
 
 
 def _text(source: Source, most_bytes: int) -> str:

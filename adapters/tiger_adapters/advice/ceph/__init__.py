@@ -1,0 +1,1 @@
+"""What Ceph allows, proof with crushtool that a change works, and the script that makes it."""

@@ -1,0 +1,66 @@
+"""Plans for hosts that Ceph will run, with the profile and rule of a scheme."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+from tiger.advice.layouts import Layout
+from tiger.advice.planning import VOLUMES_PER_DISK, Plan
+from tiger.reliability.topology import HOST
+from tiger_adapters.advice.ceph import rules, script
+from tiger_adapters.advice.ceph.crush import Crush, crush_for_hardware, losses_to_try
+from tiger_adapters.advice.ceph.placement import place
+from tiger_adapters.importing.ceph.crushtool import CrushtoolError
+
+_MOST_DRAWS = 1_000_000
+"""Placement groups times chunks times hosts: the hashes of one run of crushtool."""
+_MOST_OSDS_TRIED = 5_000
+"""crushtool takes minutes to compile a larger map."""
+
+
+class CephPlan(Plan):
+    assess = staticmethod(rules.assess_in_ceph)
+
+    def objection(self, layout: Layout) -> str:
+        return rules.objection(layout)
+
+    def stalls(self, layout: Layout) -> bool:
+        return layout.per_host > 1
+
+    def commands(self, layout: Layout) -> Iterator[str]:
+        rule, verdict = self._proven_rule(layout)
+        name = script.new_name("", layout, ())
+        yield from [script.START] * bool(rule)
+        yield f"# {verdict}."
+        if rule:
+            details = {"root": "default", "device_class": ""} | dict(self.hardware.details)
+            yield from script.make_rule(rule, name, details)
+            yield from script.pool_to_make(name, layout)
+
+    @cached_property
+    def _crush(self) -> Crush:
+        return crush_for_hardware(self.hardware)
+
+    def _proven_rule(self, layout: Layout) -> tuple[rules.NewRule | None, str]:
+        site, usual = self.site, rules.new_rules(layout)[0]
+        if len(site.disks) > _MOST_OSDS_TRIED:
+            return (
+                usual,
+                f"These commands are unproven, as there are over {_MOST_OSDS_TRIED:,} OSDs",
+            )
+        chunks = min(
+            len(site.disks) * VOLUMES_PER_DISK, _MOST_DRAWS // len(site.topology.names[HOST])
+        )
+        pgs = max(chunks // layout.n, 1)
+        pool = self._crush.new_pool(layout, pgs)
+        try:
+            placed = place(self._crush, site.topology, pool, layout, root=-1)
+            if not placed or placed.bad_pgs:
+                return None, "crushtool finds no rule that places all chunks on such uneven hosts"
+            stuck = placed.crush.stuck_pgs(pool, placed.rule, losses_to_try(site, pool))
+        except CrushtoolError as error:
+            return usual, f"These commands are unproven: {' '.join(str(error).split())}"
+        verdict = f"On a map of such hosts, crushtool gives {pgs:,} placement groups all chunks"
+        healing = (
+            f"with a host out, {stuck:,} stay short" if stuck else "they leave a host that is out"
+        )
+        return placed.new_rule, f"{verdict}; {healing}"
