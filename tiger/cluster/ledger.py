@@ -17,11 +17,10 @@ from tiger.cluster.settings import require_same_settings
 from tiger.cluster.state import ClusterState, Counters
 from tiger.config import Config
 from tiger.directory import schema
+from tiger.directory.bulk import execute
 from tiger.directory.directory import Directory, Run, imported_refusal
 from tiger.errors import DirectoryError, InputError, TigerError
 from tiger.placement.function import Placement
-
-_REVISION = sa.select(schema.run.c.revision)
 
 
 class _Undo(Exception):
@@ -164,7 +163,8 @@ class Ledger:
         if (state := self._state) is None:
             return self.reload(connection)
         state.stripes.connection = connection
-        if (revision := connection.execute(_REVISION).scalar_one()) == self.directory.revision:
+        (revision,) = execute(connection, "SELECT revision FROM run").fetchone()
+        if revision == self.directory.revision:
             return state
         state.counters = rows.read_counters(connection)
         if not state.counters.reload_revision <= self.directory.revision < revision:

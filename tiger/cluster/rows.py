@@ -6,7 +6,7 @@ import sqlalchemy as sa
 from tiger.cluster.state import ClusterState, Counters
 from tiger.control.moves import NONE, Moves, join
 from tiger.directory import schema
-from tiger.directory.bulk import insert, select_integers
+from tiger.directory.bulk import execute_many, insert, select_integers
 from tiger.directory.loader import read_volumes, select_moves
 from tiger.directory.writer import MOVE_COLUMNS
 
@@ -17,7 +17,8 @@ def read_counters(connection: sa.Connection) -> Counters:
 
 def write(state: ClusterState, revision: int) -> None:
     connection, changed = state.connection, np.flatnonzero(state.plane.volumes.unsaved)
-    connection.execute(schema.cluster.update(), state.counters.row())
+    counters = {column: [value] for column, value in state.counters.row().items()}
+    insert(connection, schema.cluster, counters, replace=True)
     state.stripes.write()
     revisions = {"volume_id": changed, "revision": np.full(len(changed), revision)}
     insert(connection, schema.volume_revisions, revisions, replace=True)
@@ -27,11 +28,12 @@ def write(state: ClusterState, revision: int) -> None:
 
 def _write_planned(state: ClusterState) -> None:
     connection, table, unsaved = state.connection, schema.planned_moves, state.planned.unsaved
-    delete = table.delete().where(table.c.move_id == sa.bindparam("number"))
-    connection.execute(delete, [{"number": number} for number in unsaved])
+    execute_many(connection, "DELETE FROM planned_moves WHERE move_id = ?", list(zip(unsaved)))
     ended = {number: outcome for number, outcome in unsaved.items() if outcome}
     insert(connection, schema.ended_moves, {"move_id": [*ended], "outcome": [*ended.values()]})
     moves = {number: state.planned.by_id[number] for number in unsaved if number not in ended}
+    if not moves:
+        return
     keys = [(number, step) for number, move in moves.items() for step in range(len(move))]
     rows, (numbers, steps) = join([*moves.values()]), np.array(keys, np.int64).reshape(-1, 2).T
     values = numbers, steps, rows["first_stripe"], rows["last_stripe"]

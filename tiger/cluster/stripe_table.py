@@ -6,16 +6,12 @@ import sqlalchemy as sa
 from tiger.arrays import Ints
 from tiger.control.moves import ALL_STRIPES
 from tiger.directory import schema
-from tiger.directory.bulk import insert
+from tiger.directory.bulk import execute, insert
 
 _OWN = schema.stripes.c
 _FIND = sa.select(_OWN.volume_id, _OWN.size_bytes).where(_OWN.id == sa.bindparam("stripe"))
 _REMOVE = schema.stripes.delete().where(_OWN.id == sa.bindparam("stripe"))
-_WITHIN = sa.and_(
-    _OWN.volume_id == sa.bindparam("volume"),
-    _OWN.id.between(sa.bindparam("first"), sa.bindparam("last")),
-)
-_LIST = sa.select(_OWN.id, _OWN.size_bytes).where(_WITHIN).order_by(_OWN.id)
+_LIST = "SELECT id, size_bytes FROM stripes WHERE volume_id = ? AND id BETWEEN ? AND ? ORDER BY id"
 _LISTED = _OWN.id.in_(sa.bindparam("stripes", expanding=True))
 _AMONG = sa.select(_OWN.id, _OWN.size_bytes, _OWN.volume_id).where(_LISTED)
 _RELOCATE = schema.stripes.update().where(_LISTED).values(volume_id=sa.bindparam("target"))
@@ -43,7 +39,7 @@ class StripeTable:
 
     def of_volume(self, volume: int, ids: tuple[int, int] = ALL_STRIPES) -> tuple[Ints, Ints]:
         """The ids, in order, and the sizes of a volume's stripes in a range of ids."""
-        rows = self.connection.execute(_LIST, {"volume": volume, "first": ids[0], "last": ids[1]})
+        rows = execute(self.connection, _LIST, volume, *ids)
         numbers, sizes = np.fromiter(map(tuple, rows), np.dtype((np.int64, 2))).T
         return numbers, sizes
 
@@ -62,8 +58,7 @@ class StripeTable:
         return numbers[volumes == volume], sizes[volumes == volume]
 
     def any_in(self, volume: int, ids: tuple[int, int]) -> bool:
-        values = {"volume": volume, "first": ids[0], "last": ids[1]}
-        return self.connection.execute(_LIST.limit(1), values).first() is not None
+        return bool(list(execute(self.connection, f"{_LIST} LIMIT 1", volume, *ids)))
 
     def relocate(self, stripes: Ints, target: int) -> None:
         for first in range(0, len(stripes), _IDS_IN_A_QUERY):
@@ -71,6 +66,8 @@ class StripeTable:
             self.connection.execute(_RELOCATE, {"stripes": part, "target": target})
 
     def write(self) -> None:
+        if not self.unsaved:
+            return
         volumes, sizes = np.array(list(self.unsaved.values()), np.int64).reshape(-1, 2).T
         columns = {"id": list(self.unsaved), "volume_id": volumes, "size_bytes": sizes}
         insert(self.connection, schema.stripes, columns)

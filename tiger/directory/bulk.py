@@ -1,9 +1,10 @@
 """Moves whole columns between NumPy and SQL, many rows to a statement.
 
-A million rows through SQLAlchemy's own executemany would take longer than the replay itself.
+A million rows through SQLAlchemy's own executemany would take longer than the replay itself, and
+building one of its statements takes longer than a small transaction.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,25 @@ from tiger.arrays import Ints
 
 _ROWS_PER_STATEMENT = 200
 _ROWS_PER_BATCH = 20_000
+
+
+def execute(connection: sa.Connection, sql: str, *values: object) -> Any:
+    """Run SQL that has a ? for each value. The result has rows, `fetchone` and `rowcount`."""
+    if connection.dialect.name == "sqlite":
+        return _driver(connection).execute(sql, values)
+    return connection.exec_driver_sql(sql.replace("?", "%s"), values)
+
+
+def execute_many(connection: sa.Connection, sql: str, rows: Sequence[tuple[Any, ...]]) -> None:
+    if connection.dialect.name == "sqlite":
+        _driver(connection).executemany(sql, rows)
+    elif rows:
+        connection.exec_driver_sql(sql.replace("?", "%s"), rows)
+
+
+def _driver(connection: sa.Connection) -> Any:
+    """Only SQLite's is used directly: SQLAlchemy must see a server's errors, to reconnect."""
+    return connection.connection.dbapi_connection
 
 
 def insert(
@@ -27,8 +47,8 @@ def insert(
     count = len(next(iter(columns.values())))
     if not count:
         return
-    mark, nulls = "?" if connection.dialect.paramstyle == "qmark" else "%s", null_as or {}
-    marks = {c: f"NULLIF({mark}, {nulls[c]:d})" if c in nulls else mark for c in columns}
+    nulls = null_as or {}
+    marks = {c: f"NULLIF(?, {nulls[c]:d})" if c in nulls else "?" for c in columns}
     if count >= _ROWS_PER_BATCH:
         marks |= {c: "NULL" for c, column in columns.items() if _is_all_null(column, nulls.get(c))}
     sent, row = [columns[c] for c in columns if marks[c] != "NULL"], ", ".join(marks.values())
@@ -46,7 +66,7 @@ def insert(
             if first < end:
                 sql = head + ", ".join([f"({row})"] * (step // len(sent))) + tail
                 groups = [tuple(values[i : i + step]) for i in range(first, end, step)]
-                connection.exec_driver_sql(sql, groups)
+                execute_many(connection, sql, groups)
 
 
 def _is_all_null(column: Any, null_as: int | None) -> bool:
@@ -75,4 +95,5 @@ def select_integers(connection: sa.Connection, query: "sa.Select[*tuple[Any, ...
 
 
 def next_id(connection: sa.Connection, table: sa.Table) -> int:
-    return int(connection.scalar(sa.select(sa.func.coalesce(sa.func.max(table.c.id) + 1, 0))) or 0)
+    sql = f"SELECT COALESCE(MAX(id) + 1, 0) FROM {table.name}"
+    return int(execute(connection, sql).fetchone()[0])

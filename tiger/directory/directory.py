@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from tiger.config import Config
 from tiger.control.plane import ControlPlane
 from tiger.directory import loader, schema, writer
+from tiger.directory.bulk import execute
 from tiger.directory.database import Database
 from tiger.errors import ConflictError, DirectoryError
 from tiger.inputs.toml_file import validate
@@ -138,9 +139,10 @@ class Directory(Database):
 
     def write(self, connection: sa.Connection, plane: ControlPlane, **run_columns: Any) -> None:
         """The part of `save` that lies inside the transaction."""
-        update = schema.run.update().where(schema.run.c.revision == self.revision)
         values = {"day": plane.day, "policy_state": json.dumps(plane.policy_state), **run_columns}
-        if not connection.execute(update, {"revision": self.revision + 1, **values}).rowcount:
+        assigned = ", ".join(f"{column} = ?" for column in values)
+        update = f"UPDATE run SET revision = revision + 1, {assigned} WHERE revision = ?"
+        if not execute(connection, update, *values.values(), self.revision).rowcount:
             raise ConflictError(
                 f"another process has written to {self.name}: let only one of them run, and resume"
             )

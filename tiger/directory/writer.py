@@ -14,7 +14,7 @@ from tiger.control.moves import NONE, Kind, Moves, join
 from tiger.control.plane import ControlPlane
 from tiger.control.volumes import Volumes
 from tiger.directory import schema
-from tiger.directory.bulk import insert, next_id
+from tiger.directory.bulk import execute_many, insert, next_id
 from tiger.directory.curve_rows import write_curves, write_model_days
 from tiger.placement.policy import NO_DISK
 
@@ -113,10 +113,10 @@ def _write_volumes(connection: sa.Connection, volumes: Volumes, moves: Moves) ->
         return
     first_new, live = next_id(connection, schema.volumes), volumes.live[ids]
     last_disks = np.full(len(ids), None)
-    last = volumes.members[ids[~live]].astype("<i4")
-    packed, ends = last[last != NO_DISK].tobytes(), 4 * (last != NO_DISK).sum(1).cumsum()
-    blobs = (packed[start:end] for start, end in pairwise([0, *ends.tolist()]))
-    last_disks[~live] = np.fromiter(blobs, object)
+    if len(last := volumes.members[ids[~live]].astype("<i4")):
+        packed, ends = last[last != NO_DISK].tobytes(), 4 * (last != NO_DISK).sum(1).cumsum()
+        blobs = (packed[start:end] for start, end in pairwise([0, *ends.tolist()]))
+        last_disks[~live] = np.fromiter(blobs, object)
     columns = {
         "id": ids,
         "scheme_id": volumes.scheme[ids],
@@ -132,8 +132,10 @@ def _write_volumes(connection: sa.Connection, volumes: Volumes, moves: Moves) ->
     insert(connection, schema.volumes, columns, null_as=nulls, replace=True)
 
     table = schema.fragments
-    if gone := [{"gone": volume} for volume in ids[~live & (ids < first_new)].tolist()]:
-        connection.execute(table.delete().where(table.c.volume_id == sa.bindparam("gone")), gone)
+    gone = list(zip(ids[~live & (ids < first_new)].tolist()))
+    execute_many(connection, "DELETE FROM fragments WHERE volume_id = ?", gone)
+    if ids[-1] < first_new and not len(moves):
+        return
     changed = (ids >= first_new)[:, None] & (volumes.members[ids] != NO_DISK)
     moved = moves[moves["kind"] == Kind.FRAGMENT]
     changed[np.searchsorted(ids, moved["volume"]), moved["position"]] = True
