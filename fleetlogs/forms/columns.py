@@ -22,7 +22,7 @@ COLUMNS = {
     ),
     "failed": Column(
         "failure failed fail is_failed has_failed failure_flag failures failure_count num_failures "
-        "dead status status_label state outcome statut health",
+        "dead status status_label state outcome statut",
         "status",
         "fail|dead|died|broken|defect|health|status|censor",
     ),
@@ -53,7 +53,7 @@ COLUMNS = {
     ),
     "rack": Column("rack rack_id cabinet", "place", "(?<!t)rack|cabinet"),
     "datacenter": Column(
-        "datacenter datacentre dc site zone", "place", "datacent|site|zone|room|location"
+        "datacenter datacentre dc site", "place", "datacent|site|zone|room|location"
     ),
     "cluster": Column("cluster_id"),
     "vault": Column("vault_id vault"),

@@ -79,6 +79,12 @@ def constant(value: object, length: int, dtype: pl.DataType | type[pl.DataType])
 def twins(names: pl.Series) -> dict[str, list[str]]:
     """The names that differ only in case or spacing, in order of appearance, under the first."""
     listed = names.drop_nulls().unique(maintain_order=True).to_frame("name")
-    key = pl.col("name").str.to_lowercase().str.replace_all(r"\s", "").alias("key")
+    key = (
+        pl.col("name")
+        .str.normalize("NFKC")
+        .str.to_lowercase()
+        .str.replace_all(r"\s", "")
+        .alias("key")
+    )
     groups = listed.filter(key.is_duplicated()).group_by(key, maintain_order=True).agg("name")
     return {group[0]: group for group in groups["name"].to_list()}

@@ -139,6 +139,11 @@ def test_an_unused_column_of_states_is_a_warning_whose_remedy_works(cli, advised
     assert advised(db)["data"]["degraded_volumes"] == 1
 
 
+def test_a_blank_among_used_sizes_is_pointed_out(cli, tables, tmp_path):
+    files = tables(with_column("used", "n/a", "2TB"), SETS)
+    assert "1 of the disks do not say" in cli("import", *files, "--db", tmp_path / "new.db").err
+
+
 def test_hosts_that_differ_in_case_are_one(imported, advised, tables):
     sets = "set,scheme,disks\na,3+1,d0 d1 d2 d4\n"
     db = imported(*tables(DISKS.replace("d1,h0", "d1,H 0"), sets))

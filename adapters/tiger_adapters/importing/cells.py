@@ -28,10 +28,11 @@ from tiger.reliability.codes import MAX_WIDTH, parse_code
 
 DISK_COLUMNS = {
     "disk": Column(f"disk drive endpoint disks drives serials {LOG_COLUMNS['serial'].titles}"),
-    **{name: LOG_COLUMNS[name] for name in (*PLACES, "model")},
+    **{name: LOG_COLUMNS[name] for name in ("host", "rack", "model")},
+    "datacenter": LOG_COLUMNS["datacenter"]._replace(titles="datacenter datacentre dc site zone"),
     "capacity": Column("capacity size disk_size drive_size user_capacity", "quantity"),
-    "used": Column("used use usage utilization utilisation", "quantity", "used|fill|alloc"),
-    "state": LOG_COLUMNS["failed"]._replace(titles=f"state status {LOG_COLUMNS['failed'].titles}"),
+    "used": Column("used use%", "quantity", "^use|usage|util|fill|alloc"),
+    "state": LOG_COLUMNS["failed"]._replace(titles="state status"),
     "afr": Column("afr annual_failure_rate failure_rate", "quantity", "afr"),
 }
 STRIPE_COLUMNS = {
@@ -92,6 +93,10 @@ def _used_bytes(table: Table, capacities: pl.Series) -> pl.Series:
         if not table.unit("used"):
             is_odd = _is_bare(table, "used") & (used < _LEAST_BARE_BYTES)
             _ask_for_unit(table, "used", table.rows.filter(is_odd))
+    if blanks := used.null_count():
+        table.warn(
+            "blank_size", f"{blanks:,} of the disks do not say what is used, so count as empty"
+        )
     problem = "{used!r:.40} used is more than the capacity, {capacity!r:.40}; check their units"
     table.refuse(table.rows.filter(used > capacities * 1.01), problem)
     return used

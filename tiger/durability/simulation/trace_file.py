@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from fleetlogs.tables.account import account_of
-from fleetlogs.tables.columns import Column, DateOrder, Request
+from fleetlogs.tables.columns import Column, DateOrder, Request, title_key
 from fleetlogs.tables.reading import read_table
 from fleetlogs.tables.table import Table
 from tiger.arrays import Ints
@@ -104,7 +104,7 @@ def read_trace(
 def _subjects(table: Table) -> tuple[Ints, Ints]:
     kinds = []
     for line, *cells in table.rows.select("line", "level", "kind").iter_rows():
-        level, kind = ((cell or "").lower()[:40] for cell in cells)
+        level, kind = (title_key(cell or "")[:40] for cell in cells)
         if (level, kind) not in _KINDS:
             raise table.error(
                 line,
