@@ -70,11 +70,18 @@ def changes(readings: pl.DataFrame, events: pl.DataFrame) -> pl.DataFrame:
     date = pl.col("date") + pl.duration(days=(kind == "failed").cast(pl.Int8))
     turns = events.filter(kind.is_in(["deployed", "retired", "failed"]))
     turns = turns.select("serial", date=date, live=kind == "deployed")
-    days = pl.concat([readings, turns], how="diagonal").group_by("serial", "date")
-    known = days.agg(counters.max(), pl.col("live").max()).sort("serial", "date")
-    starts = pl.col("live").fill_null(False) | serial.ne_missing(serial.shift())
-    known = known.with_columns(starts=starts).with_columns(
-        pl.col(*COUNTERS, "live").forward_fill().over("serial")
+    # Numbers sort and group several times faster than serials.
+    rows = pl.concat([readings, turns], how="diagonal").with_columns(disk=serial.hash())
+    days = rows.group_by("disk", "date").agg(serial.first(), counters.max(), pl.col("live").max())
+    disk = pl.col("disk")
+    known = days.sort("disk", "date").with_columns(
+        *(
+            pl.when(pl.when(pl.col(name).is_not_null()).then(disk).forward_fill() == disk).then(
+                pl.col(name).forward_fill()
+            )
+            for name in (*COUNTERS, "live")
+        ),
+        starts=pl.col("live").fill_null(False) | disk.ne_missing(disk.shift()),
     )
     differs = pl.any_horizontal("starts", counters.ne_missing(counters.shift()))
     changed = known.filter("live", differs, pl.any_horizontal(counters.is_not_null()))

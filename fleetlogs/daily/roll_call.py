@@ -56,7 +56,7 @@ class RollCall:
             rows = self._named(self._slots, date, rows)
         # Nearly every row says what it said yesterday, and needs no reading.
         hashes = rows[[c for c in _IDENTITY if c in rows.columns]].hash_rows().to_numpy()
-        numbers = roster.numbers_of_rows(hashes)
+        numbers = roster.sound_rows.find(hashes)
         is_unread = numbers < 0
         numbers[is_unread] = roster.numbers(rows["serial"][np.flatnonzero(is_unread)])
         # A stranger's number, -1, picks the state that is appended here.
@@ -143,7 +143,7 @@ class RollCall:
             resized = capacities_bytes(rows).ne_missing(disks["capacity_bytes"]).to_numpy()
             self._findings.add_rows("capacity", _marked(rows, resized), "{serial} as {capacity!r}")
             flawed = flawed | resized
-        self._roster.row_hashes[numbers[~flawed]] = hashes[~flawed]
+        self._roster.sound_rows.add(hashes[~flawed], numbers[~flawed])
 
 
 def _dated(rows: pl.DataFrame, date: datetime.date) -> pl.DataFrame:

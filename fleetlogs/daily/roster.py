@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from fleetlogs.daily.hash_table import HashTable
 from fleetlogs.days import Deployment, Reading
 from fleetlogs.identity.guesses import Guesses
 from fleetlogs.tables.cells import with_series
@@ -46,8 +47,8 @@ class Roster:
         disks = deployed.drop("kind").join(latest, on="serial").sort("serial")
         self.disks = _identities(disks)
         self._numbers = dict(zip(disks["serial"].to_list(), count(), strict=False))
-        self.row_hashes = np.zeros(disks.height, np.uint64)
-        """A hash of the latest row that agreed with each disk's entry in `disks`, or else 0."""
+        self.sound_rows = HashTable()
+        """The disk of each row that has agreed with `disks`, by a hash of what the row says."""
         self.reading_hashes = np.zeros(disks.height, np.uint64)
         states = disks["kind"].cast(pl.String).replace_strict(_STATES, default=PRESENT)
         self.states: NDArray[np.int8] = states.cast(pl.Int8).to_numpy(writable=True)
@@ -62,24 +63,15 @@ class Roster:
             return np.full(len(serials), -1)
         return np.array([self._numbers.get(serial, -1) for serial in serials.to_list()], np.int64)
 
-    def numbers_of_rows(self, hashes: NDArray[np.uint64]) -> NDArray[np.int64]:
-        """The number of the disk that has each of these `row_hashes`, or -1."""
-        asked, known = (
-            pl.DataFrame({"hash": h}).with_row_index() for h in (hashes, self.row_hashes)
-        )
-        found, numbers = asked.join(known, on="hash"), np.full(len(hashes), -1)
-        numbers[found["index"].to_numpy()] = found["index_right"].to_numpy()
-        return numbers
-
     def add(self, deployed: pl.DataFrame, guesses: Guesses) -> None:
         """Enter a roll call's new disks, as present or as failed on their first day."""
         serials = deployed["serial"].to_list()
         self._numbers.update(zip(serials, count(len(self.states)), strict=False))
         guessed = deployed["serial"].is_in(guesses.open()).to_numpy()
         as_stated = deployed["capacity_bytes"].eq_missing(deployed["stated_bytes"]).to_numpy()
-        hashes = deployed["row_hash"].to_numpy() * (as_stated & ~guessed)
-        self.row_hashes = np.append(self.row_hashes, hashes)
-        self.reading_hashes = np.append(self.reading_hashes, np.zeros_like(hashes))
+        sound = np.flatnonzero(as_stated & ~guessed)
+        self.sound_rows.add(deployed["row_hash"].to_numpy()[sound], len(self.states) + sound)
+        self.reading_hashes = np.pad(self.reading_hashes, (0, len(serials)))
         self.disks = self.disks.extend(_identities(deployed))
         states = np.where(deployed["failed"].to_numpy(), FAILED, PRESENT).astype(np.int8)
         self.states = np.concatenate([self.states, states])

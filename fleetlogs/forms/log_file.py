@@ -18,7 +18,7 @@ from fleetlogs.tables.columns import Request
 from fleetlogs.tables.folders import folder_values
 from fleetlogs.tables.quantities import parse_number
 from fleetlogs.tables.reading import read_blocks
-from fleetlogs.tables.sizes import capacity_unit, with_letters_spelled_out
+from fleetlogs.tables.sizes import with_capacity_unit
 from fleetlogs.tables.sources import Source
 from fleetlogs.tables.table import Table
 
@@ -77,8 +77,7 @@ def titled_blocks(source: Source, options: LogOptions) -> Iterator[Table]:
 
 def with_origin(table: Table, options: LogOptions) -> Table:
     """Put in each row what its file says of it, so that rows of several files can be mixed."""
-    table = with_letters_spelled_out(table, "capacity")
-    unit = capacity_unit(
+    table, unit = with_capacity_unit(
         table, lambda unit: setting(f'capacity_unit = "{unit}"'), options.capacity_unit
     )
     # As categories they cost four bytes a row.

@@ -71,12 +71,14 @@ def with_unique_vaults(rows: pl.DataFrame, owners: dict[str, str]) -> pl.DataFra
     keeps the plain name, and the others' become `vault-1001 of cluster-20`."""
     if not {"cluster", "vault"}.issubset(rows.columns):
         return rows
-    vaults, clusters = _labels(rows, "vault"), _labels(rows, "cluster")
-    for vault, cluster in sorted(pl.DataFrame([vaults, clusters]).drop_nulls().unique().rows()):
-        owners.setdefault(vault, cluster)
-    is_later = (clusters != parsed(vaults, owners.get, pl.String)).fill_null(False)
-    renamed = vaults.str.strip_prefix("vault-") + " of " + clusters
-    return with_series(rows, vault=renamed.zip_with(is_later, rows["vault"]))
+    pairs = rows[["vault", "cluster"]].drop_nulls().unique()
+    labels = zip(_labels(pairs, "vault"), _labels(pairs, "cluster"), pairs.rows(), strict=True)
+    for vault, cluster, cells in sorted(label for label in labels if all(label)):
+        if owners.setdefault(vault, cluster) != cluster:
+            is_later = (pl.col("vault") == cells[0]) & (pl.col("cluster") == cells[1])
+            name = pl.lit(f"{vault.removeprefix('vault-')} of {cluster}")
+            rows = rows.with_columns(vault=pl.when(is_later).then(name).otherwise("vault"))
+    return rows
 
 
 def refuse_other_age_unit(rows: pl.DataFrame, options: LogOptions) -> None:

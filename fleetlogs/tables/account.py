@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from fleetlogs.tables.cells import BLANKS
-from fleetlogs.tables.columns import series_in, title_key
+from fleetlogs.tables.columns import HARMLESS, series_in, title_key
 from fleetlogs.tables.dates import readings, without_time
 from fleetlogs.tables.folders import folder_values
 from fleetlogs.tables.quantities import parse_flag
@@ -14,8 +14,6 @@ from fleetlogs.tables.statuses import meaning_of
 from fleetlogs.tables.table import Table
 
 _MOST_SHOWN = 12
-_HARMLESS = re.compile(r"slot|bay|legacy")
-"""Titles of columns that may hold just 0 and 1, or name a part of a host, as in Drive Stats."""
 
 
 @dataclass(frozen=True)
@@ -91,7 +89,7 @@ def _doubt(table: Table, title: str, sample: list[str]) -> None:
     """Warn of an unused column, if it holds what a wanted column holds."""
     cells = [cell for cell in sample if cell.lower() not in BLANKS and cell != title]
     key, columns = title_key(title), table.request.columns
-    if not cells or _HARMLESS.search(key) or key in map(title_key, table.request.ignored):
+    if not cells or HARMLESS.search(key) or key in map(title_key, table.request.ignored):
         return
     words = [cell for cell in cells if parse_flag(cell) is None and meaning_of(cell)]
     dates = [c for c in without_time(pl.Series(cells)) if readings(c) and not c.isdecimal()]

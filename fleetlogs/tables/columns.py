@@ -17,6 +17,8 @@ _UNIT = re.compile(
     r"([kmgtp]i?b|(?<![a-z])[kmgtp]i?o|bytes|sectors|%|percent|pct|"
     r"years|months|days|hours|minutes|seconds)[^\w%]*$"
 )
+HARMLESS = re.compile(r"slot|bay|legacy")
+"""Titles of columns that may hold just 0 and 1, or name a part of a host, as in Drive Stats."""
 _SERIES_COLUMNS = 8
 """So many titles that differ only in a number, such as `smart_1_raw`, are a machine's series."""
 
@@ -94,8 +96,11 @@ class Header:
 
     @cached_property
     def parsed(self) -> dict[str, int]:
-        """The wanted columns and, by their number, the others that are not in a series."""
-        skipped = {*self.positions.values(), *series_in(self.cells)}
+        """The wanted columns and, by their number, the others. A file with a series is wide, so
+        only those of its others are read that may matter."""
+        series = series_in(self.cells)
+        skipped = {*self.positions.values(), *series}
+        skipped |= {at for at, cell in enumerate(self.cells) if series and HARMLESS.search(cell)}
         return {**self.positions, **{str(n): n for n in range(len(self.cells)) if n not in skipped}}
 
 

@@ -23,25 +23,31 @@ _LETTERED = re.compile(r"\s*[\d.,]+\s*[kmgtp]\s*", re.IGNORECASE)
 _AS_SOLD = re.compile(r"\s*((\d+|1.92|3.84|7.68|15.36|30.72)\s*t|\d+0\s*g)\s*", re.IGNORECASE)
 
 
-def with_letters_spelled_out(table: Table, *columns: str) -> Table:
-    """lsblk, df and zpool write 14.6T for TiB, and people 16T for TB. So a lone letter is binary,
-    unless every such cell of the first column, the capacities, is a size that disks are sold in."""
-    lettered = {c: list(filter(_LETTERED.fullmatch, _spellings(table, c))) for c in columns}
-    ending = "B" if all(map(_AS_SOLD.fullmatch, lettered[columns[0]])) else "iB"
-    for column in filter(lettered.get, columns):
-        letter = lettered[column][0].strip()[-1].upper()
-        table.say(column, f"{letter} as {letter}{ending}")
-        cells = pl.col(column).str.replace(r"(?i)(\d\s*[kmgtp])\s*$", "${1}" + ending)
-        table = replace(table, rows=table.rows.with_columns(cells))
-    return table
+def with_capacity_unit(
+    table: Table, remedy: Callable[[str], str], given: str | None = None, *sizes: str
+) -> tuple[Table, str]:
+    """The table with no lone letter for a unit in `capacity` and other `sizes`, and the unit of its
+    bare capacities: the user's, the title's, or with a `?` the one that fits.
 
-
-def capacity_unit(table: Table, remedy: Callable[[str], str], given: str | None = None) -> str:
-    """The unit of bare capacities: the user's, the title's, or with a `?` the one that fits.
-
-    `remedy` says how to state a unit.
+    lsblk, df and zpool write 14.6T for TiB, and people 16T for TB. So a lone letter is binary,
+    unless every such capacity is a size that disks are sold in. `remedy` says how to state a unit.
     """
-    numbers = {cell: bare_number(cell) for cell in _spellings(table, "capacity")}
+    spellings = _spellings(table, "capacity")
+    ending = "B" if all(map(_AS_SOLD.fullmatch, filter(_LETTERED.fullmatch, spellings))) else "iB"
+    for column in ("capacity", *sizes):
+        cells = spellings if column == "capacity" else _spellings(table, column)
+        if lettered := next(filter(_LETTERED.fullmatch, cells), "").strip():
+            table.say(column, f"{lettered[-1].upper()} as {lettered[-1].upper()}{ending}")
+            spelled_out = pl.col(column).str.replace(r"(?i)(\d\s*[kmgtp])\s*$", "${1}" + ending)
+            table = replace(table, rows=table.rows.with_columns(spelled_out))
+            spellings = _spellings(table, "capacity")
+    return table, _unit(table, spellings, remedy, given)
+
+
+def _unit(
+    table: Table, spellings: list[str], remedy: Callable[[str], str], given: str | None
+) -> str:
+    numbers = {cell: bare_number(cell) for cell in spellings}
     bare = {cell: number for cell, number in numbers.items() if number}
     titled = table.unit("capacity") if table.unit("capacity") in UNIT_BYTES else None
     stated = unit = given.casefold() if given else titled

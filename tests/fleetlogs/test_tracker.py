@@ -2,11 +2,13 @@ import random
 import zipfile
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fleetlogs import LogError, LogOptions, write_history
+from fleetlogs.daily.hash_table import HashTable
 from fleetlogs.daily.roster import Life
 from fleetlogs.daily.tracker import Tracker
 from fleetlogs.totals import totals_of
@@ -84,6 +86,16 @@ def test_a_bad_file_leaves_the_tracker_as_it_was(tmp_path):
         )
     assert days + list(tracker.read(files[1:])) == days_of(*files)
     assert not list(tracker.read(files))
+
+
+@given(st.lists(st.lists(st.integers(0, 40).map(lambda n: n << n), max_size=12), max_size=5))
+def test_the_hash_table_agrees_with_a_dict(batches):
+    table, known = HashTable(), {}
+    asked = [n << n for n in range(41)]
+    for batch in batches:
+        numbers = [known.setdefault(key, len(known)) for key in batch]
+        table.add(np.array(batch, np.uint64), np.array(numbers, np.int64))
+        assert table.find(np.array(asked, np.uint64)).tolist() == [known.get(k, -1) for k in asked]
 
 
 def messy_days(seed, count=12):

@@ -20,7 +20,7 @@ from fleetlogs.tables.quantities import (
     read_capacity,
     spelled_unit,
 )
-from fleetlogs.tables.sizes import capacity_unit, with_letters_spelled_out
+from fleetlogs.tables.sizes import with_capacity_unit
 from fleetlogs.tables.statuses import meanings_in
 from fleetlogs.tables.table import Table
 from tiger.errors import InputError
@@ -55,8 +55,7 @@ _MOST_BYTES = 10**18
 
 def typed_disks(table: Table) -> Table:
     """With sizes in bytes, `afr` as a fraction, `state` as its meaning, and places tidied."""
-    table = with_letters_spelled_out(table, "capacity", "used")
-    unit = capacity_unit(table, lambda unit: f"title the column `capacity_{unit}`")
+    table, unit = with_capacity_unit(table, "title the column `capacity_{}`".format, None, "used")
     read = partial(read_capacity, unit=unit)
     capacities = table.read("capacity", read, pl.Int64, "the size of a disk; write it like 16TB")
     typed = {level: _names(table, level) for level in PLACES if level in table}
