@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 from tiger.compiling import LOADED_AT as _LOADED_AT  # noqa: F401 (noted before all else loads)
 from tiger.errors import (
+    ChangesExpiredError,
     ClusterFullError,
     DirectoryError,
     InputError,
+    KeyConflictError,
     NoSafeSchemeError,
     PlacementError,
     StaleMoveError,
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
     from tiger.afr.custom import AfrLearner, ModelDay
     from tiger.cluster.choice import choose_scheme
     from tiger.cluster.cluster import Cluster
-    from tiger.cluster.values import Disk, DiskUsage, Move, Status, Stripe, Volume
+    from tiger.cluster.values import Changes, Disk, DiskUsage, Move, Status, Stripe, Volume
     from tiger.cluster.warm_up import warm_up
     from tiger.config import Config, DataClass, load_config
     from tiger.placement.function import Candidate, Placement
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
 __all__ = [
     "AfrLearner",
     "Candidate",
+    "Changes",
+    "ChangesExpiredError",
     "Cluster",
     "ClusterFullError",
     "Code",
@@ -38,6 +42,7 @@ __all__ = [
     "Disk",
     "DiskUsage",
     "InputError",
+    "KeyConflictError",
     "ModelDay",
     "Move",
     "NoSafeSchemeError",
@@ -61,7 +66,7 @@ _LAZY = {
     "afr.custom": ("AfrLearner", "ModelDay"),
     "cluster.choice": ("choose_scheme",),
     "cluster.cluster": ("Cluster",),
-    "cluster.values": ("Disk", "DiskUsage", "Move", "Status", "Stripe", "Volume"),
+    "cluster.values": ("Changes", "Disk", "DiskUsage", "Move", "Status", "Stripe", "Volume"),
     "cluster.warm_up": ("warm_up",),
     "config": ("Config", "DataClass", "load_config"),
     "placement.function": ("Candidate", "Placement"),

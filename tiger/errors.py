@@ -38,6 +38,22 @@ class UnknownStripeError(InputError, LookupError):
 class StaleMoveError(TigerError):
     """The move is over: it was committed or aborted, or the cluster changed under it."""
 
+    def __init__(
+        self,
+        message: str = "",
+        outcome: Literal["committed", "aborted", "withdrawn", "unknown"] = "unknown",
+    ) -> None:
+        super().__init__(message)
+        self.outcome = outcome
+
+
+class KeyConflictError(InputError):
+    """The key belongs to a stripe of another size or class."""
+
+
+class ChangesExpiredError(TigerError):
+    """The changes since that point are no longer known, so a cache must start again."""
+
 
 class PlacementError(TigerError):
     """A placement function's answer cannot be used."""

@@ -247,9 +247,10 @@ class ObjectStore:
         self.io_bytes += len(chunk) - _HEADER_BYTES
 
     def _path(self, stripe: Stripe, position: int) -> Path:
-        """A chunk depends on k and not on n, so adding a parity leaves the others as they are."""
-        name = f"{stripe.id}-{stripe.scheme.k}-{position}.chunk"
-        return self.folder(stripe.disks[position]) / name
+        """Generation 0 has no suffix, as in the stores from before there were generations."""
+        generation = stripe.chunk_generations[position]
+        name = f"{stripe.id}-{stripe.scheme.k}-{position}" + f"-{generation}" * (generation > 0)
+        return self.folder(stripe.disks[position]) / f"{name}.chunk"
 
     def _paths(self, stripe: Stripe) -> set[Path]:
         return {self._path(stripe, position) for position in range(stripe.scheme.n)}
@@ -296,7 +297,13 @@ def _in_blocks(config: Config | str | Path | None) -> Config:
 
 
 def _after(move: Move, stripe: Stripe) -> Stripe:
-    return dataclasses.replace(stripe, scheme=move.new_scheme, disks=move.new_disks)
+    generations = tuple(
+        move.generation if position in move.positions else stripe.chunk_generations[position]
+        for position in range(move.new_scheme.n)
+    )
+    return dataclasses.replace(
+        stripe, scheme=move.new_scheme, disks=move.new_disks, chunk_generations=generations
+    )
 
 
 def _open_index(root: Path) -> sqlite3.Connection:

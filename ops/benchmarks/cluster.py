@@ -5,12 +5,14 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ops.benchmarks.figures import Figure, best_seconds, process_seconds
-from tiger import Cluster, Config, Disk, choose_scheme, warm_up
+from tiger import Cluster, ClusterFullError, Config, Disk, choose_scheme, warm_up
 
 _DISKS = _STRIPES = 100_000
 _STRIPE_BYTES = 64 * 2**20
@@ -19,7 +21,7 @@ _BATCH = 1000
 
 def run() -> Iterable[Figure]:
     afrs = np.random.default_rng(0).uniform(0.005, 0.08, _DISKS).tolist()
-    disks = _fleet(afrs)
+    disks = fleet(afrs)
     warm_up()
     rows = iter([afrs[first : first + 33] for first in range(20_000)])
     median_us = _median_us(lambda: choose_scheme(next(rows)), 20_000)
@@ -31,12 +33,13 @@ def run() -> Iterable[Figure]:
 
     with tempfile.TemporaryDirectory() as folder:
         yield from _durable(Path(folder) / "cluster.db", disks)
+        yield from _refusals(Path(folder) / "full.db")
 
     seconds = process_seconds(sys.executable, "-c", "import tiger")
     yield Figure("import tiger, with Python's start", seconds, "s", at_most=0.5)
 
 
-def _fleet(afrs: list[float]) -> list[Disk]:
+def fleet(afrs: list[float]) -> list[Disk]:
     """Hosts of 24 disks, in racks of 10 hosts."""
     return [
         Disk(f"d{i}", f"m{i % 7}", 16 * 10**12, afr=afr, host=f"h{i // 24}", rack=f"r{i // 240}")
@@ -56,7 +59,7 @@ def _in_memory(config: Config, disks: list[Disk]) -> Iterable[Figure]:
 
 def _spread_of_writes() -> Figure:
     with Cluster.open() as cluster:
-        cluster.add_disks(_fleet([0.02] * 480))
+        cluster.add_disks(fleet([0.02] * 480))
         cluster.allocate_many([_STRIPE_BYTES] * _STRIPES)
         used = [disk.used_bytes for disk in cluster.usage()]
     name = "the busiest of 480 disks after 100,000 stripes, over the mean"
@@ -70,10 +73,25 @@ def _durable(db: Path, disks: list[Disk]) -> Iterable[Figure]:
         for _ in range(batches):
             cluster.allocate_many([_STRIPE_BYTES] * _BATCH)
         rate = batches * _BATCH / (time.perf_counter() - started)
-        yield Figure("allocate on SQLite, in batches of 1,000", rate, "stripes/s", at_least=20_000)
+        yield Figure("allocate on SQLite, in batches of 1,000", rate, "stripes/s", at_least=100_000)
         median_us = _median_us(lambda: cluster.allocate(_STRIPE_BYTES), 500)
         yield Figure("allocate on SQLite, one by one, median", median_us / 1000, "ms")
     yield Figure("open that cluster again", best_seconds(lambda: Cluster.open(db).close()), "s")
+
+
+def _refusals(db: Path) -> Iterable[Figure]:
+    def refuse(call: Callable[[], object]) -> None:
+        with suppress(ClusterFullError):
+            raise RuntimeError(f"the cluster had room for {call()!r:.60}")
+
+    with Cluster.open(db) as cluster:
+        cluster.add_disks(fleet([0.02] * 480))
+        for name, call in (
+            ("allocate", partial(cluster.allocate, 10**16)),
+            ("allocate_many of 1,000", partial(cluster.allocate_many, [10**13] * _BATCH)),
+        ):
+            median_ms = _median_us(partial(refuse, call), 200) / 1000
+            yield Figure(f"a repeated refusal of {name} on SQLite", median_ms, "ms", at_most=1)
 
 
 def _median_us(action: Callable[[], object], repeats: int) -> float:

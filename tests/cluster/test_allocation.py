@@ -191,7 +191,7 @@ def test_the_views_and_the_audit_describe_a_cluster(tmp_path, cli):
         (lambda c: c.set_model_afr("Z", 0.1), "the models are A"),
         (lambda c: c.free(1, 2), "stripe 2 does not exist"),
         (lambda c: c.plan(budget_bytes=-1), "zero or more"),
-        (lambda c: c.commit(1), "not a move"),
+        (lambda c: c.commit("1"), "not a move"),
     ],
 )
 def test_a_mistake_is_named_and_changes_nothing(mistake, message):

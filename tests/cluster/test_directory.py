@@ -23,6 +23,8 @@ DAMAGE = [
     "DELETE FROM cluster",
     "UPDATE stripes SET volume_id = 999 WHERE id = 1",
     "UPDATE cluster SET next_stripe_id = 5",
+    "UPDATE stripes SET generation = 1",
+    "UPDATE stripes SET chunk_generations = '0 0' WHERE id = 1",
     "DELETE FROM stripes WHERE id = 1",
     "DELETE FROM planned_moves",
     "UPDATE planned_moves SET position = (position + 1) % 9",

@@ -1,33 +1,37 @@
 """The interface for a storage system that lets Tiger choose its stripes."""
 
 import datetime
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from fleetlogs.days import FleetDay
 from tiger.afr.custom import MakeLearner
-from tiger.cluster import availability, days, fleet, rows, settings, status
-from tiger.cluster.ledger import Ledger
+from tiger.cluster import availability, claims, days, fleet, rows, settings, status
+from tiger.cluster.ledger import Answer, Ledger
 from tiger.cluster.planned import ABORTED, COMMITTED
 from tiger.cluster.state import ClusterState
 from tiger.cluster.values import (
     MAX_BYTES,
+    Changes,
     Disk,
     DiskUsage,
     Move,
     Status,
     Stripe,
     Volume,
+    check_text,
     whole_number,
 )
 from tiger.config import DEFAULT_CLASS, Config
 from tiger.control.disks import DiskState
-from tiger.errors import InputError, StaleMoveError
+from tiger.errors import ChangesExpiredError, InputError, StaleMoveError, TigerError
 from tiger.placement.function import Placement, wants_kept
 
 _MAX_ID = 2**63 - 1
+_MAX_CLAIM_SECONDS = 86_400
+_UNKNOWN = "not planned by this cluster"
 
 
 class Cluster:
@@ -116,6 +120,15 @@ class Cluster:
         with self._ledger.writing() as state, state.planned.following_disks():
             fleet.end_disks(state.plane, serials, DiskState.RETIRED)
 
+    def unretire(self, *serials: str) -> None:
+        """Put retired disks back in service. What has left them stays where it went.
+
+        Their unfinished drains are withdrawn. It takes as long as opening the cluster.
+        """
+        with self._ledger.writing() as state:
+            if len(ids := fleet.undo_retirements(state, serials)):
+                self._ledger.rewritten(state).planned.withdraw_drains(ids)
+
     def mark_down(self, *serials: str) -> None:
         """These disks cannot be reached for now, as when their host reboots.
 
@@ -153,52 +166,129 @@ class Cluster:
         if not isinstance(day, FleetDay) or not isinstance(day.date, datetime.date):
             raise InputError("observe takes a fleetlogs.FleetDay with a datetime.date")
         with self._ledger.writing() as state:
-            if not state.counters.follows_log:
-                days.shift_days(state.connection, day.date.toordinal() - 1)
-                state = self._ledger.rewritten(state)
-            days.observe(state, day)
+            self._observe(state, day)
 
-    def allocate(self, size_bytes: int, *, data_class: str = DEFAULT_CLASS) -> Stripe:
+    def advance(self) -> None:
+        """Observe an empty day for each date up to today (UTC) that has not been observed.
+
+        The learner then counts the events that the other calls reported. Any process may call
+        it, as often as it likes. A gap of over 90 days is refused.
+        """
+        with self._ledger.reading() as state:
+            is_due = bool(days.days_to_today(state))
+        if is_due:
+            # The first day that is observed must find the disks aged by the calendar, and saved.
+            self._ledger.quick(days.follow_calendar)
+        while is_due:
+            with self._ledger.writing() as state:
+                due = days.days_to_today(state)
+                if due:
+                    self._observe(state, due[0])
+            is_due = len(due) > 1
+
+    def _observe(self, state: ClusterState, day: FleetDay) -> None:
+        if not state.counters.follows_log:
+            days.shift_days(state.connection, day.date.toordinal() - 1)
+            state = self._ledger.rewritten(state)
+        days.observe(state, day)
+
+    def allocate(
+        self, size_bytes: int, *, data_class: str = DEFAULT_CLASS, key: str | None = None
+    ) -> Stripe:
         """Choose the scheme and disks for a new stripe, and reserve its space.
 
         Args:
             size_bytes: The stripe's data, without parities.
             data_class: A name from the setting `classes`.
+            key: Your own name for the stripe, which makes a retry safe: the same key gives the
+                same stripe, as it is now, until that is freed.
 
         Returns:
             The stripe. Write chunk i to `disks[i]`, and keep the `id`: a move can change the rest.
 
         Raises:
+            KeyConflictError: The key belongs to a stripe of another size or class.
             ClusterFullError: No safe set of disks has room.
             NoSafeSchemeError: The disks that are up are too few, too unreliable, or in too few
                 hosts or racks for the setting `survive`.
             PlacementError: Your placement function gave an answer that cannot be used.
         """
         size_bytes = whole_number("size_bytes", size_bytes, 1, MAX_BYTES)
-        with self._ledger.quick(write=True) as state:
-            return state.allocate(size_bytes, data_class)
+        if key is not None:
+            check_text("key", key)
+        return self._ledger.quick(lambda state: state.allocate(size_bytes, data_class, key))
 
     def allocate_many(
-        self, sizes_bytes: Iterable[int], *, data_class: str = DEFAULT_CLASS
+        self,
+        sizes_bytes: Iterable[int],
+        *,
+        data_class: str = DEFAULT_CLASS,
+        keys: Iterable[str] | None = None,
     ) -> list[Stripe]:
-        """Allocate all of these stripes or none, at the cost of one write to the directory."""
+        """Allocate all of these stripes or none, at the cost of one write to the directory.
+
+        `keys` has one for each size, with the meaning that `allocate` gives it.
+        """
         if not isinstance(sizes_bytes, Iterable):
             raise InputError("allocate_many takes a list of sizes such as [2**20] * 100")
         sizes = [whole_number("a size", size, 1, MAX_BYTES) for size in sizes_bytes]
-        with self._ledger.writing() as state:
-            return [state.allocate(size_bytes, data_class) for size_bytes in sizes]
+        names: list[str | None] = [None] * len(sizes)
+        if keys is not None:
+            names = list(keys) if isinstance(keys, Iterable) and not isinstance(keys, str) else []
+            if len(names) != len(sizes):
+                raise InputError(f"keys must be a list with one for each of the {len(sizes)} sizes")
+            for key in names:
+                check_text("a key", key)
+        return self._ledger.quick(lambda state: state.allocate_many(sizes, data_class, names))
 
     def locate(self, stripe_id: int) -> Stripe:
         """Where a stripe is now. An unfinished move has no effect on that."""
         stripe_id = whole_number("stripe_id", stripe_id, -_MAX_ID, _MAX_ID)
-        with self._ledger.quick(write=False) as state:
-            return state.locate(stripe_id)
+        return self._ledger.quick(lambda state: state.locate(stripe_id), write=False)
 
     def free(self, *stripe_ids: int) -> None:
         """Release these stripes' space. Their ids are never used again."""
-        numbers = [whole_number("stripe_id", own, -_MAX_ID, _MAX_ID) for own in stripe_ids]
-        with self._ledger.quick(write=True) as state:
-            state.free(numbers)
+        numbers = [whole_number("stripe_id", number, -_MAX_ID, _MAX_ID) for number in stripe_ids]
+        self._ledger.quick(lambda state: state.free(numbers))
+
+    def together(self, calls: Iterable[Callable[[], Answer]]) -> list[Answer | TigerError]:
+        """Run several callers' work in one transaction, at the cost of one write to the directory.
+
+        Args:
+            calls: Functions of no arguments, which may call `allocate`, `allocate_many`, `locate`,
+                `free`, `claim` and `commit`. Nothing that they do is durable until this returns.
+
+        Returns:
+            Each one's result, or the `TigerError` that refused it. A `DirectoryError` is raised
+            instead, and then none of them took effect.
+        """
+        if not (isinstance(calls, Iterable) and all(map(callable, calls := list(calls)))):
+            raise InputError("together takes a list such as [lambda: cluster.allocate(2**20)]")
+        return self._ledger.together(list(calls))
+
+    def changes(self, since: int | None = None, *, limit: int | None = None) -> Changes:
+        """The stripes that were moved or freed after a point, for a cache of locations to drop.
+
+        Args:
+            since: The `next` of an earlier answer, or 0 for the cluster's beginning. Unset, the
+                answer has no stripes and gives the present point.
+            limit: The most stripes to return. Ask again from `next` until none come.
+
+        Raises:
+            ChangesExpiredError: Only the last million changes are kept. Take the present point,
+                and then empty the cache.
+        """
+        since = None if since is None else whole_number("since", since, 0, _MAX_ID)
+        with self._ledger.reading() as state:
+            if (last := state.stripes.last_change()) == since or since is None:
+                return Changes((), last)
+            found = state.stripes.changes(since, _limit(limit))
+            if not found or found[0][0] != since + 1:
+                raise ChangesExpiredError(
+                    f"the changes after point {since} are not known: ask for changes with no "
+                    "`since`, empty your cache, and go on from that answer's `next`"
+                )
+        return Changes(tuple(dict.fromkeys(stripe for _, stripe in found)), found[-1][0])
 
     def plan(self, *, budget_bytes: float | None = None) -> list[Move]:
         """Plan what is needed, and return every unfinished move, the most pressing first.
@@ -224,32 +314,52 @@ class Cluster:
         with self._ledger.reading() as state:
             return state.planned.describe_all()
 
-    def commit(self, move: Move, stripe_ids: Iterable[int] | None = None) -> None:
+    def claim(self, worker: str, *, seconds: float = 600) -> Move | None:
+        """Take the most pressing unfinished move that no other worker has, if there is one.
+
+        It plans nothing. A claim that runs out is offered again, and any worker may still commit.
+
+        Args:
+            worker: A name that no other worker uses. While it has a move, it gets that one again,
+                so call again to extend a claim.
+            seconds: How long the claim lasts, by this machine's clock. At most a day.
+        """
+        check_text("worker", worker)
+        if not (isinstance(seconds, Real) and 0 < float(seconds) <= _MAX_CLAIM_SECONDS):
+            raise InputError(f"seconds is {seconds!r:.60}: give over 0, up to {_MAX_CLAIM_SECONDS}")
+        return self._ledger.quick(lambda state: claims.claim(state, worker, float(seconds)))
+
+    def commit(self, move: Move | int, stripe_ids: Iterable[int] | None = None) -> None:
         """Record that a move's new chunks are durable. Afterwards you may delete the old ones.
 
         Args:
-            move: One that `plan` returned.
+            move: One that `plan` or `claim` returned, or its id.
             stripe_ids: Commit only these stripes, and leave the rest of the move unfinished.
                 One that was freed or committed in the meantime is passed over.
 
         Raises:
             StaleMoveError: The move has ended. Ask `locate` before deleting any of its chunks.
         """
-        with self._ledger.writing() as state:
-            if not (outcome := _outcome(state, move)):
-                state.planned.commit(
-                    move.id, None if stripe_ids is None else _among(move, stripe_ids)
-                )
-        if outcome:
-            raise _stale(move, outcome)
+        number = _move_id(move)
+        numbers = None if stripe_ids is None else _among(move, stripe_ids)
 
-    def abort(self, move: Move) -> None:
+        def work(state: ClusterState) -> str | None:
+            if not (outcome := _outcome(state, move)):
+                state.planned.commit(number, numbers)
+                state.clear_caches()
+            return outcome
+
+        if outcome := self._ledger.quick(work):
+            raise _stale(number, outcome)
+
+    def abort(self, move: Move | int) -> None:
         """Give back what the move reserved. Only a move that was committed is refused."""
+        number = _move_id(move)
         with self._ledger.writing() as state:
             if not (outcome := _outcome(state, move)):
-                state.planned.abort(move.id, ABORTED)
+                state.planned.abort(number, ABORTED)
         if outcome == COMMITTED:
-            raise _stale(move, outcome)
+            raise _stale(number, outcome)
 
     def disks(self) -> list[Disk]:
         """The live disks, with their age and planning AFR as of now."""
@@ -266,18 +376,25 @@ class Cluster:
         with self._ledger.reading() as state:
             return status.usage(state.plane.disks, state.plane.manager)
 
-    def stripes(self, *, disk: str | None = None) -> list[Stripe]:
-        """All stripes by id, or those with a chunk on one disk, be it live or not."""
+    def stripes(
+        self, *, disk: str | None = None, after: int = 0, limit: int | None = None
+    ) -> list[Stripe]:
+        """All stripes by id, or those with a chunk on one disk, be it live or not.
+
+        To read them in pages, give a `limit`, and the last id of the page before as `after`.
+        """
+        page = whole_number("after", after, 0, _MAX_ID), _limit(limit)
         with self._ledger.reading() as state:
             if disk is None:
-                return status.all_stripes(state)
+                return status.stripes_of(state, None, *page)
             ids = fleet.newest_lives(state.plane.disks, [disk])
-            return status.stripes_of(state, state.plane.volumes.on_disks(ids))
+            return status.stripes_of(state, state.plane.volumes.on_disks(ids), *page)
 
-    def lost_stripes(self) -> list[Stripe]:
+    def lost_stripes(self, *, after: int = 0, limit: int | None = None) -> list[Stripe]:
         """The stripes that have too many failed disks to be rebuilt. They stay until freed."""
+        page = whole_number("after", after, 0, _MAX_ID), _limit(limit)
         with self._ledger.reading() as state:
-            return status.stripes_of(state, status.lost_volumes(state))
+            return status.stripes_of(state, status.lost_volumes(state), *page)
 
     def status(self) -> Status:
         """The cluster's totals and health. Alert on these: an empty plan does not prove safety."""
@@ -293,28 +410,41 @@ def _plan(state: ClusterState, budget_bytes: float | None) -> list[Move]:
     return state.planned.describe_all()
 
 
-def _among(move: Move, stripe_ids: Iterable[int]) -> list[int]:
+def _limit(limit: int | None) -> int:
+    return _MAX_ID if limit is None else whole_number("limit", limit, 1, _MAX_ID)
+
+
+def _move_id(move: Move | int) -> int:
+    if isinstance(move, Move):
+        return move.id
+    if not isinstance(move, Real):
+        raise InputError(f"{move!r:.60} is not a move: give one that `plan` returned, or its id")
+    return whole_number("the move's id", move, 0, _MAX_ID)
+
+
+def _among(move: Move | int, stripe_ids: Iterable[int]) -> list[int]:
     if not isinstance(stripe_ids, Iterable):
         raise InputError("commit takes a list such as stripe_ids=move.stripe_ids[:100]")
-    numbers = {whole_number("a stripe id", own, 1, _MAX_ID) for own in stripe_ids}
-    if strangers := numbers.difference(move.stripe_ids):
+    numbers = {whole_number("a stripe id", number, 1, _MAX_ID) for number in stripe_ids}
+    if isinstance(move, Move) and (strangers := numbers.difference(move.stripe_ids)):
         raise InputError(
             f"stripe {min(strangers)} is not part of move {move.id}: give some of its stripe_ids"
         )
     return sorted(numbers)
 
 
-def _outcome(state: ClusterState, move: Move) -> str | None:
+def _outcome(state: ClusterState, move: Move | int) -> str | None:
     """How a move ended, or None while it is unfinished."""
-    if not isinstance(move, Move):
-        raise InputError(f"{move!r:.60} is not a move: give one that `plan` returned")
-    if state.planned.is_planned(move):
+    planned = state.planned
+    if planned.is_planned(move) if isinstance(move, Move) else move in planned.by_id:
         return None
-    return rows.outcome_of(state.connection, move.id) or "not planned by this cluster"
+    return rows.outcome_of(state, _move_id(move)) or _UNKNOWN
 
 
-def _stale(move: Move, outcome: str) -> StaleMoveError:
+def _stale(number: int, outcome: str) -> StaleMoveError:
+    kind: Any = "unknown" if outcome == _UNKNOWN else outcome.partition(",")[0]
     return StaleMoveError(
-        f"move {move.id} is stale: it was {outcome}. `locate` tells where its stripes are, and "
-        "`plan` what is left to do"
+        f"move {number} is stale: it was {outcome}. `locate` tells where its stripes are, and "
+        "`plan` what is left to do",
+        kind,
     )

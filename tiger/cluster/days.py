@@ -22,6 +22,7 @@ from tiger.directory import schema
 from tiger.directory.bulk import next_id
 from tiger.directory.curve_rows import read_model_days
 from tiger.directory.loader import read_moves
+from tiger.errors import InputError
 
 _DAY_COLUMNS = {
     schema.run: ("day",),
@@ -30,19 +31,39 @@ _DAY_COLUMNS = {
     schema.moves: ("day",),
     schema.curves: ("day",),
 }
+_MOST_UNOBSERVED_DAYS = 90
+"""Longer than an outage. Such a gap more likely follows a log that ended long ago."""
 
 
 def calendar_day() -> int:
     return datetime.datetime.now(datetime.UTC).toordinal()
 
 
+def is_behind(state: ClusterState) -> bool:
+    return not state.counters.follows_log and calendar_day() > state.plane.day
+
+
 def follow_calendar(state: ClusterState) -> None:
     """Age the disks and renew the IO budget of a cluster that is fed no days."""
-    if not state.counters.follows_log and (day := calendar_day()) > state.plane.day:
-        state.plane.manager.day = day
+    if is_behind(state):
+        state.clear_caches()
+        state.plane.manager.day = calendar_day()
         state.counters.first_move_today = next_id(state.connection, schema.moves)
         with state.planned.following_disks():
             state.plane.follow_curves()
+
+
+def days_to_today(state: ClusterState) -> list[FleetDay]:
+    """Empty days, for the dates that have not been observed."""
+    today = calendar_day()
+    first = state.plane.day + 1 if state.counters.follows_log else today
+    if today - first >= _MOST_UNOBSERVED_DAYS:
+        raise InputError(
+            f"the last observed day is {datetime.date.fromordinal(first - 1)}, over "
+            f"{_MOST_UNOBSERVED_DAYS} days ago, and empty days would count as days on which no "
+            "disk failed: observe the days since then first"
+        )
+    return [FleetDay(datetime.date.fromordinal(day)) for day in range(first, today + 1)]
 
 
 def shift_days(connection: sa.Connection, last_day: int) -> None:

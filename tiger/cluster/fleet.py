@@ -7,9 +7,12 @@ import numpy as np
 
 from fleetlogs.days import Deployment
 from tiger.arrays import Ids
+from tiger.cluster.state import ClusterState
 from tiger.cluster.values import MAX_AFR, Disk, checked_afr
-from tiger.control.disks import Disks, DiskState
+from tiger.control.disks import Access, Disks, DiskState
 from tiger.control.plane import ControlPlane
+from tiger.directory import schema
+from tiger.directory.bulk import execute_many, insert, next_id
 from tiger.errors import InputError
 
 
@@ -43,6 +46,28 @@ def end_disks(plane: ControlPlane, serials: Sequence[str], state: DiskState) -> 
     if state == DiskState.FAILED:
         disks.set_ended(draining, state, plane.day)
         plane.inspector.suspect_access(draining)
+
+
+def undo_retirements(state: ClusterState, serials: Sequence[str]) -> Ids:
+    """Put retired disks back in service, in SQL alone. Returns those that were not live."""
+    disks, connection, day = state.plane.disks, state.connection, state.plane.day
+    ids = newest_lives(disks, serials)
+    if len(failed := ids[disks.access[ids] == Access.FAILED]):
+        raise InputError(f"disk {disks.serials[failed[0]]!r} failed: only a retirement is undone")
+    ids = ids[disks.state[ids] == DiskState.RETIRED]
+    revive = "UPDATE disks SET state = 'live', ended_day = NULL, drain_bytes = NULL WHERE id = ?"
+    execute_many(connection, revive, list(zip(ids.tolist())))
+    if state.counters.follows_log:
+        # The learner did not see these disks on the days in between, which must not count later.
+        unseen = ids[(disks.ended_day[ids] < day) & (disks.missing_since[ids] == 0)]
+        absences = {
+            "id": next_id(connection, schema.absences) + np.arange(len(unseen)),
+            "disk_id": unseen,
+            "first_day": disks.ended_day[unseen],
+            "last_day": [day] * len(unseen),
+        }
+        insert(connection, schema.absences, absences)
+    return np.asarray(ids)
 
 
 def begin_drains(plane: ControlPlane, ids: Ids) -> None:

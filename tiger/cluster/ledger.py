@@ -1,13 +1,14 @@
 """Keeps a cluster's state and its directory in step, across threads and processes.
 
-Each call is one transaction, and the directory admits one writer at a time. A process whose state
-is behind catches up before it decides anything. After a failure the state is read again.
+Each call lies within one transaction, and the directory admits one writer at a time. A process
+that is behind catches up before it decides anything. After a failure the state is read again.
 """
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 import sqlalchemy as sa
 
@@ -21,6 +22,8 @@ from tiger.directory.bulk import execute
 from tiger.directory.directory import Directory, Run, imported_refusal
 from tiger.errors import DirectoryError, InputError, TigerError
 from tiger.placement.function import Placement
+
+Answer = TypeVar("Answer")
 
 
 class _Undo(Exception):
@@ -39,9 +42,11 @@ class Ledger:
         self._placement, self._learner = placement, learner
         self.directory = Directory(db, create=True)
         self._lock, self._is_closed, self._is_inside = threading.RLock(), False, False
+        self._shared: ClusterState | None = None
+        """The state, between the calls that `together` runs."""
         self._state: ClusterState | None = None
         self._lags = False
-        """A directory in memory has no other reader, so allocations reach it only when needed."""
+        """A directory in memory has no other reader, so quick work reaches it only when needed."""
         try:
             with self.directory.writing() as connection:
                 self._begin(connection, config, seed)
@@ -58,9 +63,28 @@ class Ledger:
             self.directory.close()
             self._is_closed, self._state, self._direct = True, None, None
 
-    def quick(self, *, write: bool) -> AbstractContextManager[ClusterState]:
-        """For work on single stripes, which changes nothing if it raises a TigerError."""
-        return self._entered(write, is_quick=True)
+    def quick(self, work: Callable[[ClusterState], Answer], *, write: bool = True) -> Answer:
+        """For work on some stripes or one move, which changes nothing if it raises a TigerError."""
+        with self._lock:
+            if state := self._shared:
+                try:
+                    self._shared = None
+                    return work(state)
+                finally:
+                    self._shared = state
+            with self._entered(write, is_quick=True) as state:
+                answer = _attempt(work, state)
+        if isinstance(answer, TigerError):
+            raise answer
+        return answer
+
+    def together(self, calls: list[Callable[[], Answer]]) -> list[Answer | TigerError]:
+        """Run calls of `quick` in one transaction, which also in memory can be undone."""
+        with self._entered(True, is_quick=not self._direct) as self._shared:
+            try:
+                return list(map(_attempt, calls))
+            finally:
+                self._shared = None
 
     def reading(self) -> AbstractContextManager[ClusterState]:
         return self._entered(False, is_quick=False)
@@ -99,12 +123,14 @@ class Ledger:
                 raise DirectoryError("the cluster is closed: open it again")
             if self._is_inside:
                 raise InputError(
-                    "a placement function or a learner must not call the cluster that asks it"
+                    "this call cannot share a transaction: make it outside `together`"
+                    if self._shared
+                    else "a placement function or a learner must not call the cluster that asks it"
                 )
             self._is_inside = True
             try:
-                if is_quick and self._direct:
-                    state = self._state or self.reload(self._direct)
+                state = self._state
+                if is_quick and self._direct and state and not days.is_behind(state):
                     state.stripes.connection = self._direct
                     self._lags |= write
                     yield state
@@ -122,19 +148,22 @@ class Ledger:
             with (self.directory.writing if write else self.directory.reading)() as connection:
                 state = self._current(connection)
                 day = state.plane.day
-                if write and not is_quick:
+                if write:
                     days.follow_calendar(state)
                 if not is_quick:
                     state.follow_clock()
                 yield state
                 state = self._state or state
-                if write:
-                    self._write(state, has_new_day=state.plane.day != day)
-            if write:
+                has_new_day = state.plane.day != day
+                if is_changed := write and (
+                    not is_quick or has_new_day or state.has_unsaved_stripes
+                ):
+                    self._write(state, has_new_day=has_new_day)
+            if is_changed:
                 self._mark_saved(state)
         except BaseException as error:
             is_refusal = isinstance(error, TigerError) and not isinstance(error, DirectoryError)
-            if not is_refusal or (write and not is_quick):
+            if not is_refusal or write:
                 self._state = None
             raise
         if write and not is_quick:
@@ -192,4 +221,15 @@ class Ledger:
 
     def _mark_saved(self, state: ClusterState) -> None:
         self.directory.mark_saved(state.plane)
-        state.stripes.unsaved, state.planned.unsaved, state.plane.manager.today = {}, {}, []
+        state.stripes.mark_saved()
+        state.planned.unsaved, state.plane.manager.today = {}, []
+
+
+def _attempt(work: Callable[..., Answer], *arguments: object) -> Answer | TigerError:
+    """A refusal is an answer, which leaves the transaction and the state sound."""
+    try:
+        return work(*arguments)
+    except DirectoryError:
+        raise
+    except TigerError as refusal:
+        return refusal

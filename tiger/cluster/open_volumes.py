@@ -4,6 +4,8 @@ import copy
 import dataclasses
 import heapq
 from collections.abc import Callable
+from itertools import count
+from math import isqrt
 
 import numpy as np
 
@@ -14,8 +16,9 @@ from tiger.control.parcels import Parcels
 from tiger.control.room import RoomFinder
 from tiger.errors import TigerError
 
-_STRIPES_BETWEEN_OPENINGS = 251
-"""An opening takes about 4 ms on 100,000 disks. Prime, so that no rhythm of writes dodges it."""
+_STRIPES_BETWEEN_OPENINGS, _DISKS_PER_STRIPE = 251, 40
+"""An opening looks at every disk, in about 50 ns each. So that this costs a stripe no more than
+2 µs, a cluster of over 10,000 disks waits for more stripes."""
 
 
 class OpenVolumes:
@@ -31,6 +34,9 @@ class OpenVolumes:
         ids = room.open_volumes(healthy, room.topology.demands.best_rung, room.volumes.live_ids)
         self._listed = dict(zip(ids.tolist(), self._rooms(ids).tolist(), strict=True))
         self._heapify()
+        # A prime, so that no rhythm of writes among classes dodges the openings.
+        least = max(_STRIPES_BETWEEN_OPENINGS, len(room.disks.live) // _DISKS_PER_STRIPE)
+        self._interval = next(n for n in count(least) if all(n % d for d in range(2, isqrt(n) + 1)))
         self._last_resort: tuple[int, int] | None = None
         """A flawed volume, and a size for which a long search found nothing better."""
         self._refused: tuple[int, TigerError] | None = None
@@ -40,7 +46,7 @@ class OpenVolumes:
         self, stripe_id: int, size_bytes: int, rng: Callable[[], np.random.Generator]
     ) -> int:
         """The emptiest, or a new one. It raises a TigerError where there is none."""
-        volume, is_opening = self._emptiest(size_bytes), stripe_id % _STRIPES_BETWEEN_OPENINGS == 0
+        volume, is_opening = self._emptiest(size_bytes), stripe_id % self._interval == 0
         if volume is None and self._last_resort and not is_opening:
             flawed, least_bytes = self._last_resort
             if size_bytes >= least_bytes and self._fits(
@@ -70,15 +76,16 @@ class OpenVolumes:
             key, volume = heap[0]
             if self._listed[volume] != -key:
                 heapq.heappop(heap)
-            elif (room := self._room_bytes(volume)) == -key:
-                return volume if self._fits(volume, room, size_bytes) else None
-            else:
+                continue
+            if (room := self._room_bytes(volume)) != -key:
                 self._listed[volume] = room
                 heapq.heapreplace(heap, (-room, volume))
+            if heap[0] == (-room, volume):
+                return volume if self._fits(volume, room, size_bytes) else None
         return None
 
     def _fits(self, volume: int, room_bytes: int, size_bytes: int) -> bool:
-        block_bytes, k = self._room.catalog.block_bytes, self._k[self._volumes.scheme[volume]]
+        block_bytes, k = self._room.catalog.block_bytes, self._k[self._volumes.scheme.item(volume)]
         return bool(room_bytes // block_bytes * block_bytes * k >= size_bytes)
 
     def _find(self, size_bytes: int, request: Request, rng: np.random.Generator) -> int | None:
@@ -134,11 +141,12 @@ class OpenVolumes:
     def _room_bytes(self, volume: int) -> int:
         """`_rooms` for one volume, in a tenth of the time."""
         volumes = self._volumes
-        if not volumes.live[volume]:
+        if not volumes.live.item(volume):
             return 0
         taken_bytes = volumes.user_bytes.item(volume) + volumes.incoming_bytes.item(volume)
         return int(
-            volumes.fragment_bytes.item(volume) - taken_bytes // self._k[volumes.scheme[volume]]
+            volumes.fragment_bytes.item(volume)
+            - taken_bytes // self._k[volumes.scheme.item(volume)]
         )
 
     def _heapify(self) -> None:

@@ -110,24 +110,33 @@ class PlannedMoves:
         )
         user_bytes, io_bytes = self._prices(move, sizes)
         part["user_bytes"], part["io_bytes"] = user_bytes.sum(), io_bytes.sum(1)
+        written, old_n, new_n = (
+            self._written(move),
+            self._catalog.n[scheme],
+            len(self._destination(move)[1]),
+        )
+
+        def after(before: str | None) -> str:
+            kept = before.split() if before else ["0"] * old_n
+            return " ".join(str(number) if i in written else kept[i] for i in range(new_n))
+
         is_whole = leaving_bytes.item() == self._volumes.user_bytes[volume]
         if move["kind"][0] == Kind.RESTRIPE:
             self._take_out(move, sizes)
             self._manager.commit(self._manager.reserve(part), leaving_bytes)
-            self._stripes.relocate(numbers, part["target_volume"].item(0))
+            home = part["target_volume"].item(0)
         else:
-            self._commit_in_place(move, part, numbers, leaving_bytes.item(), is_whole)
+            home = self._commit_in_place(move, part, leaving_bytes.item(), is_whole)
+        self._stripes.move(numbers, home, number, after)
         if not is_whole and self._stripes.any_in(volume, (first, last)):
             self.unsaved[number] = None
         else:
             self.abort(number, COMMITTED)
 
-    def _commit_in_place(
-        self, move: Moves, part: Moves, numbers: Ints, user_bytes: int, is_whole: bool
-    ) -> None:
+    def _commit_in_place(self, move: Moves, part: Moves, user_bytes: int, is_whole: bool) -> int:
         """Stripes that go ahead of their volume form another, which later ones join.
 
-        The move remembers that volume in its `target_volume`.
+        Returns the stripes' volume, which the move remembers in its `target_volume`.
         """
         manager, volume, earlier = (
             self._manager,
@@ -143,15 +152,20 @@ class PlannedMoves:
         home = part["volume" if part["kind"][0] == Kind.FRAGMENT else "target_volume"].item(0)
         if earlier != NONE and manager.merge(home, earlier):
             home = earlier
-        if home != volume:
-            self._stripes.relocate(numbers, home)
         move["target_volume"], move["io_bytes"] = home, move["io_bytes"] - part["io_bytes"]
         move["user_bytes"] = (move["user_bytes"] - user_bytes).clip(0)
         manager.reserve(move)
+        return int(home)
 
     def abort(self, number: int, outcome: str) -> None:
         self._manager.abort(self.by_id[number])
         self._end(number, outcome)
+
+    def withdraw_drains(self, disks: Ids) -> None:
+        """These disks are no longer retired."""
+        for number, move in list(self.by_id.items()):
+            if move["cause"][0] == Cause.RETIREMENT and np.isin(self._source(move)[1], disks).any():
+                self.abort(number, "withdrawn, as a retirement was undone")
 
     def drop_stripe(self, stripe: Stripe) -> None:
         """A stripe is about to leave a volume that has planned moves, so it need not move."""
@@ -193,9 +207,12 @@ class PlannedMoves:
                 self.abort(number, "withdrawn, as its new disks are no longer safe enough")
 
     def describe_all(self) -> list[Move]:
-        """By priority, and then in the order of planning."""
+        return list(map(self.describe, self.by_priority()))
+
+    def by_priority(self) -> list[int]:
+        """Moves of one priority are in the order of planning."""
         ranks = {number: _PRIORITY.index(move["cause"][0]) for number, move in self.by_id.items()}
-        return list(map(self._describe, sorted(ranks, key=lambda number: (ranks[number], number))))
+        return sorted(ranks, key=lambda number: (ranks[number], number))
 
     def is_planned(self, move: Move) -> bool:
         """An id alone would also match a move of another cluster."""
@@ -204,12 +221,12 @@ class PlannedMoves:
         serials = self._serials(self._destination(rows)[1])
         return (rows["volume"][0], serials) == (move.volume_id, move.new_disks)
 
-    def _describe(self, number: int) -> Move:
+    def describe(self, number: int) -> Move:
         move, entries = self.by_id[number], self._catalog.entries
         (old_scheme, old), (new_scheme, new) = self._source(move), self._destination(move)
         kind, cause, volume = Kind(move["kind"][0]), Cause(move["cause"][0]), int(move["volume"][0])
         in_place = "rebuild" if cause == Cause.FAILURE else "copy"
-        written = sorted(set(move["position"][move["target_disk"] != NO_DISK].tolist()))
+        numbers, sizes = self._stripes.of_volume(volume, _range(move))
         return Move(
             number,
             cast(MoveKind, in_place if kind == Kind.FRAGMENT else kind.name.lower()),
@@ -217,13 +234,20 @@ class PlannedMoves:
             is_urgent(move),
             int(move["io_bytes"].sum()),
             volume,
-            tuple(self._stripes.of_volume(volume, _range(move))[0].tolist()),
+            tuple(numbers.tolist()),
             entries[old_scheme].code,
             self._serials(old),
             entries[new_scheme].code,
             self._serials(new),
-            tuple(range(len(new)) if kind == Kind.RESTRIPE else written),
+            self._written(move),
+            generation=number,
+            new_chunk_bytes=tuple(self._catalog.chunk_bytes(sizes, new_scheme).tolist()),
         )
+
+    def _written(self, move: Moves) -> tuple[int, ...]:
+        if move["kind"][0] == Kind.RESTRIPE:
+            return tuple(range(len(self._destination(move)[1])))
+        return tuple(sorted(set(move["position"][move["target_disk"] != NO_DISK].tolist())))
 
     def _prices(self, move: Moves, sizes: Ints) -> tuple[Ints, Ints]:
         """What each of these stripes takes in its new volume, and costs in each row of the move."""

@@ -6,7 +6,7 @@ import sqlalchemy as sa
 from tiger.cluster.state import ClusterState, Counters
 from tiger.control.moves import NONE, Moves, join
 from tiger.directory import schema
-from tiger.directory.bulk import execute_many, insert, select_integers
+from tiger.directory.bulk import execute, execute_many, insert, select_integers
 from tiger.directory.loader import read_volumes, select_moves
 from tiger.directory.writer import MOVE_COLUMNS
 
@@ -30,6 +30,7 @@ def _write_planned(state: ClusterState) -> None:
     connection, table, unsaved = state.connection, schema.planned_moves, state.planned.unsaved
     execute_many(connection, "DELETE FROM planned_moves WHERE move_id = ?", list(zip(unsaved)))
     ended = {number: outcome for number, outcome in unsaved.items() if outcome}
+    execute_many(connection, "DELETE FROM claims WHERE move_id = ?", list(zip(ended)))
     insert(connection, schema.ended_moves, {"move_id": [*ended], "outcome": [*ended.values()]})
     moves = {number: state.planned.by_id[number] for number in unsaved if number not in ended}
     if not moves:
@@ -53,10 +54,10 @@ def read_planned(connection: sa.Connection) -> dict[int, Moves]:
     return dict(zip(numbers[starts].tolist(), np.split(rows, starts[1:]), strict=True))
 
 
-def outcome_of(connection: sa.Connection, number: int) -> str | None:
-    own = schema.ended_moves.c
-    outcome: str | None = connection.scalar(sa.select(own.outcome).where(own.move_id == number))
-    return outcome
+def outcome_of(state: ClusterState, number: int) -> str | None:
+    query = "SELECT outcome FROM ended_moves WHERE move_id = ?"
+    stored = [outcome for (outcome,) in execute(state.connection, query, number)]
+    return state.planned.unsaved.get(number) or next(iter(stored), None)
 
 
 def catch_up_volumes(state: ClusterState, revision: int) -> None:

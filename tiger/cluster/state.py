@@ -1,9 +1,10 @@
 """A cluster as one process holds it: the control plane, the stripes and the planned moves."""
 
+import copy
 import logging
 from dataclasses import dataclass
-from functools import partial
-from itertools import chain
+from functools import lru_cache, partial
+from itertools import chain, repeat
 
 import numpy as np
 import sqlalchemy as sa
@@ -14,9 +15,10 @@ from tiger.cluster import availability
 from tiger.cluster.levelling import levelling_moves
 from tiger.cluster.open_volumes import OpenVolumes
 from tiger.cluster.planned import PlannedMoves, is_urgent
-from tiger.cluster.splitting import split_to_fit
+from tiger.cluster.splitting import split_to_fit, split_to_spread
 from tiger.cluster.stripe_contents import StripeContents
-from tiger.cluster.stripe_table import StripeTable
+from tiger.cluster.stripe_table import Row, StripeTable
+from tiger.cluster.undo import restoring_space
 from tiger.cluster.values import Stripe
 from tiger.config import Config
 from tiger.control.allocator import Need, Request
@@ -25,7 +27,13 @@ from tiger.control.moves import IoClass
 from tiger.control.plane import ControlPlane
 from tiger.control.rate_limiter import RateLimiter
 from tiger.directory import schema
-from tiger.errors import UnknownStripeError
+from tiger.errors import (
+    ClusterFullError,
+    KeyConflictError,
+    NoSafeSchemeError,
+    TigerError,
+    UnknownStripeError,
+)
 from tiger.placement.function import Placement
 from tiger.reliability.codes import Code
 from tiger.reliability.safety import NO_SCHEME
@@ -74,6 +82,8 @@ class ClusterState:
         self._narrower: dict[str, Ints] = {}
         """By class: the usual scheme, and the costlier ones that the same disks would bear."""
         self._layouts: dict[int, tuple[Code, tuple[str, ...], str]] = {}
+        self._refused: tuple[object, TigerError] | None = None
+        """The last batch that was refused, and why. It holds until anything changes."""
 
     @property
     def connection(self) -> sa.Connection:
@@ -81,9 +91,43 @@ class ClusterState:
 
     def clear_caches(self) -> None:
         """Needed after any change but an allocation or a free."""
-        self._open, self._narrower, self._layouts = {}, {}, {}
+        self._open, self._narrower, self._layouts, self._refused = {}, {}, {}, None
 
-    def allocate(self, size_bytes: int, data_class: str) -> Stripe:
+    @property
+    def has_unsaved_stripes(self) -> bool:
+        return bool(self.stripes.unsaved or self.stripes.unsaved_changes or self.planned.unsaved)
+
+    def allocate_many(
+        self, sizes: list[int], data_class: str, keys: list[str | None]
+    ) -> list[Stripe]:
+        """All or none."""
+        first = self.counters.next_stripe_id
+        batch = first, sizes, data_class, keys
+        if self._refused and self._refused[0] == batch:
+            raise copy.copy(self._refused[1])
+        try:
+            with restoring_space(self.plane):
+                return list(map(self.allocate, sizes, repeat(data_class), keys))
+        except BaseException as error:
+            if self.counters.next_stripe_id > first:
+                for stripe in range(first, self.counters.next_stripe_id):
+                    self.stripes.take_back(stripe)
+                self.counters.next_stripe_id = first
+                self.clear_caches()
+            if isinstance(error, ClusterFullError | NoSafeSchemeError):
+                self._refused = batch, copy.copy(error)
+            raise
+
+    def allocate(self, size_bytes: int, data_class: str, key: str | None) -> Stripe:
+        if key is not None and (row := self.stripes.with_key(key)):
+            earlier = self.stripe(row)
+            if (earlier.size_bytes, earlier.data_class) != (size_bytes, data_class):
+                raise KeyConflictError(
+                    f"the key {key!r:.60} belongs to stripe {earlier.id}, of "
+                    f"{earlier.size_bytes:,} bytes in class {earlier.data_class!r}: give another "
+                    "key, or free that stripe"
+                )
+            return earlier
         counters, kind = self.counters, (data_class, self._small_scheme(size_bytes, data_class))
         if (volumes := self._open.get(kind)) is None:
             plane = self.plane
@@ -95,9 +139,9 @@ class ClusterState:
             )
             volumes = self._open[kind] = OpenVolumes(plane.room, request)
         volume = volumes.volume_for(counters.next_stripe_id, size_bytes, self._rng)
-        stripe = self.stripe(counters.next_stripe_id, volume, size_bytes)
+        stripe = self.stripe(row := (counters.next_stripe_id, volume, size_bytes, key, None, None))
         counters.next_stripe_id += 1
-        self.stripes.unsaved[stripe.id] = volume, size_bytes
+        self.stripes.add(row)
         self.plane.manager.count_stripe(volume, stripe.chunk_bytes * stripe.scheme.k)
         return stripe
 
@@ -126,13 +170,14 @@ class ClusterState:
         if (found := self.stripes.find(number)) is None:
             fate = "was freed" if 0 < number < self.counters.next_stripe_id else "does not exist"
             raise UnknownStripeError(f"stripe {number} {fate}: use an id that `allocate` returned")
-        return self.stripe(number, *found)
+        return self.stripe(found)
 
-    def stripe(self, number: int, volume: int, size_bytes: int) -> Stripe:
-        code, disks, data_class = self.layout(volume)
-        return Stripe(
-            number, volume, code, disks, size_bytes, data_class, self.plane.catalog.block_bytes
-        )
+    def stripe(self, row: Row) -> Stripe:
+        number, volume, size_bytes, key, generation, of_chunks = row
+        (code, disks, data_class), block_bytes = self.layout(volume), self.plane.catalog.block_bytes
+        chunks = _generations(of_chunks, len(disks))
+        placed = number, volume, code, disks, size_bytes, data_class, block_bytes
+        return Stripe(*placed, key, generation or 0, chunks)
 
     def layout(self, volume: int) -> tuple[Code, tuple[str, ...], str]:
         if (layout := self._layouts.get(volume)) is None:
@@ -153,6 +198,7 @@ class ClusterState:
     def free(self, numbers: list[int]) -> None:
         stripes, volumes = list(map(self.locate, dict.fromkeys(numbers))), self.plane.volumes
         self.stripes.remove([stripe.id for stripe in stripes])
+        self._refused = None
         for stripe in stripes:
             if volumes.planned[stripe.volume_id]:
                 self.planned.drop_stripe(stripe)
@@ -169,9 +215,9 @@ class ClusterState:
         )
         counters.plans += 1
         rng, volumes = self._rng(), plane.volumes
+        split_to_spread(plane, self.stripes)
         self._add_moves(rng, limiter)
-        waiting = plane.inspector.volumes_with(Health.DEGRADED, but_not=Health.UNREADABLE)
-        if split_to_fit(plane.catalog, plane.disks, volumes, plane.manager, self.stripes, waiting):
+        if split_to_fit(plane, self.stripes):
             self._add_moves(rng, limiter)
         plane.inspector.inspect()
         stuck = (
@@ -205,3 +251,9 @@ class ClusterState:
         """It follows from stored numbers alone, so that reopening changes no choice."""
         counters = self.counters
         return np.random.default_rng([self._seed, counters.next_stripe_id, counters.plans])
+
+
+@lru_cache(maxsize=1024)
+def _generations(stored: str | None, chunks: int) -> tuple[int, ...]:
+    """Stripes that moved together share one tuple."""
+    return tuple(map(int, stored.split())) if stored else (0,) * chunks

@@ -115,15 +115,8 @@ def lost_volumes(state: ClusterState) -> Flags:
     return np.asarray(state.plane.volumes.health & Health.LOST != 0)
 
 
-def all_stripes(state: ClusterState) -> list[Stripe]:
-    rows = state.connection.execute(schema.stripes.select().order_by(schema.stripes.c.id))
-    return [state.stripe(*row) for row in rows]
-
-
-def stripes_of(state: ClusterState, volumes: Flags) -> list[Stripe]:
-    found = [
-        state.stripe(number, volume, size_bytes)
-        for volume in np.flatnonzero(volumes).tolist()
-        for number, size_bytes in np.column_stack(state.stripes.of_volume(volume)).tolist()
-    ]
-    return sorted(found, key=lambda stripe: stripe.id)
+def stripes_of(state: ClusterState, volumes: Flags | None, after: int, limit: int) -> list[Stripe]:
+    """The first stripes by id, of these volumes or of all."""
+    ids = [None] if volumes is None else np.flatnonzero(volumes).tolist()
+    rows = (row for volume in ids for row in state.stripes.rows(after, limit, volume))
+    return list(map(state.stripe, sorted(rows, key=lambda row: row[0])[:limit]))

@@ -65,7 +65,7 @@ class Disk:
         try:
             for name in ("serial", "model", "host", "rack", "datacenter"):
                 if getattr(self, name) is not None or name in ("serial", "model"):
-                    _check_text(name, getattr(self, name))
+                    check_text(name, getattr(self, name))
             for name, low, high in (
                 ("capacity_bytes", 1, MAX_BYTES),
                 ("age_days", 0, _MAX_AGE_DAYS),
@@ -88,6 +88,11 @@ class Stripe:
     size_bytes: int
     data_class: str
     block_bytes: int = field(default=1, repr=False)
+    key: str | None = None
+    generation: int = 0
+    """0 at first, and then that of the last move that it was committed in."""
+    chunk_generations: tuple[int, ...] = field(default=(), repr=False)
+    """The generation that wrote each chunk. Name a chunk by it, the id and its position."""
 
     @property
     def chunk_bytes(self) -> int:
@@ -114,6 +119,19 @@ class Move:
     new_disks: tuple[str, ...]
     positions: tuple[int, ...]
     """The chunks to write, as indexes into `new_disks`. The others are in place."""
+    generation: int = 0
+    """That of the chunks to write. It is higher than any that its stripes have had."""
+    new_chunk_bytes: tuple[int, ...] = field(default=(), repr=False)
+    """For each of `stripe_ids`, the size of a chunk under `new_scheme`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Changes:
+    """The stripes that were moved or freed after some point, each once."""
+
+    stripe_ids: tuple[int, ...]
+    next: int
+    """The point to ask from next time."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -207,7 +225,7 @@ def checked_afr(value: Any) -> float:
     return float(afr)
 
 
-def _check_text(name: str, value: object) -> None:
+def check_text(name: str, value: object) -> None:
     if not (isinstance(value, str) and 0 < len(value) <= _MAX_NAME_LENGTH and value.isprintable()):
         raise InputError(
             f"{name} is {value!r:.60}: give text of 1 to {_MAX_NAME_LENGTH} printable characters"

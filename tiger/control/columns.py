@@ -17,6 +17,13 @@ class Columns:
     def __len__(self) -> int:
         return self._length
 
+    def truncate(self, length: int) -> None:
+        """Drop the last rows, to which nothing may refer any more."""
+        for column in self._storage.values():
+            column[length : self._length] = 0
+        self._length = length
+        self._append(0)
+
     def _append(self, count: int) -> Ids:
         """Add rows of zeros, and return their ids."""
         first, self._length = self._length, self._length + count

@@ -26,6 +26,15 @@ CLUSTER_RULES = {
         UNION SELECT 'move ' || move_id FROM planned_moves
         WHERE move_id >= (SELECT next_move_id FROM cluster)
             OR move_id IN (SELECT move_id FROM ended_moves)""",
+    "a stripe's generation would not rise with its next move": """
+        SELECT 'stripe ' || id FROM stripes WHERE generation >= (SELECT next_move_id FROM cluster)
+        UNION SELECT 'stripe ' || t.id FROM planned_moves p JOIN stripes t
+            ON t.volume_id = p.volume_id AND t.id BETWEEN p.first_stripe_id AND p.last_stripe_id
+        WHERE t.generation >= p.move_id""",
+    "a stripe does not have a generation for each chunk": """
+        SELECT 'stripe ' || t.id FROM stripes t
+        JOIN volumes v ON v.id = t.volume_id JOIN schemes s ON s.id = v.scheme_id
+        WHERE LENGTH(chunk_generations) - LENGTH(REPLACE(chunk_generations, ' ', '')) <> s.n - 1""",
     "a volume's data is not what its stripes add up to": f"""
         SELECT 'volume ' || v.id FROM volumes v JOIN schemes s ON s.id = v.scheme_id
         LEFT JOIN stripes t ON t.volume_id = v.id

@@ -15,6 +15,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.exc import SQLAlchemyError
 
+from tiger.directory.bulk import execute
 from tiger.errors import DirectoryError
 
 _MIGRATIONS = Path(__file__).with_name("migrations")
@@ -73,9 +74,11 @@ class Database:
     def writing(self) -> Iterator[sa.Connection]:
         """A transaction that waits for other writers, and commits whole or not at all."""
         with self._explained(), self._engine.connect() as connection:
-            connection.exec_driver_sql(
-                "BEGIN IMMEDIATE" if self.is_sqlite else schema_lock("advisory_xact", _WRITER_LOCK)
-            )
+            connection.begin()
+            if self.is_sqlite:
+                _begin_writing(connection)
+            else:
+                connection.exec_driver_sql(schema_lock("advisory_xact", _WRITER_LOCK))
             yield connection
             connection.commit()
 
@@ -160,6 +163,23 @@ class Database:
                 time.sleep(0.05)
 
 
+def _begin_writing(connection: sa.Connection) -> None:
+    """SQLite's own wait backs off to 100 ms, and so loses to a busy writer for seconds on end."""
+    deadline = time.monotonic() + _LOCK_WAIT_SECONDS
+    execute(connection, "PRAGMA busy_timeout = 1")
+    try:
+        while True:
+            try:
+                execute(connection, "BEGIN IMMEDIATE")
+                return
+            except sqlite3.OperationalError as error:
+                is_busy = error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY
+                if not is_busy or time.monotonic() > deadline:
+                    raise
+    finally:
+        execute(connection, f"PRAGMA busy_timeout = {_LOCK_WAIT_SECONDS * 1000:.0f}")
+
+
 def schema_lock(kind: str, key: int) -> str:
     """SQL that takes PostgreSQL's `pg_<kind>_lock` for this fleet, and for no other schema's.
 
@@ -220,6 +240,7 @@ def _sqlite_engine(url: sa.URL, *, read_only: bool = False) -> sa.Engine:
     @sa.event.listens_for(engine, "connect")
     def _configure(connection: sqlite3.Connection, _: Any) -> None:
         connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute("PRAGMA synchronous = FULL")  # Some builds do not sync each commit.
         connection.execute("PRAGMA cache_size = -262144")  # at most 256 MB
         connection.execute("PRAGMA threads = 2")  # for sorting
 

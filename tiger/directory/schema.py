@@ -18,6 +18,7 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    text,
 )
 
 metadata = MetaData()
@@ -188,7 +189,26 @@ stripes = Table(
     Column("id", BigInteger, primary_key=True, autoincrement=False),
     *_required(Integer, "volume_id"),
     *_required(BigInteger, "size_bytes"),
+    *_optional(Text, "caller_key"),
+    *_optional(BigInteger, "generation"),  # the last move that it was committed in
+    *_optional(Text, "chunk_generations"),  # the move that wrote each chunk, or 0, with spaces
     Index("stripes_by_volume", "volume_id", "id"),
+    Index(
+        "stripes_by_key",
+        "caller_key",
+        unique=True,
+        sqlite_where=text("caller_key IS NOT NULL"),
+        postgresql_where=text("caller_key IS NOT NULL"),
+    ),
+    sqlite_with_rowid=False,
+)
+
+# The latest stripes that were moved or freed, numbered from 1 without gaps.
+stripe_changes = Table(
+    "stripe_changes",
+    metadata,
+    Column("id", BigInteger, primary_key=True, autoincrement=False),
+    *_required(BigInteger, "stripe_id"),
     sqlite_with_rowid=False,
 )
 
@@ -207,6 +227,14 @@ planned_moves = Table(
 )
 
 ended_moves = Table("ended_moves", metadata, _key("move_id"), *_required(Text, "outcome"))
+
+claims = Table(
+    "claims",
+    metadata,
+    _key("move_id"),
+    *_required(Text, "worker"),
+    *_required(Double, "expires"),  # seconds since 1970
+)
 
 # Lets a process catch up with another's writes without reading every volume.
 volume_revisions = Table(
