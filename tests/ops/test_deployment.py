@@ -27,13 +27,12 @@ def run(tool, *arguments, **options):
     return done.stdout + done.stderr
 
 
-def test_systemd_accepts_the_unit(tmp_path):
+@pytest.mark.parametrize("path", sorted(OPS.glob("systemd/*")), ids=lambda path: path.name)
+def test_systemd_accepts_the_unit(tmp_path, path):
     # The check wants the program to exist, and only warns of a setting it does not know.
-    unit = (OPS / "systemd/tiger-watch.service").read_text()
-    (tmp_path / "tiger-watch.service").write_text(
-        unit.replace("/opt/tiger/bin/tiger", sys.executable)
-    )
-    assert "tiger-watch" not in run("systemd-analyze", "verify", tmp_path / "tiger-watch.service")
+    unit = path.read_text().replace("/opt/tiger/bin/tiger", sys.executable)
+    (tmp_path / path.name).write_text(unit)
+    assert path.stem not in run("systemd-analyze", "verify", tmp_path / path.name)
 
 
 def test_every_alert_passes_its_tests():

@@ -29,6 +29,7 @@ _COMMANDS_BY_TASK = {
     "Ask about a run": ("summary", "savings", "io", "afr", "volumes", "explain", "check"),
     "Try other policies and settings": ("whatif", "compare", "sweep"),
     "Get logs in, or follow a live fleet": ("ingest", "fetch", "snapshot", "watch"),
+    "Run a storage system": ("serve",),
     "Study reliability": ("mttdl", "simulate", "code", "layouts"),
     "Plan spares and purchases": ("spares", "procure", "fit"),
 }

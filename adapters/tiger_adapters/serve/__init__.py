@@ -1,0 +1,1 @@
+"""`tiger serve`: a `Cluster` over HTTP and JSON."""
