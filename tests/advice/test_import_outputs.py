@@ -100,6 +100,7 @@ MIN/MAX VAR: 0.01/1.00  STDDEV: 0
     "paste",
     [
         str.encode,
+        lambda text: text.replace("\n", "\r").encode(),
         lambda text: re.sub(" +", " ", text).encode(),
         lambda text: re.sub("(?m)^", "> ", text).replace("\n", "\r\n").encode("utf-16"),
         lambda text: re.sub(r" ([TG])iB", r"\1", text).encode(),

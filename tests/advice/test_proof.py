@@ -55,6 +55,17 @@ def test_a_rule_for_two_copies_is_replaced(stored, advised, size):
     ]
 
 
+def test_three_copies_by_rack_on_two_racks_count_as_two(stored, advised):
+    pool = advised(stored(add_pool(report(6, 2, racks=2), "data", 1, 2, by="rack")))["data"]
+    assert pool["levels"]["rack"]["survived_losses"] == {"data": 1, "reads": 0, "writes": 0}
+    change = pool["change"]
+    assert (change["in_place"], change["survives"], change["chunks_per_domain"]) == (
+        True,
+        "rack",
+        2,
+    )
+
+
 def test_a_rule_whose_sizes_end_at_two_is_replaced(stored, advised):
     document = add_pool(report(4, 4), "data", 1, 1)
     document["crushmap"]["rules"][0]["max_size"] = 2

@@ -103,6 +103,17 @@ def test_the_import_has_the_acting_sets_of_the_dump_with_or_without_it(ceph, cli
     assert answer["left_out"] == [{"name": "local", "plugin": "lrc"}]
 
 
+def test_the_tree_gives_the_same_hardware_as_text_and_as_json(ceph, imported):
+    ceph.shell("ceph osd df tree > tree.txt; ceph osd df tree -f json > tree.json")
+    sql = "SELECT serial, host, capacity_bytes FROM v_disks"
+    as_text, as_json = (
+        query(imported(ceph.folder / f"tree.{end}"), sql) for end in ("txt", "json")
+    )
+    assert (
+        as_text == as_json == [(f"osd.{2 * host}", f"host{host}", 2**31) for host in range(HOSTS)]
+    )
+
+
 def test_a_script_halts_where_ceph_refuses_a_line(ceph, imported, advised):
     lines = advised(imported(save(ceph)[0]), "--pool", ODD_NAME)[ODD_NAME]["commands"]
     before = ceph.json("osd pool ls detail")

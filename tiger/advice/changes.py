@@ -224,6 +224,7 @@ def _candidates(
             if (
                 not flaws_of(change.tolerances, is_safe=True)
                 and not change.gives_up
+                and change.layout.per_unit < n
                 and change.layout.per_disk <= audit.limits.get(SLOT, 1)
                 # Fixed sets cannot be spread further, so stopped writes may be the best there is.
                 and (pool.fixed_sets or change.tolerances[HOST].io >= 1)

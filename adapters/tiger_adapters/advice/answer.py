@@ -13,7 +13,7 @@ from tiger.advice.layouts import Layout
 from tiger.advice.picture import Picture, Pool
 from tiger.errors import InputError
 from tiger.reliability.assessment import Assumptions, chance_of_loss
-from tiger.reliability.exposure import Exposure, Tolerance
+from tiger.reliability.exposure import Tolerance
 from tiger.reliability.topology import HOST
 from tiger_adapters.advice import phrases, sentences
 from tiger_adapters.advice.ceph.audit import CephAudit
@@ -99,10 +99,7 @@ def _pool(advice: Advice, doubled: Advice) -> Row:
         **{f"{state}_volumes": count for state, count in counts.items()},
         "survives": audit.survives,
         "exposed_share": audit.exposures[HOST].exposed_share,
-        "levels": {
-            level: _exposure(audit, exposure, level == HOST)
-            for level, exposure in audit.exposures.items()
-        },
+        "levels": {level: _exposure(audit, level) for level in audit.exposures},
         "can_rebuild_host": audit.healing == "yes",
         "rebuild_obstacle": None if audit.healing == "yes" else audit.healing,
         "blocking_flags": audit.blocking_flags if isinstance(audit, CephAudit) else [],
@@ -131,8 +128,8 @@ def _losses(audit: Audit, tolerance: Tolerance) -> Row:
     return {"data": tolerance.data, "reads": reads, "writes": tolerance.io}
 
 
-def _exposure(audit: Audit, exposure: Exposure, with_names: bool) -> Row:
-    pool, units = audit.pool, []
+def _exposure(audit: Audit, level: str) -> Row:
+    pool, exposure, units = audit.pool, audit.exposures[level], []
     for harm in exposure.harms:
         unit: Row = {
             "name": harm.unit,
@@ -140,7 +137,7 @@ def _exposure(audit: Audit, exposure: Exposure, with_names: bool) -> Row:
             "stopped": len(harm.stopped),
             "destroyed_bytes": sum(pool.user_bytes[harm.destroyed].tolist()),
         }
-        if with_names:
+        if level == HOST:
             unit["destroyed_volumes"] = [pool.volume_names[own] for own in harm.destroyed]
             unit["stopped_volumes"] = [pool.volume_names[own] for own in harm.stopped]
         units.append(unit)
@@ -148,7 +145,7 @@ def _exposure(audit: Audit, exposure: Exposure, with_names: bool) -> Row:
         "exposed_share": exposure.exposed_share,
         "exposed_share_if_down_lost": exposure.exposed_share_if_down_lost,
         "stopped_share": exposure.stopped_share,
-        "survived_losses": _losses(audit, exposure.tolerance),
+        "survived_losses": _losses(audit, audit.tolerances[level]),
         "units": units,
     }
 

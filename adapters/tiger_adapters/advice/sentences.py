@@ -28,7 +28,7 @@ def findings(audit: Audit) -> Iterator[str]:
     """The worst first."""
     yield from _state(audit)
     yield from _harms(audit)
-    yield f"With every chunk in place, {_losses(audit, audit.tolerances)}."
+    yield f"Once it is clean, {_losses(audit, audit.tolerances)}."
     yield _healing(audit)
     yield _risk(audit)
     yield from ceph.findings(audit) if isinstance(audit, CephAudit) else ()

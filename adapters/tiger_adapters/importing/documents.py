@@ -16,7 +16,7 @@ _HEAD_BYTES = 2**16
 # An object with a quoted key, or a list of them: no line of Ceph's chatter starts like that.
 _START = re.compile(r'(?:\[\s*)?\{\s*"\w+"\s*:')
 # A row of `ceph osd df`: an id, perhaps a class, a weight, a reweight and a size.
-_OSD_DF = re.compile(r"^\W*\d+\s+(\S+\s+)?[\d.]+\s+[\d.]+\s+[\d.]+\s?[KMGTP]i?B?\s", re.MULTILINE)
+_OSD_DF = re.compile(r"\d\s+(\S+\s+)?\d+\.\d{5}\s+[\d.]+\s+[\d.]+\s?[KMGTP]i?B?\s")
 # Ceph 18 prints a pool's read balance as a bare inf or nan, which JSON does not allow.
 _NOT_FINITE = re.compile(r'(?<=[^\\]":)(\s*)-?(?:inf|nan)(?=\s*[,}])')
 # What the commands write to stderr. Captured with stdout, it can land inside the JSON.

@@ -1,12 +1,13 @@
 """Audits a pool by Ceph's rules: its blocks, its `min_size`, and what CRUSH really does."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
 
 from tiger.advice.audit import Audit, Obstacle
 from tiger.advice.picture import NO_CHUNK
 from tiger.arrays import Ints
-from tiger.reliability.exposure import chunks_by_unit
+from tiger.reliability.exposure import Tolerance, chunks_by_unit, units_spared
 from tiger.reliability.topology import HOST
 from tiger_adapters.advice.ceph.crush import Crush, losses_to_try, stored_crush
 from tiger_adapters.advice.ceph.rules import assess_in_ceph
@@ -59,6 +60,27 @@ class CephAudit(Audit):
     def flaws(self) -> tuple[str, ...]:
         found = {"short_rule": self.short_pgs, "low_min_size": self._can_raise_min_size}
         return super().flaws + tuple(flaw for flaw, applies in found.items() if applies)
+
+    @cached_property
+    def tolerances(self) -> Mapping[str, Tolerance]:
+        """Chunks that the rule never places will not come back, so they spare nothing."""
+        if not self.short_pgs:
+            return super().tolerances
+        pool, units = self.pool, self.picture.topology.units
+        held, spared = (pool.members != NO_CHUNK).sum(1), {}
+        for level in self.picture.levels:
+            crowds = chunks_by_unit(pool.members, units[level])
+            data, io = (
+                units_spared(crowds, held - needed).min() for needed in (pool.k, pool.min_size)
+            )
+            spared[level] = Tolerance(int(data), int(io))
+        return spared
+
+    @cached_property
+    def healed_loss_events_per_year(self) -> float:
+        if self.short_pgs:
+            return self.recovered.loss_events_per_year
+        return super().healed_loss_events_per_year
 
     @cached_property
     def short_pgs(self) -> int:

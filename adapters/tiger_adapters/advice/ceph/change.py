@@ -72,7 +72,7 @@ class CephChange(Change):
     @property
     def _failed_proof(self) -> str:
         if not (placement := self.placement):
-            return ""
+            return "the result does not fit on its disks; first add capacity" * (not self.fits)
         if placement.bad_pgs:
             return (
                 f"crushtool leaves {placement.bad_pgs:,} of {self.volumes:,} placement groups "
