@@ -65,6 +65,7 @@ def test_racks_are_survived_when_they_are_given(plan):
 
 def test_fixed_sets_divide_the_disks_and_wait_for_a_new_one(plan):
     answer = plan(4, "--fixed-sets", "--scheme", "12+4", disks="4")
+    assert answer == plan(4, "--fixed-sets", "--scheme", "EC:4", disks="4")
     assert {16 % row["n"] for row in answer["schemes"]} == {0}
     (row,) = answer["judged"]
     assert (row["flaws"], row["min_size"]) == ([], 12)

@@ -110,7 +110,9 @@ def test_the_tree_gives_the_same_hardware_as_text_and_as_json(ceph, imported):
         query(imported(ceph.folder / f"tree.{end}"), sql) for end in ("txt", "json")
     )
     assert (
-        as_text == as_json == [(f"osd.{2 * host}", f"host{host}", 2**31) for host in range(HOSTS)]
+        as_text
+        == as_json
+        == [(f"osd.{2 * host + 1}", f"host{host}", 2**31) for host in range(HOSTS)]
     )
 
 

@@ -16,7 +16,7 @@ def tiger_choice(hardware: Picture, config: Config) -> Option | None:
     """The scheme that a `Cluster` with these settings gives new data, or None if none is safe.
 
     The option's `plan` assumes what the settings do, and its `assumed` names that. So the other
-    schemes of `plan.ranked()` are judged on the same footing.
+    schemes of `plan` are judged on the same footing.
     """
     plane = ControlPlane(config)
     disks = [

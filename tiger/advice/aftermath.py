@@ -66,14 +66,15 @@ def what_if_imported(
 def _pool(before: Audit, after: Audit, hit: list[int]) -> Row:
     """Only what the event adds: a volume that was lost or stopped already is not counted."""
     old, pool = before.pool, after.pool
-    had, has = ((own.members != NO_CHUNK).sum(1) for own in (old, pool))
+    had, has = ((each.members != NO_CHUNK).sum(1) for each in (old, pool))
     served, serves = ((a.picture.readable(a.pool) != NO_CHUNK).sum(1) for a in (before, after))
     destroyed = (had >= pool.k) & (has < pool.k)
     stopped = ~destroyed & (served >= pool.min_size) & (serves < pool.min_size)
     chunk_bytes, to_rebuild = pool.user_bytes / pool.k, (has < had) & (has >= pool.k)
     leaving = [n for n in hit if after.picture.disks[n].is_up and not after.picture.disks[n].is_in]
     drained = np.isin(pool.members, leaving).sum(1)
-    obstacle = _obstacle(before, after) if to_rebuild.any() or drained.any() else None
+    loss = after.site.disks, np.setdiff1d(before.site.disks, after.site.disks)
+    healing = before.healing_after(loss) if to_rebuild.any() or drained.any() else "yes"
     new_share = max(1 - before.room_bytes / max(after.room_bytes, 1), 0)
     too_risky = not after.assumed.is_safe(after.healed_loss_events_per_year)
     rebuilt_bytes = float((pool.k + had - has)[to_rebuild] @ chunk_bytes[to_rebuild])
@@ -85,11 +86,11 @@ def _pool(before: Audit, after: Audit, hit: list[int]) -> Row:
         "unsafe_bytes": int(pool.user_bytes[(serves < pool.n) | too_risky].sum()),
         "lost_bytes": int(pool.user_bytes[destroyed].sum()),
         "stopped_bytes": int(pool.user_bytes[stopped].sum()),
-        "destroyed_volumes": [pool.volume_names[own] for own in np.flatnonzero(destroyed)],
-        "stopped_volumes": [pool.volume_names[own] for own in np.flatnonzero(stopped)],
+        "destroyed_volumes": [pool.volume_names[each] for each in np.flatnonzero(destroyed)],
+        "stopped_volumes": [pool.volume_names[each] for each in np.flatnonzero(stopped)],
         "exposed_share_before": before.exposures[HOST].exposed_share,
         "exposed_share": after.exposures[HOST].exposed_share,
-        "rebuild_obstacle": obstacle,
+        "rebuild_obstacle": None if healing == "yes" else healing,
         "reconstruction_bytes": round(rebuilt_bytes),
         "drain_bytes": round(2 * float(drained @ chunk_bytes)),
         # New disks draw their share of the data, which is read and written once.
@@ -97,9 +98,3 @@ def _pool(before: Audit, after: Audit, hit: list[int]) -> Row:
         "loss_events_per_year_before": before.loss_events_per_year,
         "loss_events_per_year": after.loss_events_per_year,
     }
-
-
-def _obstacle(before: Audit, after: Audit) -> str | None:
-    left = after.site.disks
-    healing = before.healing_after((left, np.setdiff1d(before.site.disks, left)))
-    return None if healing == "yes" else healing

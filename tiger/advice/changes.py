@@ -1,10 +1,10 @@
 """Chooses what to do with an audited pool: keep it, make it cheaper, or make it safe."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby, islice
+from itertools import groupby, islice, product
 from typing import Literal, Self
 
 from tiger.advice.audit import Audit, Obstacle, flaws_of
@@ -179,37 +179,42 @@ def _save(audit: Audit, kind: type[Change]) -> Advice:
             refused = refused or change
         elif pool.fixed_sets or change.healing == "yes":
             return Advice(audit, "save", change, refused=refused)
-    kept_because: Literal["cheapest", "too_small"] = "cheapest" if pool.total_bytes else "too_small"
-    return Advice(audit, "keep", kept_because=kept_because, refused=refused)
+    return Advice(audit, "keep", kept_because="cheapest", refused=refused)
 
 
 def _make_safe(audit: Audit, kind: type[Change]) -> Advice:
-    candidates, limit = list(_candidates(audit, kind)), audit.healed_loss_events_per_year
-    safe = [change for change in candidates if not change.flaws]
-    # Spreading a pool over hosts can slow its rebuilds a little, and is safer all the same.
-    if "exposed" not in audit.flaws:
-        safe = [c for c in safe if c.loss_events_per_year <= limit or not c.saved_bytes]
-    first, best, stopgap = next(_preferred(safe), None), _first_sound(safe), None
+    def is_safe(change: Change) -> bool:
+        # Spreading a pool over hosts can slow its rebuilds a little, and is safer all the same.
+        may_be_riskier = "exposed" in audit.flaws or not change.saved_bytes
+        is_riskier = change.loss_events_per_year > audit.healed_loss_events_per_year
+        return not change.flaws and (may_be_riskier or not is_riskier)
+
+    candidates, stopgap = list(_candidates(audit, kind)), None
+    first, best = next(_preferred(candidates, is_safe), None), _first_sound(candidates, is_safe)
     if "exposed" in audit.flaws and not (best and best.in_place):
-        stopgap = _first_sound(change for change in candidates if change.in_place and change.fits)
+        stopgap = _first_sound(candidates, lambda change: change.in_place and change.fits)
     refused = None if first is best else first
     return Advice(audit, "make_safe" if best else "add_hosts", best, None, stopgap, refused)
 
 
-def _first_sound(changes: Iterable[Change]) -> Change | None:
-    return next((c for c in islice(_preferred(changes), _MOST_TRIED) if not c.objection), None)
+def _first_sound(changes: list[Change], wanted: Callable[[Change], bool]) -> Change | None:
+    tried = islice(_preferred(changes, wanted), _MOST_TRIED)
+    return next((change for change in tried if not change.objection), None)
 
 
-def _preferred(changes: Iterable[Change]) -> Iterator[Change]:
+def _preferred(
+    changes: Iterable[Change], wanted: Callable[[Change], bool] = bool
+) -> Iterator[Change]:
     """First those that fit, keep IO going, need no copy, give each chunk a host, and heal."""
 
     def rank(change: Change) -> tuple[bool, ...]:
         crowds = change.layout.per_host > 1 and not change.audit.pool.fixed_sets
-        return not change.fits, change.tolerances[HOST].io < 1, not change.in_place, crowds
+        return change.tolerances[HOST].io < 1, not change.in_place, crowds
 
-    for tier in (list(tier) for _, tier in groupby(sorted(changes, key=rank), rank)):
-        for heals in (True, False):
-            yield from (change for change in tier if (change.expected_healing == "yes") == heals)
+    tiers = [list(tier) for _, tier in groupby(sorted(changes, key=rank), rank)]
+    for fits, tier, heals in product((True, False), tiers, (True, False)):
+        wanted_here = (change for change in tier if change.fits == fits and wanted(change))
+        yield from (c for c in wanted_here if (c.expected_healing == "yes") == heals)
 
 
 def _candidates(

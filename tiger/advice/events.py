@@ -68,12 +68,14 @@ def _named(picture: Picture, what: str, name: str, labels: Sequence[str]) -> lis
     """The disks with this label that are not gone. Letter case matters only where it must."""
     live = {n: label for n, label in enumerate(labels) if label and not picture.disks[n].is_gone}
     known = sorted(set(live.values()))
-    alike = [own for own in known if own.casefold().split() == name.casefold().split()]
+    alike = [each for each in known if each.casefold().split() == name.casefold().split()]
     if name not in known and len(alike) != 1:
         closest = difflib.get_close_matches(name, known, _NAMES_LISTED, cutoff=0)
         remedy = f"use {', '.join(map(repr, closest))}" if known else f"it names no {what}s"
         raise InputError(f"no {what} of the cluster is called {name!r}: {remedy}")
-    return [number for number, own in live.items() if own == (name if name in known else alike[0])]
+    return [
+        number for number, each in live.items() if each == (name if name in known else alike[0])
+    ]
 
 
 def _add(picture: Picture, event: AddDisks) -> tuple[Picture, list[int]]:
@@ -89,7 +91,7 @@ def _add(picture: Picture, event: AddDisks) -> tuple[Picture, list[int]]:
     by_host: dict[int, list[int]] = {}
     for number in beside:
         by_host.setdefault(picture.topology.units[HOST][number], []).append(number)
-    rounds = zip_longest(*(islice(cycle(own), len(beside)) for own in by_host.values()))
+    rounds = zip_longest(*(islice(cycle(each), len(beside)) for each in by_host.values()))
     neighbours = list(islice(cycle(number for each in rounds for number in each), event.count))
     added = [
         Disk(

@@ -1,6 +1,6 @@
 """Ranks schemes for hosts that hold no data yet."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,8 +16,6 @@ from tiger.reliability.topology import DISK, HOST
 
 VOLUMES_PER_DISK = 100
 """Ceph's target of placement groups for each OSD."""
-
-_USUAL_PARITIES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,24 +119,11 @@ class Plan:
         best = [option for option in options if merit(option) == most]
         return min(best, key=lambda option: not (most[0] and option.healable_bytes), default=None)
 
-    def ranked(self, also: Sequence[tuple[int, int]] = ()) -> list[Option]:
-        """The usual schemes and `also`: those with the least grave flaws, then the most space."""
-        options = (self.judge(*shape) for shape in dict.fromkeys([*also, *self.shapes()]))
+    def ranked(self, shapes: Iterable[tuple[int, int]]) -> list[Option]:
+        """Of these k and n, first those with the least grave flaws, then with the most space."""
+        options = (self.judge(*shape) for shape in dict.fromkeys(shapes))
         return sorted(filter(None, options), key=self._rank)
 
     def _rank(self, option: Option) -> tuple[object, ...]:
         space = (-float(f"{size:.6g}") for size in (option.usable_bytes, option.healable_bytes))
         return *option.flaws.values(), *space, option.loss_events_per_year
-
-    def shapes(self) -> Iterator[tuple[int, int]]:
-        """A host for each chunk, unless too few hosts leave no such code that can heal.
-
-        Many parities pay only where several chunks must share a rack.
-        """
-        hosts = len(self.site.topology.names[HOST])
-        units = hosts if hosts >= 2 + SAFE_DISK_LOSSES + 1 else len(self.site.disks)
-        for n in range(2, min(self.assumed.max_width, units) + 1):
-            for k in range(1, n):
-                is_usual = n - k <= _USUAL_PARITIES - (k == 1)
-                if is_usual or (k > 1 and self.survive != HOST and n <= 3 * k):
-                    yield k, n

@@ -10,7 +10,7 @@ from tiger.advice.afrs import with_doubled_afrs
 from tiger.advice.audit import Audit
 from tiger.advice.changes import Advice, Change, judge
 from tiger.advice.layouts import Layout
-from tiger.advice.picture import Picture, Pool
+from tiger.advice.picture import NO_CHUNK, Picture, Pool
 from tiger.errors import InputError
 from tiger.reliability.assessment import Assumptions, chance_of_loss
 from tiger.reliability.exposure import Tolerance
@@ -35,14 +35,21 @@ def cluster_answer(
         audits = [audit_pool(each, pool, assumed) for each in (picture, doubled)]
         row = _pool(*map(advise_pool, audits))
         rows.append(row | {"judged": [_judged(audits[0], k, n) for k, n in asked]})
-    hosts, names = picture.topology.units[HOST], picture.topology.names[HOST]
-    touched = (np.unique(hosts[row[row >= 0]]) for pool in pools for row in pool.members)
-    counts = np.bincount(np.concatenate([hosts[:0], *touched]), minlength=len(names))
     return describe_picture(picture) | {
         "assumptions": assumptions(assumed),
-        "volumes_by_host": dict(zip(names, counts.tolist(), strict=True)),
+        "volumes_by_host": _volumes_by_host(picture, pools),
         "pools": rows,
     }
+
+
+def _volumes_by_host(picture: Picture, pools: Sequence[Pool]) -> dict[str, int]:
+    hosts, names = picture.topology.units[HOST], picture.topology.names[HOST]
+    counts = np.zeros(len(names), np.int64)
+    for pool in pools:
+        volume, position = np.nonzero(pool.members != NO_CHUNK)
+        pairs = np.unique(volume * len(names) + hosts[pool.members[volume, position]])
+        counts += np.bincount(pairs % len(names), minlength=len(names))
+    return dict(zip(names, counts.tolist(), strict=True))
 
 
 def describe_picture(picture: Picture) -> Row:
@@ -138,8 +145,8 @@ def _exposure(audit: Audit, level: str) -> Row:
             "destroyed_bytes": sum(pool.user_bytes[harm.destroyed].tolist()),
         }
         if level == HOST:
-            unit["destroyed_volumes"] = [pool.volume_names[own] for own in harm.destroyed]
-            unit["stopped_volumes"] = [pool.volume_names[own] for own in harm.stopped]
+            unit["destroyed_volumes"] = [pool.volume_names[each] for each in harm.destroyed]
+            unit["stopped_volumes"] = [pool.volume_names[each] for each in harm.stopped]
         units.append(unit)
     return {
         "exposed_share": exposure.exposed_share,

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 
-from tiger.advice.adaptive import tiger_choice
 from tiger.advice.afrs import with_doubled_afrs
 from tiger.advice.picture import Picture
 from tiger.advice.planning import Option, Plan
@@ -25,11 +24,12 @@ def ranked_answer(
     hardware: Picture, system: str, assumed: Assumptions, survive: str | None, asked: Shapes
 ) -> Row:
     """For Ceph or MinIO. `asked` has the k and n of `--scheme`."""
-    kind = MinioPlan if system == "minio" else CephPlan
+    kind: type[MinioPlan | CephPlan] = MinioPlan if system == "minio" else CephPlan
     plan, doubled = (
         kind(each, assumed, survive) for each in (hardware, with_doubled_afrs(hardware))
     )
-    ranked = plan.ranked(asked)
+    shapes = [*asked, *plan.shapes()]
+    ranked = plan.ranked(shapes)
     remarks = (
         list(plan.remarks(ranked[0].layout if ranked else None))
         if isinstance(plan, MinioPlan)
@@ -40,7 +40,7 @@ def ranked_answer(
         raise InputError(
             " ".join(remarks) or "no scheme fits on one disk: give more hosts or disks"
         )
-    result = _answer(system, ranked, doubled.ranked(asked)[0], asked, remarks)
+    result = _answer(system, ranked, doubled.ranked(shapes)[0], asked, remarks)
     for option, row in zip(ranked, result["schemes"], strict=True):
         is_wanted = (row["rank"] == 1 or row in result["judged"]) and not row["objection"]
         if is_wanted and isinstance(plan, CephPlan):
@@ -50,6 +50,8 @@ def ranked_answer(
 
 def tiger_answer(hardware: Picture, config: Config, asked: Shapes) -> Row:
     """The scheme that a `Cluster` would choose, and then any that are asked about."""
+    from tiger.advice.adaptive import tiger_choice  # The control plane is slow to import.
+
     if not (choice := tiger_choice(hardware, config)):
         raise InputError("Tiger finds no safe scheme for these hosts: give more hosts or disks")
     plan, shape = choice.plan, (choice.layout.k, choice.layout.n)
@@ -115,8 +117,8 @@ def _scheme(option: Option, rank: int) -> Row:
         **answer.placement(layout),
         "usable_bytes": round(option.usable_bytes),
         "survives": option.survives,
-        "survived_losses": {level: own.data for level, own in option.tolerances.items()},
-        "losses_with_io": {level: own.io for level, own in option.tolerances.items()},
+        "survived_losses": {level: each.data for level, each in option.tolerances.items()},
+        "losses_with_io": {level: each.io for level, each in option.tolerances.items()},
         "can_rebuild_host": option.healable_bytes > 0,
         "healable_bytes": round(option.healable_bytes),
         "loss_events_per_year": option.loss_events_per_year,

@@ -143,7 +143,7 @@ class MinioPlan(Plan):
             )
         else:
             yield f"MinIO finds no size of set that suits these hosts and {drives:,} drives."
-        if layout := next((option.layout for option in forced if option.layout.n in sizes), None):
+        if layout := next((option.layout for option in forced), None):
             yield (
                 f"MINIO_ERASURE_SET_DRIVE_COUNT can force sets of {', '.join(map(str, sizes))}. "
                 f"For the best of those, add --scheme {layout.k}+{layout.n - layout.k}."

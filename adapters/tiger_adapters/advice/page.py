@@ -86,12 +86,12 @@ def _exposure_figure(answer: Row) -> Any:
 def _schemes_figure(rows: Sequence[Row]) -> Any:
     figure = new_figure("Space against safety", "Usable (TB)", "Nines")
     for title, flawed, colour in (("Meets every aim", False, _BLUE), ("Has a flaw", True, _RED)):
-        own = [row for row in rows if bool(row["flaws"]) == flawed]
+        shown = [row for row in rows if bool(row["flaws"]) == flawed]
         points = go.Scatter(
             name=title,
-            x=[row["usable_bytes"] / 1e12 for row in own],
-            y=[row["nines"] for row in own],
-            text=[phrases.short_scheme(row["scheme"]) for row in own],
+            x=[row["usable_bytes"] / 1e12 for row in shown],
+            y=[row["nines"] for row in shown],
+            text=[phrases.short_scheme(row["scheme"]) for row in shown],
             mode="markers+text",
             textposition="top center",
             marker={"color": colour, "size": 10},

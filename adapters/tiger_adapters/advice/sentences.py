@@ -148,7 +148,7 @@ def _risk(audit: Audit) -> str:
 def reason(advice: Advice, doubled: Advice, holds: bool) -> Iterator[str]:
     audit, change, refused = advice.audit, advice.change, advice.refused
     if advice.kept_because:
-        why = _KEPT[advice.kept_because]
+        why = _KEPT[advice.kept_because if audit.pool.total_bytes else "too_small"]
         if advice.kept_because == "cheapest" and (audit.pool.fixed_sets or refused):
             why = "no cheaper scheme is as safe and would work here"
         yield f"Keep it as it is: {why}."
@@ -192,8 +192,10 @@ def verdict(change: Change) -> Iterator[str]:
         yield f"{phrases.layout(change.layout)} would not work: {change.objection}."
         return
     yield f"Your plan is {_outcome(change)}."
-    yield f"It is unsafe: {_flaws(audit, change.flaws)}." if change.flaws else "It is safe."
-    if change.gives_up:
+    yield f"It is unsafe: {_flaws(audit, change.flaws)}." if change.flaws else "Its data is safe."
+    if change.tolerances[HOST].io < 1:
+        yield "The loss of one host would stop its writes."
+    elif change.gives_up:
         yield f"It stands the loss of {change.gives_up[0]}s less well than the pool does now."
     yield f"The pool's yearly chance of loss is {chance(audit.healed_loss_events_per_year)} now."
     yield from _costs(change)
@@ -221,7 +223,7 @@ def _outcome(change: Change) -> str:
 
 def _costs(change: Change) -> Iterator[str]:
     audit, io = change.audit, size(change.transition_bytes)
-    yield f"Then {_losses(audit, change.tolerances)}."
+    yield f"Afterwards, {_losses(audit, change.tolerances)}."
     before, after = size(capacity_bytes(audit)), size(capacity_bytes(audit, change))
     if before != after:
         way = "rises" if capacity_bytes(audit) < capacity_bytes(audit, change) else "falls"

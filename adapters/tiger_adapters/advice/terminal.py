@@ -55,7 +55,7 @@ def print_hosts(result: Row) -> None:
 
 
 def _print_script(title: str, lines: list[str]) -> None:
-    say([title], "    ")
+    say(phrases.sentences(title), "    ")
     print("".join(f"      {printable(line)}\n" for line in phrases.script(lines)), end="")
 
 

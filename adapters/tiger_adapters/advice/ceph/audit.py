@@ -48,6 +48,17 @@ class CephAudit(Audit):
         return stated_bytes or min(self.raw_bytes, self.used_bytes)
 
     @property
+    def compression(self) -> dict[str, str]:
+        options = self.crush.pools[self.pool.name].options if self.crush else {}
+        return {key: str(value) for key, value in options.items() if "compression_" in key}
+
+    @property
+    def hides_compression(self) -> bool:
+        """Before Ceph 14, a report does not say what compression saves."""
+        is_on = self.compression.get("compression_mode", "none") != "none"
+        return is_on and self.allocated_bytes == self.raw_bytes
+
+    @property
     def blocking_flags(self) -> list[str]:
         return doubts.blocking_flags(self.crush.report.osdmap) if self.crush else []
 
@@ -118,8 +129,10 @@ class CephAudit(Audit):
                 if crush.stuck_pgs(pool, rule := crush.rule(self.pool.name), losses):
                     return crush.stuck_pgs(crush.pools[self.pool.name], rule, losses) or None
                 return 0
+        if self.crush and any("msr" in step.op for step in self.crush.rule(self.pool.name).steps):
+            return 0
         topology = self.picture.topology
-        # A rule that has chosen a unit for several chunks never chooses another.
+        # Any other rule that has chosen a unit for several chunks never chooses another.
         shared = [level for level, chunks in self.limits.items() if chunks > 1]
         if loss:
             counts = (

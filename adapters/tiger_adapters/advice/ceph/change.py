@@ -80,9 +80,10 @@ class CephChange(Change):
             )
         picture, fullest = self.audit.picture, self.fullest_share
         if fullest > max(picture.full_ratio, self._fullest(picture.used_bytes)):
+            doubt = " and if compression saves nothing" * self.audit.hides_compression
             return (
-                f"the fullest OSD would be {percent(fullest)} full before any balancing, and Ceph "
-                f"backfills none past {percent(picture.full_ratio)}; first add capacity"
+                f"the fullest OSD would be {percent(fullest)} full before any balancing{doubt}, "
+                f"and Ceph backfills none past {percent(picture.full_ratio)}; first add capacity"
             )
         pgs = picture.chunk_counts + self._by_disk(placement.members, None)
         pgs -= self._by_disk(self.audit.pool.members, None) * self.in_place
@@ -273,10 +274,10 @@ class CephChange(Change):
             )
             yield from script.change_in_place(pool, layout, name if rule else None)
         else:
-            options = audit.crush.pools[pool.name].options if audit.crush else {}
-            kept = {key: str(value) for key, value in options.items() if "compression_" in key}
             release, application = report.release if report else 16, pool.details["application"]
-            yield from script.make_pool(name, layout, self.volumes, application, kept, release)
+            yield from script.make_pool(
+                name, layout, self.volumes, application, audit.compression, release
+            )
 
 
 class MinSizeChange(Change):

@@ -128,49 +128,6 @@ def stored_crush(picture: Picture) -> Crush | None:
     return _parsed(picture.details["report"]) if "report" in picture.details else None
 
 
-def crush_for_hardware(picture: Picture) -> Crush:
-    """A map as Ceph would make it for these disks, under a root with the id -1."""
-    topology = picture.topology
-    buckets: list[dict[str, object]] = []
-    levels, disks = [*topology.host_levels, "root"], np.arange(len(picture.disks))
-    weights = [max(disk.capacity_bytes * WEIGHT_ONE // 2**40, 1) for disk in picture.disks]
-    # CRUSH has 32 bits for a weight, so the weights of a very large cluster are scaled down.
-    scale = sum(weights) // 2**30 + 1
-    items = {disk: {"id": disk, "weight": -(-weights[disk] // scale)} for disk in disks.tolist()}
-    for type_id, level in enumerate(levels, 1):
-        inside: dict[int, list[int]] = {}
-        for disk in items:
-            inside.setdefault(0 if level == "root" else topology.units[level][disk], []).append(
-                disk
-            )
-        below, items = items, {}
-        for firsts in inside.values():
-            number, children = (
-                -1 if level == "root" else -2 - len(buckets),
-                [*map(below.get, firsts)],
-            )
-            bucket = {"id": number, "name": str(number), "type_id": type_id, "type_name": level}
-            buckets.append(bucket | {"alg": "straw2", "items": children})
-            items[firsts[0]] = {"id": number, "weight": sum(below[d]["weight"] for d in firsts)}
-    types = [{"type_id": number, "name": name} for number, name in enumerate(["osd", *levels])]
-    crushmap = {"types": types, "buckets": buckets, "rules": [], "tunables": _OPTIMAL_TUNABLES}
-    osds = [{"osd": disk, "up": True, "weight": 1} for disk in disks.tolist()]
-    return Crush(
-        Report.model_validate({"crushmap": crushmap, "osdmap": {"osds": osds, "pools": []}})
-    )
-
-
-_OPTIMAL_TUNABLES = {
-    "choose_local_tries": 0,
-    "choose_local_fallback_tries": 0,
-    "choose_total_tries": 50,
-    "chooseleaf_descend_once": 1,
-    "chooseleaf_vary_r": 1,
-    "chooseleaf_stable": 1,
-}
-"""The profile `jewel`, which new clusters get."""
-
-
 @lru_cache(maxsize=1)
 def _parsed(report: str) -> Crush:
     """Shared by the audits of all pools and AFRs, so that crushtool is asked each thing once."""

@@ -3,14 +3,17 @@
 from collections.abc import Iterator
 from functools import cached_property
 
+from tiger.advice.audit import SAFE_DISK_LOSSES
 from tiger.advice.layouts import Layout
 from tiger.advice.planning import VOLUMES_PER_DISK, Plan
 from tiger.reliability.topology import HOST
 from tiger_adapters.advice.ceph import rules, script
-from tiger_adapters.advice.ceph.crush import Crush, crush_for_hardware, losses_to_try
+from tiger_adapters.advice.ceph.crush import Crush, losses_to_try
+from tiger_adapters.advice.ceph.hardware import ROOT, report_for
 from tiger_adapters.advice.ceph.placement import place
 from tiger_adapters.importing.ceph.crushtool import CrushtoolError
 
+_USUAL_PARITIES = 4
 _MOST_DRAWS = 1_000_000
 """Placement groups times chunks times hosts: the hashes of one run of crushtool."""
 _MOST_OSDS_TRIED = 5_000
@@ -19,6 +22,19 @@ _MOST_OSDS_TRIED = 5_000
 
 class CephPlan(Plan):
     assess = staticmethod(rules.assess_in_ceph)
+
+    def shapes(self) -> Iterator[tuple[int, int]]:
+        """A host for each chunk, unless too few hosts leave no such code that can heal.
+
+        Many parities pay only where several chunks must share a rack.
+        """
+        hosts = len(self.site.topology.names[HOST])
+        units = hosts if hosts >= 2 + SAFE_DISK_LOSSES + 1 else len(self.site.disks)
+        for n in range(2, min(self.assumed.max_width, units) + 1):
+            for k in range(1, n):
+                is_usual = n - k <= _USUAL_PARITIES - (k == 1)
+                if is_usual or (k > 1 and self.survive != HOST and n <= 3 * k):
+                    yield k, n
 
     def objection(self, layout: Layout) -> str:
         return rules.objection(layout)
@@ -38,7 +54,7 @@ class CephPlan(Plan):
 
     @cached_property
     def _crush(self) -> Crush:
-        return crush_for_hardware(self.hardware)
+        return Crush(report_for(self.hardware))
 
     def _proven_rule(self, layout: Layout) -> tuple[rules.NewRule | None, str]:
         site, usual = self.site, rules.new_rules(layout)[0]
@@ -53,7 +69,7 @@ class CephPlan(Plan):
         pgs = max(chunks // layout.n, 1)
         pool = self._crush.new_pool(layout, pgs)
         try:
-            placed = place(self._crush, site.topology, pool, layout, root=-1)
+            placed = place(self._crush, site.topology, pool, layout, ROOT)
             if not placed or placed.bad_pgs:
                 return None, "crushtool finds no rule that places all chunks on such uneven hosts"
             stuck = placed.crush.stuck_pgs(pool, placed.rule, losses_to_try(site, pool))

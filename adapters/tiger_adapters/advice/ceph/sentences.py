@@ -66,6 +66,8 @@ def about_change(change: CephChange) -> Iterator[str]:
             "The rule is added by recompiling the map, which up to Ceph 16 rounds its weights and "
             f"moves other pools' data{'' if moved is None else f': here {size(moved)}'}."
         )
+    if layout.k > 1 and layout.per_host > 1 and audit.crush and audit.crush.report.release >= 19:
+        yield "An MSR rule would heal, if all clients support it. Tiger does not write those."
     if change.needs_higher_pg_limit:
         yield (
             f"It makes {change.pgs_per_osd:,} placement groups for each OSD, so the script raises "

@@ -79,6 +79,7 @@ def advise(
     from tiger.reliability.assessment import Assumptions
     from tiger_adapters.advice import terminal
     from tiger_adapters.advice.hosts import ranked_answer, tiger_answer
+    from tiger_adapters.advice.minio import MinioPlan
     from tiger_adapters.cli.planned_hosts import read_hosts, read_scheme
 
     assumed = Assumptions(
@@ -120,7 +121,8 @@ def advise(
         asked = list(map(read_scheme, scheme or ()))
         answer = tiger_answer(picture, load_config(config, preset), asked)
     else:
-        asked = list(map(read_scheme, scheme or ()))
+        set_size = MinioPlan(picture, assumed).set_size if system == "minio" else None
+        asked = [read_scheme(text, set_size or 0) for text in scheme or ()]
         answer = ranked_answer(picture, system or "ceph", assumed, survive, asked)
     if output:
         from tiger_adapters.advice import page

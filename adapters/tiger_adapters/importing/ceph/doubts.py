@@ -73,7 +73,9 @@ def about_hosts(hostnames: Sequence[str], crush_hosts: Sequence[str]) -> Iterato
 
 def about_counts(report: Report, counts: Mapping[int, int], has_dump: bool) -> Iterator[str]:
     """Compare each OSD's count of placement groups with the cluster's own."""
-    stated = {own.osd: own.num_acting_pg for own in report.num_pg_by_osd if own.osd != NO_OSD}
+    stated = {
+        entry.osd: entry.num_acting_pg for entry in report.num_pg_by_osd if entry.osd != NO_OSD
+    }
     up = [osd.osd for osd in report.osdmap.osds if osd.up]
     if stated and (differing := [o for o in up if counts.get(o, 0) != stated.get(o, 0)]):
         osd = differing[0]
@@ -87,7 +89,7 @@ def about_counts(report: Report, counts: Mapping[int, int], has_dump: bool) -> I
 
 def about_states(report: Report, short_pgs: int) -> Iterator[str]:
     """`short_pgs` have fewer OSDs than chunks. An OSD may also lack chunks that it should have."""
-    states = [(set(own.state.split("+")), own.num) for own in report.num_pg_by_state]
+    states = [(set(entry.state.split("+")), entry.num) for entry in report.num_pg_by_state]
     troubled = sum(num for words, num in states if "degraded" in words or "active" not in words)
     if troubled > short_pgs:
         yield (

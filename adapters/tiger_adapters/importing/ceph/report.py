@@ -137,7 +137,7 @@ class _Cluster:
         """Each placement group's bytes by the dump, or else an equal share of the pool's."""
         stats = [self._pgs[pgid].stat_sum for pgid in settings.pgids] if self._dump else [None]
         if all(stats):
-            return np.array([own.user_bytes for own in stats if own], np.int64)
+            return np.array([each.user_bytes for each in stats if each], np.int64)
         share, rest = divmod(self._report.stats(settings).stat_sum.user_bytes, settings.pg_num)
         return share + (np.arange(settings.pg_num) < rest).astype(np.int64)
 
@@ -177,7 +177,9 @@ class _Cluster:
         )
 
     def _disks(self) -> Iterator[Disk]:
-        measured = {own.osd: own for own in self._dump.osd_stats if own.kb} if self._dump else {}
+        measured = (
+            {each.osd: each for each in self._dump.osd_stats if each.kb} if self._dump else {}
+        )
         for osd, place, counted in zip(self._osds, self._places, self._used_bytes, strict=True):
             said, stats = self._said(osd.osd), measured.get(osd.osd)
             by_weight = self._hierarchy.weights.get(osd.osd, 0) * 2**40 // WEIGHT_ONE
