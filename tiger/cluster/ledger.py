@@ -195,13 +195,15 @@ class Ledger:
         (revision,) = execute(connection, "SELECT revision FROM run").fetchone()
         if revision == self.directory.revision:
             return state
-        state.counters = rows.read_counters(connection)
+        plans, state.counters = state.counters.plans, rows.read_counters(connection)
         if not state.counters.reload_revision <= self.directory.revision < revision:
             return self.reload(connection)
-        state.planned.forget()
-        rows.catch_up_volumes(state, self.directory.revision)
-        state.planned.restore(rows.read_planned(connection))
-        state.clear_caches()
+        may_have_moved = state.planned.by_id or state.counters.plans != plans
+        if may_have_moved or not rows.catch_up_stripes(state, self.directory.revision):
+            state.planned.forget()
+            rows.catch_up_volumes(state, self.directory.revision)
+            state.planned.restore(rows.read_planned(connection))
+            state.clear_caches()
         self.directory.revision = revision
         return state
 

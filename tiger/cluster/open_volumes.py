@@ -64,7 +64,7 @@ class OpenVolumes:
             volume = volume if another is None else another
         return volume
 
-    def room_grew(self, volume: int) -> None:
+    def room_changed(self, volume: int) -> None:
         self._last_resort = self._refused = None
         if volume in self._listed:
             self._list(volume)

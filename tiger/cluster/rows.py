@@ -12,7 +12,8 @@ from tiger.directory.writer import MOVE_COLUMNS
 
 
 def read_counters(connection: sa.Connection) -> Counters:
-    return Counters(*connection.execute(schema.cluster.select()).one()[1:])
+    query = f"SELECT {', '.join(schema.cluster.c.keys())} FROM cluster"
+    return Counters(*execute(connection, query).fetchone()[1:])
 
 
 def write(state: ClusterState, revision: int) -> None:
@@ -58,6 +59,23 @@ def outcome_of(state: ClusterState, number: int) -> str | None:
     query = "SELECT outcome FROM ended_moves WHERE move_id = ?"
     stored = [outcome for (outcome,) in execute(state.connection, query, number)]
     return state.planned.unsaved.get(number) or next(iter(stored), None)
+
+
+def catch_up_stripes(state: ClusterState, revision: int) -> bool:
+    """Take in other processes' allocations and frees, unless those made or resized a volume."""
+    volumes = state.plane.volumes
+    query = """SELECT id, user_bytes, fragment_bytes FROM volume_revisions
+        JOIN volumes ON id = volume_id WHERE revision > ?"""
+    changed = list(execute(state.connection, query, revision))
+    for volume, user_bytes, fragment_bytes in changed:
+        if volume >= len(volumes) or not user_bytes:
+            return False
+        if fragment_bytes != volumes.fragment_bytes[volume]:
+            return False
+    for volume, user_bytes, _ in changed:
+        state.count_bytes(volume, user_bytes - volumes.user_bytes.item(volume))
+        volumes.unsaved[volume] = False
+    return True
 
 
 def catch_up_volumes(state: ClusterState, revision: int) -> None:

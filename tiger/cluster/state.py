@@ -198,14 +198,18 @@ class ClusterState:
     def free(self, numbers: list[int]) -> None:
         stripes, volumes = list(map(self.locate, dict.fromkeys(numbers))), self.plane.volumes
         self.stripes.remove([stripe.id for stripe in stripes])
-        self._refused = None
         for stripe in stripes:
             if volumes.planned[stripe.volume_id]:
                 self.planned.drop_stripe(stripe)
                 self._open = {}
-            self.plane.manager.count_stripe(stripe.volume_id, -stripe.chunk_bytes * stripe.scheme.k)
-            for open_volumes in self._open.values():
-                open_volumes.room_grew(stripe.volume_id)
+            self.count_bytes(stripe.volume_id, -stripe.chunk_bytes * stripe.scheme.k)
+
+    def count_bytes(self, volume: int, user_bytes: int) -> None:
+        """For a free, or for what another process allocated and freed."""
+        self.plane.manager.count_stripe(volume, user_bytes)
+        self._refused = None
+        for open_volumes in self._open.values():
+            open_volumes.room_changed(volume)
 
     def plan(self, budget_bytes: float | None) -> None:
         plane, counters = self.plane, self.counters
