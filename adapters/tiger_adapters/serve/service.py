@@ -31,6 +31,7 @@ _STOP_SECONDS = 90
 def build_app(cluster: Cluster, monitor: Monitor, token: bytes | None) -> ASGIApp:
     # FastAPI's own pages of documentation would load scripts from the internet.
     app = FastAPI(title="Tiger", version=version("tiger-redundancy"), docs_url=None, redoc_url=None)
+    app.router.redirect_slashes = False  # Behind a proxy, the redirect would lose its TLS.
     add_handlers(app)
     group = GroupCommit(cluster)
     for route in ROUTES:

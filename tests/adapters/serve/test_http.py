@@ -138,7 +138,7 @@ def test_pages_hold_each_item_once(served, monkeypatch):
         (("GET", "/v1/stripes?limit=10001"), 400, "input", "10000"),
         (("GET", "/v1/changes?sinse=0"), 400, "input", "sinse"),
         (("GET", "/v1/changes?since=5"), 410, "changes_expired", "empty your cache"),
-        (("GET", "/v2/status"), 404, "no_such_route", "openapi"),
+        (("GET", "/v1/status/"), 404, "no_such_route", "openapi"),
         (("PUT", "/v1/status"), 405, "wrong_method", "openapi"),
     ],
     ids=lambda value: str(value)[:50],
