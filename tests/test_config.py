@@ -46,7 +46,7 @@ def test_a_bad_value_in_python_is_one_of_tigers_errors():
 
 
 def test_the_manual_lists_every_setting_with_its_default_and_meaning():
-    page = (Path(__file__).parents[1] / "docs" / "settings.md").read_text()
+    page = (Path(__file__).parents[1] / "docs" / "reference" / "settings.md").read_text()
     listed = dict(re.findall(r"^\| `(\w+)` \| (.*?) \|", page, re.MULTILINE))
     assert listed.keys() == Config.model_fields.keys()
     for name, value in Config().model_dump().items():

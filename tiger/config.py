@@ -120,7 +120,7 @@ class DataClass(_Settings):
 class Config(_Settings):
     """Tiger's settings, as keywords. What is left out comes from the preset.
 
-    docs/settings.md lists them. A value that cannot be used raises `InputError`.
+    docs/reference/settings.md lists them. A value that cannot be used raises `InputError`.
 
     Example:
         >>> config = Config(preset="field", baseline="10+4", fullness="80%")

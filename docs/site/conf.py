@@ -15,7 +15,7 @@ from tiger_adapters.cli.app import _build
 
 project = html_title = "Tiger"
 root_doc = "README"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "docs/reference/*.md"]
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "docs/*/*.md"]
 exclude_patterns = [".*", "site"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
@@ -82,7 +82,11 @@ def _python_names(page: str) -> str:
 
 
 def _extend_page(_app: Sphinx, name: str, source: list[str]) -> None:
-    extend = {"README": _menu, "docs/commands": _commands, "docs/python": _python_names}.get(name)
+    extend = {
+        "README": _menu,
+        "docs/reference/commands": _commands,
+        "docs/reference/python": _python_names,
+    }.get(name)
     if extend:
         source[0] += extend(source[0])
 

@@ -39,7 +39,7 @@ def history():
 
 
 def test_the_manuals_example_runs(tmp_path, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs" / "learning.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "studies" / "learning.md").read_text()
     [example] = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
     monkeypatch.chdir(tmp_path)
     rows = [f"S{i},m,4TB,2024-01-01,2024-01-{10 + i // 10},{int(i == 0)}" for i in range(40)]

@@ -33,7 +33,7 @@ def test_bound_is_garwoods_and_sound_at_zero_failures():
 
 
 def widest_margin(disks, afr):
-    """The most that docs/learning.md lets the planning AFR be over `afr`, for Poisson failures."""
+    """The highest planning AFR that docs/studies/learning.md allows, for Poisson failures."""
     failures_a_day = disks * afr / 365
     remembered = failures_a_day * 45 / np.log(2) + 6
     variance = 1 / (remembered + 1) + 1 / (90 * failures_a_day) + 0.05**2

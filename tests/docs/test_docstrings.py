@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-PAGE = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs" / "reference" / "python.md").read_text(encoding="utf-8")
 MODULES = re.findall(r"^\| `([\w.]+)` \|", PAGE, re.MULTILINE)
 PUBLIC = {
     f"{module.__name__}.{name}": value

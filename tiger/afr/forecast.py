@@ -2,7 +2,7 @@
 
 The age curve comes from the phases, and so from all the evidence. The level says how the last few
 months compare with it. The forecast is a gamma distribution, and the bound is its quantile.
-docs/learning.md gives the formulas and the back-tests that the constants come from.
+docs/studies/learning.md gives the formulas and the back-tests that the constants come from.
 """
 
 from typing import NamedTuple

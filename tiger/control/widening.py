@@ -19,7 +19,7 @@ _SERVICE_DAYS = 6 * DAYS_PER_YEAR
 """How long a disk is taken to serve, when weighing a saving against its IO."""
 _LEAST_DAYS = DAYS_PER_YEAR
 """The least that a saving is taken to last: old fleets serve on, and a stripe that is outgrown
-keeps most of its saving. docs/benchmarks.md tells how a year was chosen."""
+keeps most of its saving. docs/studies/benchmarks.md tells how a year was chosen."""
 _AFR_WANDER = 0.4
 """The standard deviation of a year's change in the logarithm of a fleet's outlook, as in
 Backblaze's logs."""

@@ -172,7 +172,7 @@ def load_system(name_or_path: str | Path) -> System:
     """Read the description of a storage system: its parts, their prices and how they fail.
 
     Args:
-        name_or_path: `spider1`, `dense-rack`, or a TOML file as docs/provisioning.md describes.
+        name_or_path: `spider1`, `dense-rack`, or a TOML file (docs/studies/provisioning.md).
 
     Example:
         >>> load_system("spider1").units

@@ -20,7 +20,7 @@ _SCORES = ("coverage", "pinball_loss", "reference_coverage", "reference_pinball_
 def backtest(
     db: str | Path, *, since: When = None, until: When = None, model: str | None = None
 ) -> Row:
-    """Score the planning AFRs by the failures that followed them, as docs/learning.md defines.
+    """Score the planning AFRs by the failures that followed: see docs/studies/learning.md.
 
     Args:
         db: A run's or a cluster's file or URL.

@@ -30,7 +30,7 @@ def replay(
         history: From `fleetlogs.read_history` or `fleetlogs.synthetic`.
         db: An SQLite file or a `postgresql://` URL to keep the run in. Unset, nothing is kept.
         config: The settings. Unset, those of the preset `paper`.
-        policy: `tiger`, or a rival from docs/policies.md.
+        policy: `tiger`, or a rival from docs/studies/policies.md.
         seed: One history, config and seed give one result.
         until: The last day to replay.
         resume: Go on with the run in `db`. Arguments that are left out are the stored ones.

@@ -14,7 +14,7 @@ ROUGH_ABOVE_UNAVAILABILITY = 0.01
 
 @dataclass(frozen=True)
 class ErasureSummary:
-    """The names are those of Greenan, Miller and Wylie, and docs/codes.md defines them."""
+    """The names are those of Greenan, Miller and Wylie, and docs/studies/codes.md defines them."""
 
     distance: int
     mel: list[tuple[int, ...]]

@@ -29,7 +29,7 @@ _LEAST_BYTES_PER_SECOND = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class LayoutResult:
-    """How one layout fares. docs/layouts.md defines each field."""
+    """How one layout fares. docs/studies/layouts.md defines each field."""
 
     disk_sets: float
     scatter_width: float

@@ -1,4 +1,4 @@
-"""A discrete-event simulator of data loss in racks of nodes of disks: see docs/simulate.md."""
+"""A discrete-event simulator of data loss in racks of disks: see docs/studies/simulate.md."""
 
 from tiger.durability.simulation.centre import DataCentre
 from tiger.durability.simulation.conditions import Conditions
