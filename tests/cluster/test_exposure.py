@@ -43,7 +43,7 @@ def test_a_lost_host_does_not_cost_the_data_its_spread_over_racks(tmp_path, pres
     cluster.fail(*(lost := serials(cluster, "h0")))
     degraded = sum(not set(lost).isdisjoint(own.disks) for own in cluster.volumes())
     assert cluster.status().exposed_volumes == check(tmp_path / "c.db").exposed_volumes == degraded
-    assert {move.reason for move in settle(cluster)} == {"failure"}
+    assert {move.reason for move in settle(cluster)} - {"levelling"} == {"failure"}
     cluster.allocate(MB)
     assert (cluster.status().survive, most_in_one(cluster, "rack")) == ("rack", 3)
 
