@@ -20,7 +20,7 @@ CapacityUnit = Literal["bytes", "sectors", "KB", "MB", "GB", "TB", "KiB", "MiB",
 class LogOptions(BaseModel):
     """How to read a log where the file cannot say, and which disks to keep.
 
-    Its keywords are the settings under `[logs]`, which docs/reference/logs.md lists.
+    Its keywords are the settings under `[logs]`, which docs/reference/settings.md lists.
 
     Example:
         >>> LogOptions(columns={"serial": "Asset tag"}, min_capacity_bytes="1TB").min_capacity_bytes

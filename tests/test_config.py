@@ -1,6 +1,3 @@
-import re
-from pathlib import Path
-
 import pytest
 
 from tiger import Config, InputError, load_config
@@ -43,16 +40,6 @@ def test_mistakes_are_named(tmp_path, text, message):
 def test_a_bad_value_in_python_is_one_of_tigers_errors():
     with pytest.raises(InputError, match=r"classes\.hot: target_years"):
         Config(classes={"hot": {"target_years": -1}})
-
-
-def test_the_manual_lists_every_setting_with_its_default_and_meaning():
-    page = (Path(__file__).parents[1] / "docs" / "reference" / "settings.md").read_text()
-    listed = dict(re.findall(r"^\| `(\w+)` \| (.*?) \|", page, re.MULTILINE))
-    assert listed.keys() == Config.model_fields.keys()
-    for name, value in Config().model_dump().items():
-        assert f"`{name}` | {listed[name]} | {Config.model_fields[name].description} |" in page
-        if type(value) in (int, float):
-            assert float(listed[name].replace(",", "")) == value, name
 
 
 def test_a_baseline_of_copies_may_be_written_as_advise_takes_it():

@@ -26,7 +26,8 @@ def test_the_commands_print_what_is_shown_and_bear_out_the_findings(tmp_path, mo
 
 
 def test_the_sample_log_can_be_read(tmp_path):
-    (tmp_path / "fleet.csv").write_text(re.findall(r"```csv\n(.*?)```", TEXT, re.DOTALL)[0])
+    page = PAGE.with_name("fleet.md").read_text(encoding="utf-8")
+    (tmp_path / "fleet.csv").write_text(re.findall(r"```csv\n(.*?)```", page, re.DOTALL)[0])
     days = list(read_history([tmp_path / "fleet.csv"]).days())
     assert [disk.rack for disk in days[0].deployed] == ["r1", "r2"]
     assert days[-1].failed == ("ZA1002",)

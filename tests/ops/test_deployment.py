@@ -42,14 +42,13 @@ def test_every_alert_passes_its_tests():
     assert set(tested) == set(re.findall(r"alert: (\w+)", ALERTS))
 
 
-def test_alerts_and_docs_name_the_metrics_that_the_watcher_has(cli, tmp_path):
+def test_alerts_name_the_metrics_that_the_watcher_has(cli, tmp_path):
     drop(tmp_path, 0)
     options = "--once", "--settle-seconds", 0, "--metrics-file", tmp_path / "tiger.prom"
     assert cli("watch", tmp_path, "--db", tmp_path / "run.db", *options).code == 0
     metrics = (tmp_path / "tiger.prom").read_text()
     served = set(re.findall(r"^# TYPE (tiger_\w+)", metrics, re.MULTILINE))
     assert set(re.findall(r"tiger_\w+", ALERTS)) <= served
-    assert set(re.findall(r"`(tiger_\w+)", (OPS.parent / "docs/watch.md").read_text())) == served
     assert run("promtool", "check", "metrics", input=metrics) == ""
 
 

@@ -233,7 +233,7 @@ def test_sata_read_as_scsi_is_mended_by_the_manuals_loop(snapshot, tmp_path):
     save(tmp_path / "dead", {"smartctl": {"messages": [{"string": "/dev/sdb failed"}]}})
     (tmp_path / "smartctl").write_text(FAKE_SMARTCTL)
     (tmp_path / "smartctl").chmod(0o700)
-    manual = (Path(__file__).parents[3] / "docs/reference/snapshots.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs/watch.md").read_text()
     loop = re.search(r"^smartctl --scan.*?disks.json$", manual, re.M | re.S)[0]
     path = {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
     subprocess.run(["sh", "-c", loop], cwd=tmp_path, env=path, check=False)
