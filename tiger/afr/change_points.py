@@ -8,9 +8,13 @@ import numpy as np
 from tiger.arrays import Floats
 
 _MIN_FAILURES = 10
+"""So many put a rate within about a third: the standard error of a Poisson count is its root."""
 _MIN_PHASE_BINS = 2
+"""The least that keeps a single bin, which one clump of failures can fill, from being a phase."""
 _MIN_RISE_BINS = 8
 _PENALTY_PER_LOG_BIN = 2.5
+"""The BIC gives 2, for a phase's start and rate. That splits 6% of simulated flat curves whose
+failures come in threes, and this splits 3%."""
 _KNOWN_POINT_SHARE = 0.4
 
 
