@@ -20,8 +20,9 @@ from tiger.errors import DirectoryError
 from tiger.reliability.assessment import Assumptions
 from tiger.reliability.codes import Scheme
 from tiger.reliability.constraints import Constraint
-from tiger.reliability.mttdl import bad_bits, critical_afr
-from tiger.reliability.topology import HOST
+from tiger.reliability.exposure import chunks_by_unit, units_spared
+from tiger.reliability.mttdl import bad_bits, critical_afr, mttdl
+from tiger.reliability.topology import DISK, HOST
 
 
 def save_picture(picture: Picture, db: str | Path, *, overwrite: bool = False) -> None:
@@ -94,10 +95,35 @@ def _write_disks(connection: sa.Connection, picture: Picture) -> None:
     connection.execute(schema.imported_disks.insert(), imported)
 
 
+def _crowding(audit: Audit) -> float:
+    """How many times riskier the most crowded volume is than with each chunk on its own device.
+
+    Queries take chunks to fail independently, so the pool's target is raised by this much.
+    """
+    pool, picture = audit.pool, audit.picture
+    whole = pool.members[(pool.members != NO_CHUNK).all(1)]
+    spared = units_spared(chunks_by_unit(whole, picture.topology.units[DISK]), pool.parities)
+    if (spared == pool.parities).all():
+        return 1.0
+    user_bytes, afr = max(pool.total_bytes // len(pool.members), 1), audit.site.afr
+    crowded_events = audit.assessment.placed_loss_events(
+        whole[[spared.argmin()]], np.array([user_bytes]), np.full(len(picture.disks), afr)
+    )
+    apart_years = mttdl(
+        Scheme(pool.k, pool.n),
+        afr,
+        audit.rebuild_hours,
+        exact=False,
+        sector_error_rate=audit.assumed.sector_error_rate,
+        fragment_bytes=user_bytes / pool.k,
+    )
+    return max(crowded_events * float(apart_years), 1.0)
+
+
 def _write_pool(connection: sa.Connection, audit: Audit, number: int) -> None:
     """A volume's MTTDL target is its even share of the risk that the pool may have."""
     pool, volumes = audit.pool, len(audit.pool.members)
-    target_years, tolerated_afr = volumes * 10.0**audit.assumed.nines, 0.0
+    target_years, tolerated_afr = volumes * 10.0**audit.assumed.nines * _crowding(audit), 0.0
     if pool.parities:
         bits = bad_bits(audit.assumed.sector_error_rate, pool.total_bytes / volumes / pool.k)
         code = Scheme(pool.k, pool.n)
