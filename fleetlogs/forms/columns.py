@@ -24,7 +24,7 @@ COLUMNS = {
         "failure failed fail is_failed has_failed failure_flag failures failure_count num_failures "
         "dead status status_label state outcome statut",
         "status",
-        "fail|dead|died|broken|defect|health|status|censor",
+        "fail|dead|died|broken|defect|health|status|censor|fault(?<!default)|^rma|rma$|reason",
     ),
     "event": Column("event event_type action type", "status"),
     "first_date": Column(
@@ -35,7 +35,7 @@ COLUMNS = {
     ),
     "last_date": Column(
         "last_date last_seen last_day end_date end removed removed_on removal_date date_removed "
-        "retire_date retired_on max_date",
+        "retire_date retired_on date_retired retirement_date max_date",
         "date",
         "last|remov|retire|decom|dispos",
     ),

@@ -65,10 +65,12 @@ def _refuse_unknown(table: Table, column: str, meanings: Mapping[str, str | None
     if column == "failed" and readings(without_time(words)[0]):
         remedy = table.request.mapping("failure_date", title)
         raise table.error(line, f"{title!r} holds dates, such as {words[0]!r:.40}; {remedy}")
-    # Most disks work, so the commonest word is not offered as a failure.
-    usual = cells.drop_nulls().mode().min() if len(meanings) > 1 or len(cells) > 1 else None
+    # Most disks work, so the commonest word is no failure. Of several others, any may be one.
+    usual = cells.mode().min() if len(cells) > 1 else None
+    others = [word for word in meanings if word != usual and meanings[word] in (None, "failed")]
+    guesses = dict.fromkeys(others, "failed" if len(others) == 1 else "MEANING")
     working = "in_service" if column == "event" else "not_failed"
-    lines = [f'statuses.{quoted(w[:200])} = "{working if w == usual else "failed"}"' for w in words]
+    lines = [f'statuses.{quoted(w[:200])} = "{guesses.get(w, working)}"' for w in words]
     what = "an event" if column == "event" else "a failure flag or a status"
     raise table.error(
         line,

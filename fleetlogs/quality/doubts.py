@@ -72,7 +72,8 @@ def _similar_models(models: list[str]) -> Doubt:
 
 
 def similar_names(deployed: pl.DataFrame) -> Doubt:
-    groups = [(c, names) for c in (*PLACES, "serial") for names in twins(deployed[c]).values()]
+    found = {c: twins(deployed[c], of_hosts=c == "host") for c in (*PLACES, "serial")}
+    groups = [(c, names) for c in found for names in found[c].values()]
     examples = [f"{c} {' and '.join(map(repr, names))}; spell them alike" for c, names in groups]
     return "similar_names", len(groups), examples
 

@@ -51,7 +51,7 @@ _CATALOGUE = {
     "open_end": ("doubtful", "disks in service until the log's latest date, which may be early"),
     "gaps": ("doubtful", "days between a disk's rows, which count as no service"),
     "unused_column": ("doubtful", "unused columns that may matter (logs.columns, ignore_columns)"),
-    "similar_names": ("doubtful", "names that differ only in case or spacing, yet count apart"),
+    "similar_names": ("doubtful", "spellings that may be of one name, yet count apart"),
     "status_conflict": ("doubtful", "disks whose status contradicts their dates, which won"),
     "hours_unclear": (
         "doubtful",

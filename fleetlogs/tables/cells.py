@@ -76,15 +76,17 @@ def constant(value: object, length: int, dtype: pl.DataType | type[pl.DataType])
     return pl.Series([value], dtype=dtype).new_from_index(0, length)
 
 
-def twins(names: pl.Series) -> dict[str, list[str]]:
-    """The names that differ only in case or spacing, in order of appearance, under the first."""
-    listed = names.drop_nulls().unique(maintain_order=True).to_frame("name")
-    key = (
-        pl.col("name")
-        .str.normalize("NFKC")
-        .str.to_lowercase()
-        .str.replace_all(r"\s", "")
-        .alias("key")
-    )
-    groups = listed.filter(key.is_duplicated()).group_by(key, maintain_order=True).agg("name")
+def twins(names: pl.Series, *, of_hosts: bool = False) -> dict[str, list[str]]:
+    """The names that differ only in case or spacing, in order of appearance, under the first.
+
+    Those of hosts may also differ in a port, or in having a domain.
+    """
+    listed = names.drop_nulls().unique(maintain_order=True)
+    keys = listed.str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s", "")
+    if of_hosts:
+        keys = keys.str.replace(r":\d{4,5}$", "")
+        undotted = keys.str.replace(r"\.[a-z].*", "")
+        keys = undotted.zip_with(undotted.is_in(keys.implode()), keys)
+    spellings = pl.DataFrame({"name": listed, "key": keys}).filter(keys.is_duplicated())
+    groups = spellings.group_by("key", maintain_order=True).agg("name")
     return {group[0]: group for group in groups["name"].to_list()}

@@ -113,6 +113,7 @@ def test_the_advice_for_tiger_is_what_a_cluster_does(plan, hosts, racks, preset)
     assert answer["schemes"][0]["flaws"] == []
     assert answer["assumptions"]["rebuilds_use_spare_parity"]
     assert "never bends" in " ".join(answer["remarks"])
+    assert ("add --preset field" in " ".join(answer["remarks"])) == (preset == "paper")
 
 
 @pytest.mark.parametrize(

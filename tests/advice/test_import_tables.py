@@ -153,3 +153,33 @@ def test_hosts_that_differ_in_case_are_one(imported, advised, tables):
 def test_a_stripe_may_have_several_chunks_on_one_disk(imported, tables):
     db = imported(*tables(DISKS, "set,scheme,disks\na,4+2,d0 d2 d4 d6 d0 d2\n"))
     assert len(query(db, "SELECT * FROM v_fragments WHERE serial = 'd0'")) == 2
+
+
+@pytest.mark.parametrize("disks", ["d0 d2 d4 d0 d2 d4", "d0 d2 d4 d6 d1 d1", "d0 d1 d2 d3 d4 d5"])
+def test_a_margin_agrees_with_the_advice_where_chunks_share_disks(
+    cli, imported, advised, tables, disks
+):
+    db = imported(*tables(DISKS, f"set,scheme,data,disks\na,4+2,2TB,{disks}\n"))
+    (volume,) = cli("volumes", "--db", db, "--json").json["volumes"]
+    risk = advised(db)["data"]["loss_events_per_year"]
+    assert volume["margin"] == pytest.approx(1e-4 / risk, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "exposed"),
+    [
+        ("n1", "N1.example.com", 1),
+        ("10.0.0.1:8080", "10.0.0.1:8081", 1),
+        ("n1.east", "n1.west", 0),
+        ("10.0.0.1", "10.0.0.2", 0),
+    ],
+)
+def test_a_port_or_a_domain_makes_no_other_host(imported, advised, tables, first, second, exposed):
+    disks = DISKS.replace("d0,h0", f"d0,{first}").replace("d1,h0", f"d1,{second}")
+    db = imported(*tables(disks, "set,scheme,disks\na,3+1,d0 d1 d2 d4\n"))
+    assert advised(db)["data"]["exposed_share"] == exposed
+
+
+def test_a_flag_of_failure_is_read_as_in_a_log(imported, advised, tables):
+    db = imported(*tables(with_column("Failed", "yes", "no"), SETS))
+    assert advised(db)["data"]["degraded_volumes"] == 1

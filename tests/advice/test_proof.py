@@ -252,3 +252,20 @@ def test_the_script_halts_at_any_command_that_fails(stored, advised, tmp_path):
     code, total = calls(0)
     assert (code, total) == (0, 9)
     assert [calls(number) for number in range(1, 10)] == [(1, number) for number in range(1, 10)]
+
+
+def test_a_plan_that_a_rack_would_destroy_is_not_called_safe(stored, advised):
+    db = stored(add_pool(report(12, 2, racks=3), "data", 1, 2, by="rack"))
+    (plan,) = advised(db, "--scheme", "8+3")["data"]["judged"]
+    assert "The loss of one rack could destroy data" in plan["verdict"]
+    assert "is safe" not in plan["verdict"]
+
+
+@pytest.mark.parametrize(("k", "down"), [(1, 0), (2, 0), (2, 1)])
+def test_a_min_size_that_would_stop_io_is_not_just_called_safer(stored, advised, k, down):
+    document = add_pool(report(4, 2), "data", k, 1, min_size=k)
+    document["osdmap"]["osds"][0]["up"] = 1 - down
+    pool = advised(stored(document))["data"]
+    (finding,) = (finding for finding in pool["findings"] if "is safer" in finding)
+    assert "would stop IO" in finding
+    assert pool["reason"].startswith("Before all else") == bool(down)

@@ -191,3 +191,20 @@ def test_each_command_that_reads_a_log_says_how_and_takes_readings(cli, tmp_path
         "Removed",
         "smart_5_raw",
     ]
+
+
+@pytest.mark.parametrize(("title", "mark"), [("RMA", "R-17"), ("Removal reason", "Bad sectors")])
+def test_a_column_that_tells_why_disks_left_is_a_warning(tmp_path, title, mark):
+    log = table(tmp_path, f"{TRACKER},{title}", lambda d: f"{date(d.last)},ok,{mark * d.failed}")
+    (warning,) = read(log).tables[0].warnings
+    settings = settings_in(warning)
+    settings |= settings_in(refusal(log, match=mark, **settings))
+    assert totals(read(log, **settings)) == TRUTH
+
+
+@pytest.mark.parametrize("words", [("", "Upgrade", "Noisy"), ("Active", "Loaned", "Failed")])
+def test_no_meaning_is_offered_for_a_word_that_may_have_any(tmp_path, words):
+    log = table(
+        tmp_path, TRACKER, lambda d: f"{date(d.last)},{words[2 if d.failed else d.last < END]}"
+    )
+    assert f'statuses."{words[1]}" = "MEANING"' in refusal(log, match="is not a failure flag")

@@ -59,7 +59,9 @@ def tiger_answer(hardware: Picture, config: Config, asked: Shapes) -> Row:
     others = [plan.judge(*other) for other in dict.fromkeys(asked) if other != shape]
     remarks = [
         f"This is what a Cluster gives new data under the preset {config.preset}: the cheapest "
-        f"scheme that meets its own target, which the baseline {config.baseline} sets.",
+        f"scheme that meets its own target, which the baseline {config.baseline} sets."
+        + " For real data, add --preset field."
+        * (not config.match_baseline_risk),
         "It differs from the advice for Ceph because Tiger lets a host hold several chunks of a "
         "stripe, rebuilds a lost host into the parities that it has to spare, where a CRUSH rule "
         "never bends, and is not held to --max-width or --nines.",

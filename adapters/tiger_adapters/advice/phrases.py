@@ -12,9 +12,11 @@ from tiger.reliability.topology import HOST, JOURNAL
 Row = dict[str, Any]
 
 _LEGEND = (
-    "Exposed is the share of a pool that the loss of one host would destroy. Heals says whether "
-    "a lost host can be rebuilt on the others. The room for a copy is counted for one pool at a "
-    "time. Tiger runs none of the commands. A script may be stopped after any line."
+    "All columns but Advice and Saves describe a pool as it is now. Exposed is the share of it "
+    "that the loss of one host would destroy. Heals says whether a lost host can be rebuilt on the "
+    "others. Loss in a year is the chance of losing any data, if missing chunks stay missing. The "
+    "room for a copy is counted for one pool at a time. Tiger runs none of the commands. A script "
+    "may be stopped after any line."
 )
 
 SYSTEMS = {"ceph": "Ceph", "minio": "MinIO", "tiger": "Tiger"}
@@ -44,7 +46,8 @@ def spread(level: str, per_unit: int) -> str:
 
 
 def counted(count: int, singular: str, plural: str = "") -> str:
-    return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
+    plural = plural or singular.removesuffix("s") + "s"
+    return f"{count:,} {singular if count == 1 else plural}"
 
 
 def unit(level: str) -> str:

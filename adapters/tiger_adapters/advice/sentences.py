@@ -147,6 +147,8 @@ def _risk(audit: Audit) -> str:
 
 def reason(advice: Advice, doubled: Advice, holds: bool) -> Iterator[str]:
     audit, change, refused = advice.audit, advice.change, advice.refused
+    if audit.volume_counts["degraded"]:
+        yield "Before all else, let the chunks that are down or missing come back or be rebuilt."
     if advice.kept_because:
         why = _KEPT[advice.kept_because if audit.pool.total_bytes else "too_small"]
         if advice.kept_because == "cheapest" and (audit.pool.fixed_sets or refused):
@@ -174,8 +176,6 @@ def reason(advice: Advice, doubled: Advice, holds: bool) -> Iterator[str]:
             f"{chance(stopgap.loss_events_per_year)}."
         )
         yield from _system_costs(stopgap)
-    if audit.volume_counts["degraded"]:
-        yield "Before all else, let the chunks that are down or missing come back or be rebuilt."
     if holds:
         yield "The advice holds at twice the AFR."
     else:
@@ -192,11 +192,17 @@ def verdict(change: Change) -> Iterator[str]:
         yield f"{phrases.layout(change.layout)} would not work: {change.objection}."
         return
     yield f"Your plan is {_outcome(change)}."
-    yield f"It is unsafe: {_flaws(audit, change.flaws)}." if change.flaws else "Its data is safe."
+    fatal = [v for v in change.gives_up if change.tolerances[v].data < 1]
+    if change.flaws:
+        yield f"It is unsafe: {_flaws(audit, change.flaws)}."
+    elif fatal:
+        yield f"The loss of one {fatal[0]} could destroy data, which the pool survives now."
+    else:
+        yield "Its data is safe."
     if change.tolerances[HOST].io < 1:
         yield "The loss of one host would stop its writes."
-    elif change.gives_up:
-        yield f"It stands the loss of {change.gives_up[0]}s less well than the pool does now."
+    if weaker := [level for level in change.gives_up if level not in fatal]:
+        yield f"It stands the loss of a {weaker[0]} less well than the pool does now."
     yield f"The pool's yearly chance of loss is {chance(audit.healed_loss_events_per_year)} now."
     yield from _costs(change)
 

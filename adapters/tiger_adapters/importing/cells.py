@@ -25,6 +25,7 @@ from fleetlogs.tables.statuses import meanings_in
 from fleetlogs.tables.table import Table
 from tiger.errors import InputError
 from tiger.reliability.codes import MAX_WIDTH, parse_code
+from tiger.reliability.topology import HOST
 
 DISK_COLUMNS = {
     "disk": Column(f"disk drive endpoint disks drives serials {LOG_COLUMNS['serial'].titles}"),
@@ -32,7 +33,7 @@ DISK_COLUMNS = {
     "datacenter": LOG_COLUMNS["datacenter"]._replace(titles="datacenter datacentre dc site zone"),
     "capacity": Column("capacity size disk_size drive_size user_capacity", "quantity"),
     "used": Column("used use%", "quantity", "^use|usage|util|fill|alloc"),
-    "state": LOG_COLUMNS["failed"]._replace(titles="state status"),
+    "state": LOG_COLUMNS["failed"]._replace(titles="state status failed is_failed dead"),
     "afr": Column("afr annual_failure_rate failure_rate", "quantity", "afr"),
 }
 STRIPE_COLUMNS = {
@@ -146,9 +147,9 @@ def _states(table: Table) -> pl.Series:
 
 
 def _names(table: Table, level: str) -> pl.Series:
-    """Names that differ only in case or spacing are one unit, which is the safe reading."""
+    """Spellings of one name are one unit, which is the safe reading."""
     cells = table.rows[level]
-    groups = twins(cells)
+    groups = twins(cells, of_hosts=level == HOST)
     for names in groups.values():
         listed = " and ".join(f"{name!r:.40}" for name in names)
         table.warn(

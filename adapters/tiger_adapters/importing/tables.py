@@ -82,8 +82,9 @@ def read_tables(
         f"The tables give no sizes of data, so every disk is taken as {FULL_RATIO:.0%} full.": (
             not knows_use and "data" not in of_stripes.header.titles
         ),
-        "Some disks have no host, so each of those counts as a host of its own.": any(
-            HOST not in disk.places for disk in disks
+        "Some disks have no host, so each of those counts as a host of its own, and a pool that "
+        "one host can destroy may be shown as safe. Fill in every row, also below merged cells.": (
+            any(HOST not in disk.places for disk in disks)
         ),
     }
     named = {DISK, HOST} | {level for disk in disks for level in disk.places}

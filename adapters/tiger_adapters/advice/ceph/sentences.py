@@ -18,8 +18,11 @@ def findings(audit: CephAudit) -> Iterator[str]:
     if audit.is_stretched:
         yield "It is stretched over sites: Ceph sets its copies, and allows it no erasure code."
     elif pool.min_size == pool.k < pool.n:
-        is_whole = not (audit.flaws or audit.volume_counts["degraded"])
-        why = ", but then the loss of one host or rack would stop IO" * is_whole
+        why = ", but then the loss of one host or rack would stop IO"
+        if audit.volume_counts["degraded"]:
+            why = ", but would stop IO wherever too many chunks are missing now"
+        elif "low_min_size" in audit.flaws:
+            why = ""
         yield (
             f"With min_size {pool.min_size} it takes writes when no redundancy is left; "
             f"{pool.k + 1} is safer{why}."
