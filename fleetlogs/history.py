@@ -4,16 +4,36 @@ import datetime
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import polars as pl
+from pydantic import PlainSerializer
 
 from fleetlogs.days import Deployment, FleetDay, Reading
-from fleetlogs.identity.guesses import Guesses
 from fleetlogs.quality.doubts import Doubt, doubts_about
 from fleetlogs.quality.findings import Finding, Findings
 from fleetlogs.readings import READING_SCHEMA
 from fleetlogs.tables.account import Account
+
+_Serials = Annotated[set[str], PlainSerializer(sorted, return_type=list[str])]
+"""Stored in order, so that the same log gives the same file."""
+
+
+@dataclass
+class Guesses:
+    """The disks whose first rows lacked a value. Each is `revised` once a later row states it."""
+
+    models: _Serials = field(default_factory=set)
+    capacities: _Serials = field(default_factory=set)
+    ages: _Serials = field(default_factory=set)
+    revised: _Serials = field(default_factory=set)
+
+    def open(self) -> set[str]:
+        return self.models | self.capacities | self.ages
+
+    def ever(self) -> set[str]:
+        """The disks that a shorter or a longer log may describe otherwise."""
+        return self.open() | self.revised
 
 
 @dataclass(eq=False, repr=False)

@@ -11,8 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from fleetlogs.errors import LogError
 from fleetlogs.events import EVENT_SCHEMA, in_order
-from fleetlogs.history import History
-from fleetlogs.identity.guesses import Guesses
+from fleetlogs.history import Guesses, History
 from fleetlogs.quality.findings import Finding
 from fleetlogs.readings import READING_SCHEMA
 from fleetlogs.tables.account import Account

@@ -12,8 +12,7 @@ from tempfile import SpooledTemporaryFile
 import polars as pl
 
 from fleetlogs.forms.columns import Form
-from fleetlogs.forms.failures import with_statuses
-from fleetlogs.forms.log_file import disk_rows, log_blocks, with_origin
+from fleetlogs.forms.log_file import disk_rows, log_blocks, with_origin, with_statuses
 from fleetlogs.identity.serials import with_unique_serials
 from fleetlogs.options import LogOptions
 from fleetlogs.quality.findings import Findings

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from fleetlogs.daily.hash_table import HashTable
 from fleetlogs.days import Deployment, Reading
-from fleetlogs.identity.guesses import Guesses
+from fleetlogs.history import Guesses
 from fleetlogs.tables.cells import with_series
 
 EPOCH_DAY = datetime.date(1970, 1, 1).toordinal()

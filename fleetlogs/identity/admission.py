@@ -13,9 +13,8 @@ import polars as pl
 
 from fleetlogs.events import in_order
 from fleetlogs.forms.columns import AGE_UNITS
-from fleetlogs.history import History
+from fleetlogs.history import Guesses, History
 from fleetlogs.identity.details import capacities_bytes, with_details
-from fleetlogs.identity.guesses import Guesses
 from fleetlogs.identity.models import CapacityBook, ModelNames, Witness
 from fleetlogs.options import LogOptions
 from fleetlogs.quality.findings import Findings

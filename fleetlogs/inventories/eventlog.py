@@ -12,7 +12,7 @@ import polars as pl
 from fleetlogs.days import Deployment
 from fleetlogs.events import in_order
 from fleetlogs.forms.columns import Form
-from fleetlogs.forms.failures import with_events
+from fleetlogs.forms.log_file import with_events
 from fleetlogs.history import History
 from fleetlogs.identity.admission import Admission
 from fleetlogs.identity.details import with_details

@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import polars as pl
 
 from fleetlogs.errors import LogError, quoted, setting
 from fleetlogs.events import events_of_lives
 from fleetlogs.forms.columns import Form
-from fleetlogs.forms.failures import with_statuses
+from fleetlogs.forms.log_file import with_statuses
 from fleetlogs.history import History
 from fleetlogs.identity.admission import Admission
 from fleetlogs.identity.details import with_details
 from fleetlogs.identity.serials import ids_are_slots, refuse_shared_serials
-from fleetlogs.inventories.ages import with_first_ages
 from fleetlogs.inventories.inventory import note_open_end, read_inventory, span_of
 from fleetlogs.options import LogOptions
 from fleetlogs.quality.findings import Findings
@@ -20,6 +20,14 @@ from fleetlogs.tables.sources import Source
 from fleetlogs.tables.table import Table
 
 _NEARLY_ALL = 0.9
+_TELLING_DAYS = 30
+"""In a shorter life, the two readings differ too little to be told apart."""
+_POWERED_SHARE = (0.8, 1.05)
+"""A disk that began new has been powered for about this share of its days."""
+_STRAY_SHARE = 0.05
+_NEW_SHARE = 0.2
+_SHORTER_SHARE = 0.75
+_STANDARD_ERRORS = 3
 
 
 def read_lifetimes(sources: Sequence[Source], options: LogOptions) -> History:
@@ -33,7 +41,7 @@ def read_lifetimes(sources: Sequence[Source], options: LogOptions) -> History:
     note_open_end(rows["serial"].filter(rows["last_date"].is_null()), last_date, options, findings)
     rows = rows.with_columns(pl.col("last_date").fill_null(last_date))
     lives = with_details(_one_at_a_time(rows, options, findings))
-    lives = with_first_ages(lives, options, findings).with_columns(date="first_date")
+    lives = _with_first_ages(lives, options, findings).with_columns(date="first_date")
     admission = Admission(options, findings)
     return History(
         events_of_lives(admission.admit(lives), last_date),
@@ -159,3 +167,47 @@ def _joined_intervals(rows: pl.DataFrame, are_slots: bool, findings: Findings) -
     rows = rows.with_columns(life=(~goes_on).cum_sum())
     rows = rows.with_columns(pl.col("last_date", "failed").max().over("life"))
     return rows.filter(pl.col("life").is_first_distinct())
+
+
+def _with_first_ages(lives: pl.DataFrame, options: LogOptions, findings: Findings) -> pl.DataFrame:
+    """With `age_days` as of `first_date`. A table may give those of each disk's last day."""
+    days = (pl.col("last_date") - pl.col("first_date")).dt.total_days()
+    as_of = options.hours_as_of or _as_of(lives.with_columns(days=days), findings)
+    if as_of == "first_date":
+        return lives
+    # One day is within the rounding: the last day may count or not.
+    first_age = pl.col("age_days") - days
+    return lives.with_columns(age_days=pl.when(first_age <= 1).then(0).otherwise(first_age))
+
+
+def _as_of(lives: pl.DataFrame, findings: Findings) -> str:
+    known = lives.drop_nulls("age_days")
+    telling = known.filter(pl.col("days") >= _TELLING_DAYS)
+    powered = pl.col("age_days") / pl.col("days")
+    # On its last day, no disk is younger than its time in service.
+    if not telling.height or _share(telling, powered < _POWERED_SHARE[0]) > _STRAY_SHARE:
+        return "first_date"
+    # One batch may be as old as the log is long by chance, but not its disks that left early.
+    shorter = telling.filter(pl.col("days") < _SHORTER_SHARE * pl.col("days").median())
+    began_new = _share(shorter if shorter.height else telling, powered.is_between(*_POWERED_SHARE))
+    is_last = began_new >= _NEW_SHARE or _age_follows_service(known)
+    detail = "{serial} is {age_days} days old, and served for {days}"
+    findings.add_rows("hours_at_end" if is_last else "hours_unclear", known, detail)
+    return "last_date" if is_last else "first_date"
+
+
+def _share(rows: pl.DataFrame, condition: pl.Expr) -> float:
+    return rows.filter(condition).height / max(rows.height, 1)
+
+
+def _age_follows_service(lives: pl.DataFrame) -> bool:
+    """Within a batch, whether each day of service adds nearer to one day of age than to none."""
+    measures = pl.col("days", "age_days")
+    batch = ("model", "first_date")
+    days, ages = lives.select(measures - measures.mean().over(batch)).to_numpy().T
+    spread, freedom = days @ days, lives.height - lives.n_unique(batch) - 1
+    if not spread or freedom < 1:
+        return False
+    slope = days @ ages / spread
+    error = np.sqrt(np.sum((ages - slope * days) ** 2) / freedom / spread)
+    return bool(slope - _STANDARD_ERRORS * error > 0.5)

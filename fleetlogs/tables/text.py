@@ -1,5 +1,6 @@
-"""Reads delimited text in blocks, so that memory does not grow with the file."""
+"""Reads delimited text of any encoding in blocks, so that memory does not grow with the file."""
 
+import codecs
 import csv
 import io
 from collections.abc import Iterator
@@ -10,21 +11,31 @@ import polars as pl
 from fleetlogs.errors import LogError
 from fleetlogs.tables import limits
 from fleetlogs.tables.columns import Header, Request
-from fleetlogs.tables.decoding import check_text, decode, text_blocks
 from fleetlogs.tables.sources import Source
 from fleetlogs.tables.table import Notes
 
 _SEPARATORS = ",;\t|"
 _CODE_PAGE = "it is not Unicode, so it was read as cp1252; if names look wrong, give --encoding"
+_BLOCK_BYTES = 16 * 2**20
+_SAMPLE_BYTES = 2**16
+_FALLBACK = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_MOST_LINES_IN_A_CELL = 1000
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
 
 
 def text_rows(
     source: Source, stream: IO[bytes], request: Request, notes: Notes
 ) -> Iterator[tuple[Header, pl.DataFrame]]:
     """The file's rows, a block at a time. The first is empty, for callers that want the header."""
-    blocks = text_blocks(source, stream, request.encoding)
+    blocks = _text_blocks(source, stream, request.encoding)
     block = next(blocks, b"")
-    check_text(block, source.name, 1)
+    _check_text(block, source.name, 1)
     header, separator, start = _find_header(block, source.name, request)
     yield header, pl.DataFrame(schema=_schema(header))
     line, rest = header.line + 1, block[start:]
@@ -32,7 +43,7 @@ def text_rows(
         try:
             rows, lines = _parse(rest, header, separator, source.name, line)
         except UnicodeDecodeError:
-            rest = decode(rest).encode()
+            rest = _decode(rest).encode()
             rows, lines = _parse(rest, header, separator, source.name, line)
             if any(rows[name].str.contains(r"[^\x00-\x7f]").any() for name in header.titles):
                 notes.warnings[_CODE_PAGE] = "code_page"
@@ -41,7 +52,7 @@ def text_rows(
         yield header, rows
         if not (rest := next(blocks, b"")):
             return
-        check_text(rest, source.name, line)
+        _check_text(rest, source.name, line)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -56,7 +67,7 @@ def _find_header(block: bytes, file: str, request: Request) -> tuple[Header, str
     stream = io.BytesIO(block)
     candidates: list[tuple[Header, str, int]] = []
     for number in range(1, limits.HEADER_LINES + 1):
-        text = decode(stream.readline()).strip("\r\n")
+        text = _decode(stream.readline()).strip("\r\n")
         for separator in [s for s in _SEPARATORS if s in text] or [","] * bool(text.strip()):
             header = request.match(number, _split(text, separator))
             candidates.append((header, separator, stream.tell()))
@@ -132,7 +143,7 @@ def _schema(header: Header) -> pl.Schema:
 def _check_ending(block: bytes, header: Header, separator: str, file: str, line: int) -> None:
     """An unfinished last line that is short of cells means a copy that was interrupted."""
     if not block.endswith(b"\n"):
-        text = decode(block[block.rfind(b"\n") + 1 :])
+        text = _decode(block[block.rfind(b"\n") + 1 :])
         cells = _split(text, separator)
         if (
             text.strip("\x1a \t")
@@ -140,3 +151,76 @@ def _check_ending(block: bytes, header: Header, separator: str, file: str, line:
             and len(cells) <= max(header.positions.values())
         ):
             raise LogError(f"{file}, line {line}: the file ends in mid-row; get a fresh copy")
+
+
+def _text_blocks(source: Source, stream: IO[bytes], given: str | None) -> Iterator[bytes]:
+    """Blocks of whole rows, in UTF-8 unless the file turns out not to be."""
+    sample = stream.read(_SAMPLE_BYTES)
+    encoding = _detect_encoding(sample, given)
+    stream.seek(len(codecs.BOM_UTF8) if sample.startswith(codecs.BOM_UTF8) else 0)
+    reader: IO[bytes] | IO[str] = stream
+    if encoding != "utf-8" or sample.count(b"\r") > sample.count(b"\n") + 1 or b"\n" not in sample:
+        reader = io.TextIOWrapper(stream, "latin-1" if encoding == "utf-8" else encoding)
+
+    def as_bytes(piece: bytes | str) -> bytes:
+        if isinstance(piece, bytes):
+            return piece
+        return piece.encode("latin-1" if encoding == "utf-8" else "utf-8")
+
+    size_bytes = 0
+    try:
+        while pieces := [as_bytes(piece) for piece in _whole_lines(reader, _BLOCK_BYTES) if piece]:
+            quotes = sum(piece.count(b'"') for piece in pieces if b'"' in piece)
+            while quotes % 2 and len(pieces) < _MOST_LINES_IN_A_CELL:
+                pieces.append(as_bytes(reader.readline(limits.LINE_BYTES + 1)))
+                quotes += pieces[-1].count(b'"')
+            size_bytes += sum(map(len, pieces))
+            source.check_unpacked(size_bytes)
+            yield b"".join(pieces)
+    except UnicodeError as error:
+        raise LogError(
+            f"{source.name}: not text in {encoding} ({error}); give the right --encoding"
+        ) from None
+
+
+def _check_text(block: bytes, file: str, first_line: int) -> None:
+    def refusal(offset: int, problem: str) -> LogError:
+        line = first_line + block.count(b"\n", 0, offset)
+        return LogError(f"{file}, line {line}: {problem}; give a CSV, Parquet, xlsx or zip file")
+
+    if (offset := block.find(b"\0")) >= 0:
+        raise refusal(offset, "this is binary data, not text")
+    start = 0
+    while len(block) - start > limits.LINE_BYTES:
+        end = block.rfind(b"\n", start, start + limits.LINE_BYTES + 1)
+        if end < 0:
+            raise refusal(start, f"the line is past the limit of {limits.LINE_BYTES:,} bytes")
+        start = end + 1
+
+
+def _decode(text: bytes) -> str:
+    """Bytes that are not UTF-8 are read as cp1252, so a stray one spoils only itself."""
+    return text.decode("utf-8", "surrogateescape").translate(_FALLBACK)
+
+
+def _detect_encoding(sample: bytes, given: str | None) -> str:
+    """What the file says of itself outranks the option, which is for files that cannot say."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if sample.startswith(mark):
+            return encoding
+    even, odd = sample[:200:2].count(0), sample[1:200:2].count(0)
+    if max(even, odd) > len(sample[:200]) // 4 > 4 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return given or "utf-8"
+
+
+def _whole_lines(reader: IO[bytes] | IO[str], size: int) -> list[bytes | str]:
+    """About `size` of the stream. A plain file gives it in one piece, which saves a copy."""
+    if not isinstance(reader, io.BufferedReader):
+        return [reader.read(size), reader.readline(limits.LINE_BYTES + 1)]
+    start = reader.tell()
+    size = min(size, reader.seek(0, io.SEEK_END) - start)
+    reader.seek(start + size)
+    size += len(reader.readline(limits.LINE_BYTES + 1))
+    reader.seek(start)
+    return [reader.read(size)]

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from fleetlogs import LogError
 from fleetlogs.daily import files
 from fleetlogs.forms import log_file
-from fleetlogs.tables import decoding, limits
+from fleetlogs.tables import limits
+from fleetlogs.tables import text as delimited
 from fleetlogs.tables.columns import Column, Request
 from fleetlogs.tables.dates import readings, settle, without_time
 from fleetlogs.tables.quantities import parse_capacity_bytes, parse_count, parse_flag
@@ -96,7 +97,7 @@ def test_blocks_and_the_spool_file_change_nothing(tmp_path, monkeypatch):
         line.replace(str(date(n % 14)), f"{date(n % 14):%m/%d/%Y}") for n, line in enumerate(rows)
     ]
     expected = days_of(write(tmp_path / "log.csv", DAILY, *rows))
-    monkeypatch.setattr(decoding, "_BLOCK_BYTES", 101)
+    monkeypatch.setattr(delimited, "_BLOCK_BYTES", 101)
     monkeypatch.setattr(log_file, "_BLOCK_ROWS", 5)
     monkeypatch.setattr(files, "_SPOOL_MEMORY_BYTES", 1)
     assert days_of(tmp_path / "log.csv") == expected

@@ -2,22 +2,37 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from tiger.advice.audit import SAFE_DISK_LOSSES
 from tiger.advice.layouts import Layout
+from tiger.advice.picture import Picture
 from tiger.advice.planning import VOLUMES_PER_DISK, Plan
+from tiger.arrays import Ints
 from tiger.reliability.topology import HOST
 from tiger_adapters.advice.ceph import rules, script
 from tiger_adapters.advice.ceph.crush import Crush, losses_to_try
-from tiger_adapters.advice.ceph.hardware import ROOT, report_for
 from tiger_adapters.advice.ceph.placement import place
 from tiger_adapters.importing.ceph.crushtool import CrushtoolError
+from tiger_adapters.importing.ceph.shapes import WEIGHT_ONE, Report
 
 _USUAL_PARITIES = 4
 _MOST_DRAWS = 1_000_000
 """Placement groups times chunks times hosts: the hashes of one run of crushtool."""
 _MOST_OSDS_TRIED = 5_000
 """crushtool takes minutes to compile a larger map."""
+ROOT = -1
+_TUNABLES = {
+    "choose_local_tries": 0,
+    "choose_local_fallback_tries": 0,
+    "choose_total_tries": 50,
+    "chooseleaf_descend_once": 1,
+    "chooseleaf_vary_r": 1,
+    "chooseleaf_stable": 1,
+}
+"""The profile `jewel`, which new clusters get."""
 
 
 class CephPlan(Plan):
@@ -80,3 +95,28 @@ class CephPlan(Plan):
             f"with a host out, {stuck:,} stay short" if stuck else "they leave a host that is out"
         )
         return placed.new_rule, f"{verdict}; {healing}"
+
+
+def report_for(hardware: Picture) -> Report:
+    """With the CRUSH map that Ceph would make for these hosts. A disk is the OSD of its number."""
+    topology, types = hardware.topology, ["osd", *hardware.topology.host_levels, "root"]
+    # Weights count only against each other, and their sum must keep within CRUSH's 32 bits.
+    shares = topology.room_bytes / topology.room_bytes.sum()
+    weights = np.ceil(shares * min(len(hardware.disks), 2**14) * WEIGHT_ONE)
+    buckets: list[dict[str, Any]] = []
+
+    def item(type_id: int, disks: Ints) -> dict[str, int]:
+        number = int(disks[0]) if type_id == 0 else ROOT - len(buckets)
+        if type_id:
+            bucket = {"id": number, "name": "", "type_id": type_id, "type_name": types[type_id]}
+            buckets.append(bucket)
+            units = topology.units[types[type_id - 1]][disks] if type_id > 1 else disks
+            inside = [item(type_id - 1, disks[units == unit]) for unit in np.unique(units)]
+            bucket |= {"alg": "straw2", "items": inside}
+        return {"id": number, "weight": int(weights[disks].sum())}
+
+    item(len(types) - 1, np.arange(len(weights)))
+    kinds = [{"type_id": number, "name": name} for number, name in enumerate(types)]
+    crushmap = {"types": kinds, "buckets": buckets, "rules": [], "tunables": _TUNABLES}
+    osds = [{"osd": osd, "up": True, "weight": 1} for osd in range(len(weights))]
+    return Report.model_validate({"crushmap": crushmap, "osdmap": {"osds": osds, "pools": []}})
