@@ -191,3 +191,15 @@ def test_ranges_may_be_padded_or_hexadecimal_but_not_vast_or_misspelled():
     for text in ("d{1..4}", "d{4...1}", "d{1...9999}{1...9999}"):
         with pytest.raises(InputError):
             expand(text)
+
+
+@pytest.mark.parametrize(("weight", "tib"), [("14.55000", 14.55), ("1.00000", 15)])
+def test_a_weight_corrects_a_rounded_size_only_where_they_agree(cli, tmp_path, weight, tib):
+    sizes = "15 TiB 4 TiB 4 TiB 1 MiB 9 GiB 11 TiB 26.00 1.00"
+    (tree := tmp_path / "tree.txt").write_text(
+        f"-1 {weight} - {sizes} - root default\n"
+        f"-3 {weight} - {sizes} - host a\n"
+        f"0 hdd {weight} 1.00000 {sizes} 90 up osd.0\n"
+    )
+    answer = cli("import", tree, "--db", tmp_path / "new.db", "--json").json
+    assert answer["capacity_bytes"] == pytest.approx(tib * 2**40)

@@ -183,3 +183,12 @@ def test_a_port_or_a_domain_makes_no_other_host(imported, advised, tables, first
 def test_a_flag_of_failure_is_read_as_in_a_log(imported, advised, tables):
     db = imported(*tables(with_column("Failed", "yes", "no"), SETS))
     assert advised(db)["data"]["degraded_volumes"] == 1
+
+
+def test_columns_of_data_and_parity_chunks_are_read_once_titled_as_told(
+    cli, imported, advised, tables, tmp_path
+):
+    sets = "set,data,parity,disks\na,3,EC:1,d0 d2 d4 d6\n"
+    assert "title it `k`" in cli("import", *tables(DISKS, sets), "--db", tmp_path / "new.db").err
+    db = imported(*tables(DISKS, sets.replace("data", "k")))
+    assert advised(db)["data"]["scheme"] == "3-of-4"

@@ -52,6 +52,7 @@ _LEAST_FILL = 1 / 500
 """A count of KiB or sectors that is taken for bytes fills no disk further than this."""
 _LEAST_BARE_BYTES = 10**6
 _MOST_BYTES = 10**18
+_MINIO_PARITY = re.compile(r"^ec\s*:", re.IGNORECASE)
 
 
 def typed_disks(table: Table) -> Table:
@@ -104,9 +105,9 @@ def _used_bytes(table: Table, capacities: pl.Series) -> pl.Series:
 
 def _ask_for_unit(table: Table, column: str, rows: pl.DataFrame) -> None:
     units = ", ".join(f"`{column}_{unit}`" for unit in ("tb", "gb", "kib", "bytes"))
-    share = " or `used_percent`" * (column == "used")
+    other = " or `used_percent`" if column == "used" else "; if it counts chunks, title it `k`"
     problem = f"{{{column}!r:.40}} has no unit, and is too little in bytes; title the column"
-    table.refuse(rows, f"{problem} with its unit: {units}{share}")
+    table.refuse(rows, f"{problem} with its unit: {units}{other}")
 
 
 def _afrs(table: Table) -> pl.Series:
@@ -167,8 +168,8 @@ def count(text: str, title: str) -> int:
 
 def shape(text: str, title: str, width: int) -> tuple[int, int]:
     """k and n of `12+4`, `12-of-16`, `3x`, or MinIO's `EC:4` on a stripe of `width` disks."""
-    if parities := re.fullmatch(r"ec\s*:\s*(\d+)", text.lower()):
-        return parity_shape(parities[1], title, width)
+    if _MINIO_PARITY.match(text):
+        return parity_shape(text, title, width)
     copies = re.fullmatch(r"(\d+)\s*(x|×|copies|replicas)", text.lower())
     if copies and count(copies[1], title):
         return 1, int(copies[1])
@@ -184,6 +185,6 @@ def shape(text: str, title: str, width: int) -> tuple[int, int]:
 
 
 def parity_shape(text: str, title: str, width: int) -> tuple[int, int]:
-    if not (parities := count(text, title)) < width <= MAX_WIDTH:
+    if not (parities := count(_MINIO_PARITY.sub("", text), title)) < width <= MAX_WIDTH:
         raise InputError(f"{title}: {width} disks cannot be a stripe with {parities} parities")
     return width - parities, width

@@ -1,6 +1,7 @@
 """Turns `ceph osd df tree`, as text or JSON, into hardware with no pools."""
 
 import datetime
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -19,6 +20,8 @@ _NUMBER = r"\d{1,9}(?:\.\d+)?"
 _SIZE = rf"({_NUMBER}) ?([kKMGTP]?)i?B?"
 _OSD = re.compile(rf"\W*(\d+) (?:(\S+) )??({_NUMBER}) {_NUMBER} {_SIZE} {_SIZE} .* (osd\.\d+)")
 _BUCKET = re.compile(rf"\W*(-\d+) ({_NUMBER}) - .* (\S+) (\S+)")
+_SIZE_ROUNDING = 0.05
+"""A size is printed with as few as two digits. A weight that agrees with it is more exact."""
 _WEIGHT_ROUNDING = 0.005
 """What is left of a bucket's printed weight once those of all its OSDs are taken off."""
 
@@ -88,8 +91,9 @@ def _text_nodes(text: str, file: str) -> Iterator[dict[str, Any]]:
         row = " ".join(line[:1000].split())
         if osd := _OSD.fullmatch(row):
             node = {"id": int(osd[1]), "name": osd[8], "type": "osd", "device_class": osd[2] or ""}
-            node |= {"crush_weight": osd[3], "kb": _kb(osd[4], osd[5])}
-            node |= {"kb_used": _kb(osd[6], osd[7])}
+            kb, weight_kb = _kb(osd[4], osd[5]), _kb(osd[3], "T")
+            kb = weight_kb if math.isclose(kb, weight_kb, rel_tol=_SIZE_ROUNDING) else kb
+            node |= {"crush_weight": osd[3], "kb": kb, "kb_used": _kb(osd[6], osd[7])}
             for bucket in open_buckets:
                 bucket["weight"] -= float(osd[3])
         elif found := _BUCKET.fullmatch(row):
