@@ -51,24 +51,35 @@ PRESETS: dict[str, dict[str, Any]] = {
         "sector_error_rate": 1e-15,
         "spare_parities": "auto",
         "block_bytes": 4096,
+        "smart": True,
     },
     "strict": {"repair_grows_with_k": True},
 }
 
 
-_WIDEST_K = 30
+WIDEST_K = 30
 """As in the Tiger and PACEMAKER papers."""
-_FORMER_SCHEMES = tuple(f"{k}-of-{k + 3}" for k in range(6, _WIDEST_K + 1))
-_FORMER_DEFAULTS: dict[str, dict[str, Any]] = {
-    "paper": {"schemes": _FORMER_SCHEMES},
-    "strict": {"schemes": _FORMER_SCHEMES, "near_risk_margin": 0.02, "min_widening_gain": 0.0185},
+_MAX_K = 80
+"""With three numbers of parities, that keeps the list of schemes within its limit."""
+_FORMER_SCHEMES = tuple(f"{k}-of-{k + 3}" for k in range(6, WIDEST_K + 1))
+_FORMER: dict[str, list[Any]] = {"headroom": [0.11], "min_widening_gain": [0.014]}
+_FORMER_DEFAULTS: dict[str, dict[str, list[Any]]] = {
+    "paper": _FORMER | {"schemes": [_FORMER_SCHEMES]},
+    "field": _FORMER,
+    "strict": _FORMER
+    | {
+        "schemes": [_FORMER_SCHEMES],
+        "near_risk_margin": [0.02],
+        "min_widening_gain": [0.014, 0.0185],
+    },
 }
 """What earlier releases stored for a setting that was left out. It grows as defaults change."""
 
 
-def _schemes_like(baseline: Code, one_more_parity: object) -> tuple[str, ...]:
-    parities = range(baseline.parities, baseline.parities + 1 + bool(one_more_parity))
-    widths = range(baseline.k, max(baseline.k, _WIDEST_K) + 1)
+def _schemes_like(baseline: Code, matches_risk: object, widest_k: int) -> tuple[str, ...]:
+    extra = bool(matches_risk) * (1 + (widest_k > WIDEST_K))
+    parities = range(baseline.parities, baseline.parities + extra + 1)
+    widths = range(baseline.k, max(baseline.k, min(widest_k, _MAX_K)) + 1)
     return tuple(f"{k}-of-{k + m}" for m in parities for k in widths if k + m <= MAX_WIDTH)
 
 
@@ -147,7 +158,7 @@ class Config(_Settings):
     )
     match_baseline_risk: bool = Field(
         default=False,
-        description="Allow no more losses for each byte than the baseline has on the same disks.",
+        description="Allow no more losses for each byte than the baseline has on the fleet.",
     )
     survive: Literal["auto", "disk", "host", "rack", "datacenter"] = Field(
         default="auto",
@@ -162,7 +173,15 @@ class Config(_Settings):
     schemes: CodeNames = Field(
         default=_FORMER_SCHEMES,
         description="The codes to choose from, besides the baseline. Unset, k runs from the "
-        "baseline's to 30, with its parities, and under `match_baseline_risk` also one more.",
+        "baseline's to `max_data_chunks`, with its parities, and under `match_baseline_risk` also "
+        "one more.",
+    )
+    max_data_chunks: int = Field(
+        default=WIDEST_K,
+        ge=1,
+        le=_MAX_K,
+        description="The largest k where `schemes` is unset. Above 30, `match_baseline_risk` also "
+        "offers a second extra parity.",
     )
     extra_parities: int = Field(
         default=1,
@@ -216,6 +235,10 @@ class Config(_Settings):
         ge=0.5,
         description="One-sided confidence of the bound that is the planning AFR.",
     )
+    smart: bool = Field(
+        default=False,
+        description="Give each disk its own AFR from its SMART readings, where there are any.",
+    )
     exclude_dates: tuple[DateRange, ...] = Field(
         default=(), description="Pairs of first and last date that the learner ignores."
     )
@@ -246,7 +269,7 @@ class Config(_Settings):
         description="How long a cluster waits for a disk that is down before it rebuilds.",
     )
     headroom: Fraction = Field(
-        default=0.11,
+        default=0.08,
         description="The rise in AFRs that a new or moved volume must be able to bear.",
     )
     near_risk_margin: Fraction = Field(
@@ -254,10 +277,9 @@ class Config(_Settings):
         description="A volume that could not bear this rise is moved early, within the IO cap.",
     )
     min_widening_gain: Fraction = Field(
-        default=0.014,
+        default=0.03,
         gt=0,
-        description="The share of a volume's raw bytes that widening it must save. Where the "
-        "saving may not last, it must save up to six times as much.",
+        description="The share of a volume's raw bytes that widening it must save.",
     )
 
     classes: dict[str, DataClass] = Field(
@@ -280,9 +302,13 @@ class Config(_Settings):
         values = PRESETS.get(preset, {}) | values | {"preset": preset}
         if isinstance(values.get("survive"), str):
             values["survive"] = values["survive"].lower()
-        with suppress(InputError):  # The field itself reports a baseline that is no code.
+        with suppress(ValueError, TypeError, InputError):  # The fields report what is wrong.
             baseline = parse_code(str(values.get("baseline", cls.model_fields["baseline"].default)))
-            values.setdefault("schemes", _schemes_like(baseline, values.get("match_baseline_risk")))
+            widest_k, matches = (
+                values.get("max_data_chunks", WIDEST_K),
+                values.get("match_baseline_risk"),
+            )
+            values.setdefault("schemes", _schemes_like(baseline, matches, int(widest_k)))
         return values
 
     @model_validator(mode="after")
@@ -312,9 +338,9 @@ def keep_former_defaults(asked: Config, stored: Config) -> Config:
         return asked
     today = Config(preset=asked.preset, baseline=asked.baseline)
     kept = {
-        name: former
+        name: getattr(stored, name)
         for name, former in _FORMER_DEFAULTS.get(stored.preset, {}).items()
-        if getattr(stored, name) == former and getattr(asked, name) == getattr(today, name)
+        if getattr(stored, name) in former and getattr(asked, name) == getattr(today, name)
     }
     return asked.model_copy(update=kept)
 

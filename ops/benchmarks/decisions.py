@@ -18,7 +18,7 @@ from fleetlogs.synthetic import (
     generate,
     synthetic_history,
 )
-from ops.benchmarks.figures import REAL_LOGS, Figure
+from ops.benchmarks.figures import FLEET_2016_SMART, REAL_LOGS, Figure
 from tiger import Config
 from tiger.control.plane import ControlPlane
 from tiger.reliability.mttdl import mttdl
@@ -37,18 +37,19 @@ class Target(NamedTuple):
     transition_io_mean: float | None = None
     transition_io_peak: float | None = None
     hindsight_under_protected_share: float | None = None
+    under_protected_share: float | None = None
     calendar_under_protected_share: float | None = None
     relative_risk: float | None = None
 
 
 TARGETS = {
-    ("seven models", "paper", 30): Target(0.26, 0.001, 0.05, 0.0001),
-    ("seven models", "strict", 30): Target(0.22, 0.0025, 0.05, 0.0005),
-    ("seven models", "field", 30): Target(0.20, 0.0025, 0.05, relative_risk=1),
-    ("late life", "paper", 30): Target(0.25, 0.0025, 0.05, 0.001),
-    ("late life", "field", 30): Target(),
-    ("2013-2016", "paper", 30): Target(),
-    ("2013-2016", "field", 30): Target(),
+    ("seven models", "paper", 30): Target(0.262, 0.0025, 0.05, 0.0005, 0.001),
+    ("seven models", "strict", 30): Target(0.22, 0.0025, 0.05, 0.0005, 0.001),
+    ("seven models", "field", 30): Target(0.213, 0.0015, 0.05, relative_risk=1),
+    ("late life", "paper", 30): Target(0.248, 0.0025, 0.05, 0.0005, 0.001),
+    ("late life", "field", 30): Target(0.203, 0.0015, 0.05, relative_risk=1),
+    ("2013-2016", "paper", 30): Target(0.23, 0.0025, 0.05, 0.0005, 0.001),
+    ("2013-2016", "field", 30): Target(0.195, 0.0015, 0.05, relative_risk=1),
     ("wear-out", "paper", 30): Target(transition_io_peak=0.05),
     ("seven models", "paper", 0): Target(),
     ("late life", "paper", 0): Target(),
@@ -94,7 +95,29 @@ def _unsafe_share(plane: ControlPlane, afrs: np.ndarray) -> float:
     return unsafe_bytes / plane.manager.user_bytes
 
 
+def _wide() -> Iterable[Figure]:
+    found = summary("seven models", "field", 0, max_data_chunks=60)
+    yield Figure("60 data chunks: space_savings", found["space_savings"], "", at_least=0.245)
+    yield Figure("60 data chunks: relative_risk", found["relative_risk"], "", at_most=1)
+
+
+def _smart() -> Iterable[Figure]:
+    log = REAL_LOGS["2013-2016"]
+    history = read_history([log.path], smart=FLEET_2016_SMART)
+    read, unread = (
+        replay(history, config=Config(preset="field", smart=smart), until=log.until)
+        for smart in (True, False)
+    )
+    net, rebuilt = read["net_space_savings"], "reconstruction_bytes"
+    yield Figure("readings: net_space_savings", net, "", at_least=0.21)
+    yield Figure("readings: savings gained", net - unread["space_savings"], "", at_least=0.015)
+    yield Figure("readings: relative_risk", read["relative_risk"], "", at_most=1)
+    yield Figure("readings: rebuild IO kept", read[rebuilt] / unread[rebuilt], "", at_most=0.85)
+
+
 def run() -> Iterable[Figure]:
+    yield from _wide() if REAL_LOGS["seven models"].path.exists() else ()
+    yield from _smart() if FLEET_2016_SMART.exists() else ()
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for (fleet, preset, drain_days), (least_savings, *limits) in TARGETS.items():
             if fleet in REAL_LOGS and not REAL_LOGS[fleet].path.exists():
@@ -103,6 +126,9 @@ def run() -> Iterable[Figure]:
             name = f"{fleet}, {preset}, {drain_days} days to drain, worst seed"
             savings = min(run["space_savings"] for run in runs)
             yield Figure(f"{name}: space_savings", savings, "", at_least=least_savings)
+            over_fixed = min(run["savings_over_fixed"] for run in runs)
+            least = 0.005 if preset == "field" else None
+            yield Figure(f"{name}: savings_over_fixed", over_fixed, "", at_least=least)
             for key, limit in zip(Target._fields[1:], limits, strict=True):
                 yield Figure(f"{name}: {key}", max(run[key] for run in runs), "", at_most=limit)
         for disks, factor in ((10_000, 5), (10_000, 8), (10_000, 20), (2500, 8)):

@@ -15,6 +15,7 @@ TIGER = (sys.executable, "-c", "from tiger_adapters.cli.app import main; main()"
 _DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 SEVEN_MODELS = _DATA / "backblaze-7models-2013-2019.csv.gz"
 FLEET_2016 = _DATA / "backblaze-fleet-2013-2016.csv.gz"
+FLEET_2016_SMART = _DATA / "backblaze-smart-2014-2016.csv.gz"
 LATE_LIFE = _DATA / "backblaze-late-life-2013-2025.csv.gz"
 """Real logs, which are not part of the project. A figure that needs an absent one is left out."""
 

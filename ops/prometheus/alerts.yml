@@ -44,8 +44,9 @@ groups:
           description: See `tiger volumes --by host` and `tiger whatif --fail-host`.
 
       # The other presets are riskier than the baseline by design, so there it is no news.
+      # Even the baseline's own stripes lie by chance on disks a little worse than the mean.
       - alert: TigerRiskAboveBaseline
-        expr: tiger_relative_risk_ratio > 1 and tiger_match_baseline_risk == 1
+        expr: tiger_relative_risk_ratio > 1.25 and tiger_match_baseline_risk == 1
         for: 1h
         labels: { severity: warning }
         annotations:

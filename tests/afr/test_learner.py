@@ -229,7 +229,7 @@ def test_a_bulk_retirement_widens_the_bound_by_steps_and_an_outage_does_not():
     )
     assert retired[0, 225] > 1.2 * missing[0, 225]
     assert (retired[0, 200:] <= 1.021 * retired[0, 199:-1]).all()
-    assert (retired[0, 200:] <= retired[1, 199:-1]).all()
+    assert (retired[0] <= retired[1]).all()
 
 
 @pytest.mark.parametrize(("disks", "afr"), [(30, 0.02), (300, 0.005), (300, 0.05)])

@@ -133,8 +133,9 @@ def test_rise_on_every_disk_restripes_past_the_cap_and_says_so():
 
 
 def test_near_risk_and_widening_keep_to_the_cap_and_then_settle():
-    scene = Scene([0.02] * 300)
-    for afr, scheme in ((0.035, "24-of-27"), (0.01, "30-of-33")):
+    scene = Scene([0.02] * 300, min_widening_gain=0.014)
+    # The reconstruction limit is 6 × 16%, and with 8% of headroom 25 × 3.5% is the last within it.
+    for afr, scheme in ((0.035, "25-of-28"), (0.01, "30-of-33")):
         scene.set_afrs(range(300), afr)
         for _ in range(60):
             moves = scene.day()

@@ -94,9 +94,15 @@ def test_under_field_a_volumes_target_is_what_the_baseline_would_give(cli, tmp_p
     replay(racked(), db, config=Config(preset="field", fullness=0.7), until=date(40))
     volumes = queries.volumes(db, limit=None)["volumes"]
     assert {own["scheme"] for own in volumes} != {"6-of-9"}
-    for own in volumes:
-        k, baseline = int(own["scheme"].split("-")[0]), mttdl("6+3", own["mean_afr"], 24, **sectors)
-        assert own["target_years"] == pytest.approx(baseline * 6 / k) and own["margin"] >= 1
+    [(fleet_afr,)] = query(db, "SELECT fleet_afr FROM days ORDER BY day DESC LIMIT 1")
+    [(mean_afr,)] = query(db, "SELECT sum(afr * capacity_bytes) / sum(capacity_bytes) FROM v_disks")
+    assert 0 < fleet_afr <= mean_afr * 1.08 ** (4 / 3)
+    for volume in volumes:
+        k = int(volume["scheme"].split("-")[0])
+        if k > 9:  # The baseline and 9-of-13, the nearest cheaper, go by their own disks.
+            baseline = mttdl("6+3", fleet_afr, 24, **sectors)
+            assert volume["target_years"] == pytest.approx(baseline * 6 / k)
+        assert volume["margin"] >= 1
     assert "tolerates any" in cli("explain", "--db", db, "--volume", 0).out
     cli("report", "--db", db, "-o", page := tmp_path / "page.html")
     assert "no more losses for each byte than the baseline" in page.read_text()

@@ -48,7 +48,7 @@ def run(history, db=None, **settings):
         ({}, {"schemes": ["6+3"]}, "schemes", {"schemes": ["12+3"]}),
         ({}, {"transition_io_cap": 1e-6}, "io_cap", {"transition_io_cap": 0.05}),
         (
-            {},
+            {"afr": 0.014},
             {"schemes": ["30+3"], "headroom": 0.99},
             "headroom",
             {"headroom": 0.02},

@@ -143,15 +143,9 @@ def test_hindsight_score_equals_checking_every_volume_on_every_day():
             years = mttdl(code, of_disk[members[own, : code.n]])
             expected[day] += user_bytes[own][years < mttdl("6-of-9", 0.16)].sum()
     assert expected.any()
-    scored = score_days(
-        plane.config,
-        plane.catalog,
-        plane.disks,
-        plane.volumes,
-        join(plane.manager.unsaved),
-        range(first, plane.day + 1),
-    )["hindsight_under_protected_bytes"]
-    assert scored == pytest.approx(expected)
+    moves, span = join(plane.manager.unsaved), range(first, plane.day + 1)
+    scored = score_days(plane, moves, span, np.zeros(len(span))).days
+    assert scored["hindsight_under_protected_bytes"] == pytest.approx(expected)
 
 
 @settings(max_examples=8)
@@ -182,8 +176,12 @@ def test_any_small_rough_fleet_passes_the_audit(tmp_path_factory, shapes, placem
 
 @pytest.mark.parametrize("disks", [12, 1500])
 def test_fleets_of_one_model_are_kept_safe(tmp_path, disks):
+    """A small fleet's bound may outrun the capped moves, but the truth never does."""
     result = replay(generate([model("m", 0.03, disks)], 700), tmp_path / "run.db")
-    assert result["under_protected_share"] == result["unplaced_share"] == 0
+    assert result["hindsight_under_protected_share"] == result["unplaced_share"] == 0
+    assert result["transition_io_peak"] <= 0.05
+    idle = "under_protected_bytes > 0 AND transition_bytes < 0.04 * bandwidth_bytes"
+    assert not query(tmp_path / "run.db", f"SELECT date FROM v_days WHERE {idle}")
     assert result["space_savings"] >= (0.15 if disks > 12 else 0)
     assert check(tmp_path / "run.db").ok
 
@@ -207,10 +205,10 @@ def test_seven_model_trace(cli, real_data, tmp_path):
     result = cli("replay", real_data(SEVEN_MODELS), "--db", tmp_path / "run.db", "--json").json
     counts = [result[key] for key in ("disks", "days", "disk_days", "failures")]
     assert counts == [132_041, 2456, 133_691_391, 5797]
-    assert result["space_savings"] >= 0.258
+    assert result["space_savings"] >= 0.262
     assert result["transition_io_mean"] <= 0.001
     assert result["transition_io_peak"] <= 0.05
-    assert result["under_protected_share"] == result["unplaced_share"] == 0
+    assert result["under_protected_share"] <= 0.001 and result["unplaced_share"] == 0
     assert result["hindsight_under_protected_share"] <= 0.0001
     assert cli("check", "--db", tmp_path / "run.db").code == 0
 

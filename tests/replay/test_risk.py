@@ -74,16 +74,14 @@ def afrs_by_day(run, by_age):
 
 
 def test_loss_events_are_the_sum_of_one_over_mttdl(run):
-    own, baseline = [], []
+    own = []
     for afrs, sizes in afrs_by_day(run, by_age=True):
         for size in np.unique(sizes):
             rows, sectors = afrs[sizes == size], SECTORS | {"fragment_bytes": size / 12}
             own += list(1 / mttdl(Scheme(12, 15), rows, **sectors))
-            equal = rows.mean(1, keepdims=True).repeat(9, 1)
-            baseline += list(2 / mttdl(Scheme(6, 9), equal, **sectors))
-    summary, own, baseline = run[2], math.fsum(own) / DAYS, math.fsum(baseline) / DAYS
+    summary, own = run[2], math.fsum(own) / DAYS
     assert summary["loss_events_per_year"] == pytest.approx(own, rel=1e-6)
-    assert summary["baseline_loss_events_per_year"] == pytest.approx(baseline, rel=1e-6)
+    baseline = replay(run[0], config=CONFIG, policy="static")["baseline_loss_events_per_year"]
     assert summary["relative_risk"] == pytest.approx(own / baseline, rel=1e-5)
     assert queries.savings(run[3])["total"]["relative_risk"] == summary["relative_risk"]
 

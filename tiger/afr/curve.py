@@ -47,13 +47,18 @@ class Curve:
     """The planning AFR for each bin of age, before any floor."""
     floor_afr: float = 0.0
     floor_outlook: float = 0.0
-    """During a sudden rise, the least planning AFR and the least outlook at any age."""
-    outlook_factor: float = 1.0
-    """How far the outlook lies above `by_age`."""
+    floor_estimate: float = 0.0
+    """During a sudden rise, the least planning AFR, outlook and estimate at any age."""
+    margin: float = 1.0
+    """How many times the estimate `by_age` is."""
 
     @property
     def planning(self) -> Floats:
         return np.maximum(self.by_age, self.floor_afr)
+
+    @property
+    def estimate(self) -> Floats:
+        return np.maximum(self.by_age / self.margin, self.floor_estimate)
 
     @property
     def change_points(self) -> tuple[int, ...]:

@@ -71,7 +71,7 @@ def count_evidence(
     failures = np.zeros((models, MAX_AGE_DAYS))
     changes = np.zeros((models, MAX_AGE_DAYS + 1))
     very_old_days = np.zeros(models)
-    for first, last in _included(last_day, excluded):
+    for first, last in included_days(last_day, excluded):
         start = np.maximum(spans.first_day, first) - spans.birth_day
         end = np.minimum(spans.last_day, last) + 1 - spans.birth_day
         weight = np.where(end > start, spans.weight, 0)
@@ -96,7 +96,7 @@ def count_recent_evidence(
     """Evidence by bin of age, in which a day that is n days before `last_day` weighs fading**n."""
     failures, disk_days = np.zeros((2, models, BINS))
     weights = fading ** np.arange(last_day - spans.first_day.min(initial=last_day) + 2)
-    for first, last in _included(last_day, excluded):
+    for first, last in included_days(last_day, excluded):
         start, end = np.maximum(spans.first_day, first), np.minimum(spans.last_day, last)
         lives = (spans.model, spans.birth_day, start, end, spans.weight)
         _add_faded_days(*lives, last_day, weights / (1 - fading), disk_days)
@@ -129,7 +129,7 @@ def _add_faded_days(
             first = last + 1
 
 
-def _included(
+def included_days(
     last_day: int, excluded: Iterable[tuple[datetime.date, datetime.date]]
 ) -> list[tuple[int, int]]:
     ranges, first = [], 0

@@ -7,19 +7,20 @@ import numpy as np
 from tiger.afr import forecast, publishing
 from tiger.afr.bounds import PRIOR_DISPERSION, estimate_dispersion
 from tiger.afr.change_points import find_change_points
-from tiger.afr.curve import RUNG, Curve, describe_phases, round_up
+from tiger.afr.curve import RUNG, Curve, describe_phases
 from tiger.afr.evidence import (
     BIN_DAYS,
     BINS,
     Evidence,
     Spans,
+    age_bin,
     count_evidence,
     count_recent_evidence,
 )
 from tiger.afr.prior import lent_evidence, with_prior
 from tiger.afr.sightings import Sightings, past_days
 from tiger.afr.surge import DISK_DAYS, EXPECTED, FAILURES, MEMORY_DAYS, surge_floors
-from tiger.arrays import Flags, Floats, Ints
+from tiger.arrays import Flags, Floats, Ids, Ints, kernel
 from tiger.config import Config
 from tiger.errors import InputError
 from tiger.units import DAYS_PER_YEAR
@@ -40,8 +41,9 @@ _BLANK = Curve(0, "", (), PRIOR_DISPERSION, 0.0, np.zeros(BINS))
 class Learner:
     """Knows the log only up to the last day it was shown.
 
-    `planning[model, age_days // BIN_DAYS]` judges whether data is safe now. `outlook`, never
-    lower, is the worst that is expected soon: it guides placement and moves that can wait.
+    `planning[model, age_days // BIN_DAYS]` is the bound that judges whether data is safe now.
+    `outlook` is the same a little older, which guides placement and the moves that can wait.
+    `estimate` is the AFR to expect, which judges costs, and whether a move cannot wait.
     """
 
     def __init__(self, config: Config) -> None:
@@ -56,7 +58,7 @@ class Learner:
         self.evidence = Evidence(*np.zeros((2, 0, BINS)))
         self.recent = Evidence(*np.zeros((2, 0, BINS)))
         """The evidence as the level remembers it, fading by the day."""
-        self.planning, self.outlook, self._by_age = np.zeros((3, 0, BINS))
+        self.estimate, self.planning, self.outlook, self._by_age = np.zeros((4, 0, BINS))
         self._ages = forecast.AgeCurves(*np.zeros((5, 0, BINS)))
         self._review_at = np.zeros((0, 2))
         """The failures and the disk-days past which a curve is reviewed at once."""
@@ -78,6 +80,7 @@ class Learner:
         self.evidence = Evidence(*grown(self.evidence.failures, self.evidence.disk_days))
         self.recent = Evidence(*grown(self.recent.failures, self.recent.disk_days))
         self.planning, self.outlook, self._by_age = grown(self.planning, self.outlook, self._by_age)
+        [self.estimate] = grown(self.estimate)
         self._ages = forecast.AgeCurves(*grown(*self._ages))
         self._review_at, self._last_days = grown(self._review_at, self._last_days)
         self.curves += [_BLANK] * (len(names) - first)
@@ -102,6 +105,10 @@ class Learner:
         self._reconsider(day, today, in_service, by_model)
         by_model[:, PLANNING] = self._mean_planning(today)
         return by_model
+
+    def afrs_of(self, model: Ids, birth_day: Ids, day: int) -> Floats:
+        """Today's estimate, planning AFR and outlook, as rows, for disks of these births."""
+        return _look_up((self.estimate, self.planning, self.outlook), model, birth_day, day)
 
     def remember(self, day: int, by_model: Floats) -> None:
         """Keep a day that `observe` returned for the watch on sudden rises."""
@@ -140,10 +147,7 @@ class Learner:
             self._set_ages(model, curve)
         disk_days = max(sum(phase.disk_days for phase in curve.phases), _TELLING_DISK_DAYS)
         self._review_at[model] = curve.fitted_failures * _REFIT_GROWTH, disk_days * _REVIEW_GROWTH
-        baseline_afr = self._config.baseline_afr
-        expected = np.minimum(curve.by_age * curve.outlook_factor, baseline_afr)
-        outlook = np.maximum(self.planning[model], round_up(expected, baseline_afr))
-        outlook = outlook.clip(curve.floor_outlook)
+        self.estimate[model], outlook = curve.estimate, curve.planning.clip(curve.floor_outlook)
         for _ in range(self._config.outlook_days // BIN_DAYS):
             outlook[:-1] = np.maximum(outlook[:-1], outlook[1:])
         self.outlook[model] = outlook
@@ -188,8 +192,9 @@ class Learner:
         if len(models := np.flatnonzero(due | (outrun > by_model[:, DISK_DAYS] / 2))):
             self._follow(curves, models, levels, in_service[models], due[models])
         for model in sorted({*models.tolist(), *floors}):
+            planned_afr = in_service[model] @ self._by_age[model] / max(in_service[model].sum(), 1)
             new = publishing.with_floors(
-                curves[model], floors.get(model), due[model], config.baseline_afr
+                curves[model], floors.get(model), planned_afr, due[model], config.baseline_afr
             )
             self._publish_if_changed(model, new, day, refit=due[model] and not outgrown[model])
 
@@ -218,7 +223,7 @@ class Learner:
         """Move these models' entries in `curves` towards the forecast."""
         config, ever = self._config, self.evidence.of(models)
         estimates, bounds = forecast.forecast_afrs(
-            ages := forecast.AgeCurves(*(table[models] for table in self._ages)),
+            forecast.AgeCurves(*(table[models] for table in self._ages)),
             forecast.Levels(*(column[models] for column in levels)),
             ever,
             self.recent.of(models),
@@ -231,15 +236,11 @@ class Learner:
                 bounds[row] = with_prior(bounds[row], *seen, lent, config)
         old = self._by_age[models]
         by_age = publishing.follow(old, estimates, bounds, may_fall, config.baseline_afr)
-        old_sums, *sums = (
-            np.vecdot(in_service, afrs) for afrs in (old, by_age, bounds, ages.lasting)
-        )
-        old_sums *= [curves[model].outlook_factor for model in models]
-        factors = publishing.outlook_factors(old_sums, sums[0], sums[1], sums[2], may_fall)
-        for model, afrs, factor in zip(models, by_age, factors, strict=True):
-            curves[model] = dataclasses.replace(
-                curves[model], by_age=afrs.copy(), outlook_factor=factor
-            )
+        planned, expected = np.vecdot(in_service, by_age), np.vecdot(in_service, estimates)
+        old_margins = np.array([curves[model].margin for model in models])
+        margins = publishing.margins(old_margins, planned, expected, may_fall)
+        for model, afrs, margin in zip(models, by_age, margins, strict=True):
+            curves[model] = dataclasses.replace(curves[model], by_age=afrs.copy(), margin=margin)
 
     def _first_curve(self, model: int, name: str, day: int) -> Curve:
         nothing, config = np.zeros(BINS), self._config
@@ -276,3 +277,13 @@ class Learner:
     def _publish(self, model: int, curve: Curve) -> None:
         self.adopt(model, curve)
         self.unsaved.append((model, curve))
+
+
+@kernel
+def _look_up(curves: tuple[Floats, Floats, Floats], model: Ids, birth_day: Ids, day: int) -> Floats:
+    afrs = np.empty((len(curves), len(model)))
+    for cohort in range(len(model)):
+        row, age = model[cohort], age_bin(day, birth_day[cohort])
+        for kind in range(len(curves)):
+            afrs[kind, cohort] = curves[kind][row, age]
+    return afrs

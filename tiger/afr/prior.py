@@ -8,6 +8,7 @@ from scipy.special import gammaincinv
 
 from tiger.afr.curve import Curve, round_up
 from tiger.afr.evidence import BINS, Evidence
+from tiger.afr.states import STATES
 from tiger.arrays import Floats
 from tiger.config import Config
 from tiger.inputs.prior_file import Prior
@@ -19,15 +20,21 @@ _PRIOR_ENDS_AT_FAILURES = 6 * _PRIOR_FAILURES
 """By then the prior would be a seventh of the evidence, so little is lost by dropping it."""
 
 
-def dump_prior(names: Sequence[str], evidence: Evidence) -> str:
-    """The JSON of a prior, from evidence by day or by bin of age."""
+def dump_prior(names: Sequence[str], evidence: Evidence, by_state: Evidence | None = None) -> str:
+    """The JSON of a prior, from evidence by day or by bin of age, and by SMART state."""
     binned = evidence if evidence.failures.shape[1] == BINS else evidence.binned()
     models = {
         name: {"failures": failures[:end].tolist(), "disk_days": disk_days[:end].tolist()}
         for name, failures, disk_days in zip(names, binned.failures, binned.disk_days, strict=True)
         if (end := len(np.trim_zeros(disk_days, "b")))
     }
-    return json.dumps({"tiger_prior": 1, "models": models}) + "\n"
+    counts = np.stack([by_state.failures, by_state.disk_days], 2) if by_state else ()
+    states = {
+        name: dict(zip(STATES, rows.tolist(), strict=True))
+        for name, rows in zip(names, counts, strict=False)
+        if rows.any()
+    }
+    return json.dumps({"tiger_prior": 1, "models": models, "states": states}) + "\n"
 
 
 def lent_evidence(prior: Prior, name: str) -> tuple[Floats, Floats] | None:

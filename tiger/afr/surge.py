@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tiger.afr.bounds import PRIOR_DISPERSION, upper_bound
+from tiger.afr.bounds import PRIOR_DISPERSION, lower_bound, upper_bound
 from tiger.arrays import Flags, Floats, Ints, kernel
 from tiger.units import DAYS_PER_YEAR
 
@@ -33,6 +33,8 @@ class Surge(NamedTuple):
     """Both are over two weeks at least, and zero unless those stand out too."""
     outlook: float
     """The bound since the rise began, if that is higher."""
+    least: float
+    """The lower bound that goes with `estimate`, allowing for clumps."""
 
 
 def surge_floors(
@@ -54,8 +56,11 @@ def surge_floors(
         if disk_days[1]:
             bound, outlook = upper_bound(failures, disk_days, confidence).tolist()
             estimate = DAYS_PER_YEAR * failures[0] / disk_days[0]
+            least = float(lower_bound(failures[0], disk_days[0], confidence, clumping[model]))
             lasts = _deviance(failures[0], expected[0]) > _ALL_CLEAR_DEVIANCE * clumping[model]
-            floors[model] = Surge(estimate * lasts, bound * lasts, max(bound, outlook))
+            floors[model] = Surge(
+                estimate * lasts, bound * lasts, max(bound, outlook), least * lasts
+            )
     return floors
 
 

@@ -1,7 +1,5 @@
 """Estimates how much more user data would find room."""
 
-import numpy as np
-
 from tiger.config import DEFAULT_CLASS
 from tiger.control.allocator import Need, Request
 from tiger.control.plane import ControlPlane
@@ -15,10 +13,8 @@ def allocatable_bytes(plane: ControlPlane) -> float:
     if not disks.live:
         return 0.0
     keep_free_bytes = (1 - plane.config.fullness) * disks.total_capacity_bytes
-    afr = disks.mean_outlook() * np.where(
-        catalog.rules["last_resort"], 1, 1 + plane.config.headroom
-    )
-    bearable = (catalog.tolerated_afr >= afr) | ~catalog.adaptive
+    bearable = catalog.bears(disks.mean("estimate"), disks.mean(), plane.config.headroom)
+    bearable |= ~catalog.adaptive
     rungs = topology.rungs_for_new_data(manager.user_bytes)
     open_ids = plane.room.open_volumes(Request(Need.SAFE), rungs[-1])
     user_bytes = manager.user_bytes + manager.room_bytes(open_ids).sum(dtype=float)

@@ -364,7 +364,7 @@ class Cluster:
     def disks(self) -> list[Disk]:
         """The live disks, with their age and planning AFR as of now."""
         with self._ledger.reading() as state:
-            return fleet.live_disks(state.plane.disks, state.plane.day)
+            return fleet.live_disks(state.plane)
 
     def volumes(self) -> list[Volume]:
         """Each volume's scheme, disks, bytes and health."""

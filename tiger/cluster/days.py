@@ -10,11 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 import sqlalchemy as sa
 
-from fleetlogs.days import FleetDay
+from fleetlogs.days import COUNTERS, FleetDay
 from tiger.afr.surge import DISK_DAYS
 from tiger.cluster import availability, fleet
 from tiger.cluster.state import ClusterState
-from tiger.cluster.values import Disk
+from tiger.cluster.values import Disk, whole_number
 from tiger.control.disks import Disks, DiskState
 from tiger.control.metrics import DayRecord
 from tiger.control.rate_limiter import bandwidth_bytes
@@ -100,7 +100,16 @@ def _news(disks: Disks, today: FleetDay) -> FleetDay:
         Disk(**own._asdict())  # It refuses what cannot be stored.
     deployed = [own for own in today.deployed if own.serial not in live or own.serial in retired]
     added = {own.serial for own in deployed}
-    named = (*today.returned, *today.missing, *today.failed)
+    named = (
+        *today.returned,
+        *today.missing,
+        *today.failed,
+        *(own.serial for own in today.readings),
+    )
+    for reading in today.readings:
+        for name, count in zip(COUNTERS, reading[1:], strict=True):
+            if count is not None:
+                whole_number(f"{name} of disk {reading.serial!r:.60}", count, 0, 2**53)
     fleet.newest_lives(disks, [*retired, *(serial for serial in named if serial not in added)])
 
     def in_service(serials: Sequence[str]) -> list[str]:
@@ -113,6 +122,7 @@ def _news(disks: Disks, today: FleetDay) -> FleetDay:
         returned=in_service(today.returned),
         missing=in_service(today.missing),
         failed=in_service(today.failed),
+        readings=[own for own in today.readings if in_service([own.serial])],
     )
 
 

@@ -30,7 +30,7 @@ def add_disks(plane: ControlPlane, new: Sequence[Disk]) -> None:
     ]
     ids = plane.deploy(deployments)
     plane.follow_curves()
-    disks.state_afrs(ids, np.array([disk.afr for disk in new], float))
+    plane.state_afrs(ids, np.array([disk.afr for disk in new], float))
 
 
 def end_disks(plane: ControlPlane, serials: Sequence[str], state: DiskState) -> None:
@@ -103,7 +103,8 @@ def serials_of_model(disks: Disks, model: str) -> list[str]:
     return [disks.serials[disk] for disk in np.flatnonzero(own)]
 
 
-def live_disks(disks: Disks, day: int) -> list[Disk]:
+def live_disks(plane: ControlPlane) -> list[Disk]:
+    disks, day = plane.disks, plane.day
     ids = np.flatnonzero(disks.state == DiskState.LIVE)
     columns = {
         "serial": [disks.serials[disk] for disk in ids],
@@ -114,6 +115,7 @@ def live_disks(disks: Disks, day: int) -> list[Disk]:
         "host": disks.hosts.spell(disks.host[ids]),
         "rack": disks.racks.spell(disks.rack[ids]),
         "datacenter": disks.datacenters.spell(disks.datacenter[ids]),
+        "warning": list(map(plane.warning_of, ids.tolist())),
     }
     rows = zip(*columns.values(), strict=True)
     return [Disk(**dict(zip(columns, row, strict=True))) for row in rows]

@@ -74,4 +74,4 @@ def store_settings(state: ClusterState, config: Config) -> None:
         update = user.update().where(user.c.scheme_id == sa.bindparam("old"))
         connection.execute(update.values(scheme_id=sa.bindparam("new")), renumbered)
     connection.execute(table.delete().where(table.c.id < 0))
-    connection.execute(schema.run.update(), {"config": config.model_dump_json()})
+    connection.execute(schema.run.update(), {"config": config.model_dump_json(), "fleet_afr": None})

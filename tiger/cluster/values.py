@@ -46,6 +46,8 @@ class Disk:
         host: Disks of one host can be lost together. Unset, the disk is a host of its own.
         rack: Likewise.
         datacenter: Likewise.
+        warning: Set by `Cluster.disks`, while its SMART readings warn of a failure: `timeouts`,
+            `reallocated`, `pending` or `uncorrectable`, after the counter that rose.
 
     Example:
         >>> Disk("ZA1234", "ST16000NM001G", 16 * 10**12, afr="1.5%", host="node-3").afr
@@ -60,6 +62,7 @@ class Disk:
     host: str | None = field(default=None, kw_only=True)
     rack: str | None = field(default=None, kw_only=True)
     datacenter: str | None = field(default=None, kw_only=True)
+    warning: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         try:

@@ -1,6 +1,7 @@
 """The allocator: picks disks and schemes from the placement policy's proposals."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks
 from tiger.control.spreading import Spreader
 from tiger.control.topology import Topology
-from tiger.placement.policy import NO_DISK, PlacementPolicy
+from tiger.placement.policy import NO_DISK, DiskView, PlacementPolicy
 from tiger.reliability.constraints import Constraint
 from tiger.reliability.ordering import arrange_disks
 from tiger.reliability.safety import (
@@ -100,17 +101,14 @@ class Allocator:
         self._topology, self._placement = topology, placement
 
     def fragment_bytes(self) -> int:
-        """The configured size, halved while the fleet is small or its disks would waste much."""
-        capacities, total = self._disks.live_by_capacity, self._disks.total_capacity_bytes
-        allowed_waste = total * (1 - self._config.fullness) / 3
-        size = self._config.fragment_bytes
-        while size >= 2 * _MIN_FRAGMENT_BYTES and (
-            total < _MIN_FRAGMENTS * size
-            or sum(capacity % size * count for capacity, count in capacities.items())
-            > allowed_waste
-        ):
-            size //= 2
-        return max(1, min(size, total // _MIN_FRAGMENTS))
+        return fragment_bytes(self._config, self._disks.live_by_capacity)
+
+    def view(self, request: Request) -> DiskView:
+        """The disks that a new volume may have. A warned one is only for want of any other."""
+        disks, allowed = self._disks, request.allowed
+        if self._config.smart and request.need == Need.OPTIONAL and (warned := disks.warned).any():
+            allowed = ~warned & (True if allowed is None else allowed)
+        return disks.view(allowed)
 
     def with_headroom(self, disks: Flags) -> float:
         """The mean AFR that a new volume on these disks would have to bear."""
@@ -146,7 +144,7 @@ class Allocator:
         even_share = -(-rules["n"] // self._topology.demands.fewest_units) + spread.spare_parities
         parities = int(even_share.clip(rules["sure_losses"], rules["n"] - rules["k"]).max())
         view, limits = (
-            disks.view(request.allowed),
+            self.view(request),
             [parities - spread.spare_parities] * len(spread.units),
         )
         space = Space(view.free_bytes, spread.units, fragment_bytes)
@@ -155,10 +153,7 @@ class Allocator:
         drawn[:, :width] = spreader.stripes(count, width, fragment_bytes, limits, priority)
         fallbacks = catalog.fallbacks(request.data_class)
         menus = menu, fallbacks[np.isin(fallbacks, menu)] if request.need == Need.ANY else menu[:0]
-        goals = (
-            Goal(disks.outlook, disks.afr, 1 + self._config.headroom, True),
-            Goal(disks.afr, disks.afr, 1.0, True),
-        )
+        goals = disks.goal(self._config.headroom), Goal(disks.afr, disks.estimate, 1.0, True)
 
         def choose(pools: Ids) -> tuple[Ids, Ids, Ids]:
             settles = request.need >= Need.SAFE
@@ -212,6 +207,19 @@ class Allocator:
         offers = spreader.offers(rules, patterns, members, positions, fragment_bytes, tries)
         space = spreader.disks.free_bytes, fragment_bytes
         return _accept(rules, patterns, members, positions, offers.copy(), space, swaps, goal)
+
+
+def fragment_bytes(config: Config, disks_by_capacity: Mapping[int, int]) -> int:
+    """The configured size, halved while the fleet is small or its disks would waste much."""
+    total = sum(capacity * count for capacity, count in disks_by_capacity.items())
+    size, allowed_waste = config.fragment_bytes, total * (1 - config.fullness) / 3
+    while size >= 2 * _MIN_FRAGMENT_BYTES and (
+        total < _MIN_FRAGMENTS * size
+        or sum(capacity % size * count for capacity, count in disks_by_capacity.items())
+        > allowed_waste
+    ):
+        size //= 2
+    return max(1, min(size, total // _MIN_FRAGMENTS))
 
 
 @kernel

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tiger.arrays import Ids, Ints
+from tiger.afr.curve import RUNG
+from tiger.arrays import Flags, Floats, Ids, Ints
 from tiger.config import DEFAULT_CLASS, Config, DataClass
 from tiger.errors import InputError
 from tiger.reliability.assessment import Assumptions
@@ -40,6 +41,8 @@ class Entry:
     listed: bool
     """False for a scheme that is reached only by adding a parity."""
     fixed: bool
+    asked_years: float = 0.0
+    """The least target that the settings name."""
 
 
 class Catalog:
@@ -87,6 +90,62 @@ class Catalog:
             for name, menu in self._menus.items()
         }
         self._compile_rules(config)
+        cheaper = self.menu()[self.overhead[self.menu()] < self.baseline.overhead]
+        self._nearest_cheaper = self.entries[cheaper[-1]].code if len(cheaper) else None
+        self._targets: dict[float, Floats] = {}
+        self._headroom, self.fleet_afr = config.headroom, math.nan
+        self.set_fleet_afr(0.0)
+
+    def follow_fleet(self, planning_afr: float, estimate: float) -> bool:
+        """Set the targets for a fleet of these mean AFRs, and say whether they changed.
+
+        For each byte, a new volume may lose what the baseline would on the fleet's mean disk. Its
+        headroom comes out of the bound's margin as far as that goes, so the target is that much
+        lower, but never lower than holds at the estimates. Losses grow with the AFR to the power
+        of the parities, and a cheaper scheme has one more than the baseline.
+        """
+        parities = self.baseline.parities
+        slack = min(planning_afr / max(estimate, LEAST_AFR), (1 + self._headroom) ** (parities + 1))
+        afr = max(planning_afr * slack ** (1 / parities), LEAST_AFR)
+        # Rounded down, so that the targets seldom change.
+        return self.set_fleet_afr(RUNG ** math.floor(math.log(afr, RUNG) + 1e-9))
+
+    def set_fleet_afr(self, fleet_afr: float) -> bool:
+        """Hold volumes to the baseline on disks of this AFR, or with 0 on their own disks."""
+        if fleet_afr == self.fleet_afr:
+            return False
+        if fleet_afr not in self._targets:
+            self._targets[fleet_afr] = np.transpose(
+                [self._target(e, fleet_afr) for e in self.entries]
+            )
+        self.fleet_afr, (self.target_years_by_scheme, critical) = (
+            fleet_afr,
+            self._targets[fleet_afr],
+        )
+        self.rules["max_loss_rate"] = _SLACK / self.target_years_by_scheme
+        self.critical_afr, self.rules["critical_afr"] = critical, critical * self.is_mds
+        self.tolerated_afr = np.minimum(critical, [entry.max_mean_afr for entry in self.entries])
+        """The highest AFR, equal on all disks, that meets both the target and the limit."""
+        return True
+
+    def _target(self, entry: Entry, fleet_afr: float) -> tuple[float, float]:
+        """The MTTDL to meet, and the highest AFR on all disks that meets it.
+
+        Data on bad disks may always have the baseline, which is no worse than without Tiger, and
+        so too the nearest cheaper scheme, where that is safer on those disks.
+        """
+        code, years = entry.code, entry.target_years
+        if fleet_afr:
+            matching = self.baseline_years(fleet_afr) * self.baseline.k / code.k / _SLACK
+            is_fallback = code in (self.baseline, self._nearest_cheaper)
+            years = max(entry.asked_years, min(matching, years) if is_fallback else matching)
+        return years, critical_afr(code, years / _SLACK, entry.repair_hours, self._bad_bits)
+
+    def bears(self, estimate: float, bound: float, rise: float) -> Flags:
+        """The schemes that equal disks of these AFRs may take, with room for this rise."""
+        scale = np.where(self.rules["last_resort"], 1, 1 + rise)
+        keeps_limit = self.rules["max_mean_afr"] >= estimate * scale
+        return np.asarray(keeps_limit & (self.critical_afr >= bound * scale))
 
     def menu(self, data_class: str = DEFAULT_CLASS) -> Ints:
         """The schemes that Algorithm 1 may pick for a class, cheapest first."""
@@ -134,8 +193,8 @@ class Catalog:
             effort = _mean_repair_reads(code) / _mean_repair_reads(self.baseline)
             repair_hours = self.assumed.stated_repair_hours(_mean_repair_reads(code))
             target_years = own.target_years or self.target_years
+            asked_years = own.target_years or config.target_years or 0.0
             if config.match_baseline_risk:
-                asked_years = own.target_years or config.target_years or 0.0
                 target_years = max(asked_years, self._matching_years(code, repair_hours))
             if self.baseline.k == 1:
                 effort /= _USUAL_REPAIR_READS
@@ -149,6 +208,7 @@ class Catalog:
                     config.baseline_afr / effort if limited else math.inf,
                     listed=code in listed,
                     fixed=fixed,
+                    asked_years=asked_years,
                 )
             )
         return entries
@@ -181,19 +241,17 @@ class Catalog:
         patterns = [erasure_patterns(entry.code, longest) for entry in entries]
         ends = np.cumsum([len(own) for own in patterns])
         self.patterns = np.concatenate(patterns)
-        self.rules_and_baseline, tolerated = np.zeros(len(entries), RULE), []
+        self.rules_and_baseline = np.zeros(len(entries), RULE)
         for number, entry in enumerate(entries):
-            code, target_years = entry.code, entry.target_years / _SLACK
-            critical = critical_afr(code, target_years, entry.repair_hours, self._bad_bits)
-            tolerated.append(min(critical, entry.max_mean_afr))
+            code = entry.code
             self.rules_and_baseline[number] = (
                 code.k,
                 code.n,
                 sure_losses(code),
                 HOURS_PER_YEAR / entry.repair_hours,
                 unreadable_chance(code, self._bad_bits),
-                1 / target_years,
-                critical if code.is_mds else 0.0,
+                0.0,
+                0.0,
                 _SLACK * entry.max_mean_afr,
                 ends[number] - len(patterns[number]),
                 ends[number],
@@ -201,8 +259,6 @@ class Catalog:
                 entry.fixed,
             )
         self.rules = self.rules_and_baseline[:-1]
-        self.tolerated_afr = np.array(tolerated[:-1])
-        """The highest AFR, equal on all disks, that meets both the target and the limit."""
 
 
 def _mean_repair_reads(code: Code) -> float:

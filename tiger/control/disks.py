@@ -14,6 +14,9 @@ from tiger.control.columns import Columns
 from tiger.errors import InputError
 from tiger.placement.function import Candidate
 from tiger.placement.policy import DiskView
+from tiger.reliability.safety import Goal
+
+_AFRS = ("estimate", "afr", "outlook")
 
 
 class DiskState(IntEnum):
@@ -63,6 +66,7 @@ class Cohorts(Columns):
     """Live disks that are not missing from the log."""
     live_megabytes: Ints
     """Rounded up for each disk. Whole numbers add up the same in any order, and these fit."""
+    estimate: Floats
     afr: Floats
     outlook: Floats
 
@@ -70,7 +74,7 @@ class Cohorts(Columns):
         super().__init__(
             **dict.fromkeys(("model", "birth_day"), "i4"),
             **dict.fromkeys(("in_service", "present", "live_megabytes"), "i8"),
-            **dict.fromkeys(("afr", "outlook"), "f8"),
+            **dict.fromkeys(_AFRS, "f8"),
         )
         self._numbers: dict[tuple[int, int], int] = {}
 
@@ -109,8 +113,13 @@ class Disks(Columns):
     """What it held when it was retired, where the driver says."""
     stated_afr: Floats
     """An AFR that the user gave, or NaN to take the learner's."""
+    estimate: Floats
     afr: Floats
     outlook: Floats
+    """As the learner gives them. A disk that is not live has no outlook, and a failed one none."""
+    scale: Floats
+    extra: Floats
+    """By its SMART readings, its AFRs are its cohort's times `scale`, plus `extra`."""
     unsaved: Flags
 
     def __init__(self) -> None:
@@ -119,7 +128,7 @@ class Disks(Columns):
             **dict.fromkeys(ids.split(), "i4"),
             **dict.fromkeys(("state", "access"), "i1"),
             **dict.fromkeys(("capacity_bytes", "live_bytes", "free_bytes", "drain_bytes"), "i8"),
-            **dict.fromkeys(("stated_afr", "afr", "outlook", "down_time"), "f8"),
+            **dict.fromkeys(("stated_afr", *_AFRS, "scale", "extra", "down_time"), "f8"),
             vanished="?",
             unsaved="?",
         )
@@ -142,17 +151,34 @@ class Disks(Columns):
         return self.cohorts.birth_day[self.cohort]
 
     @property
+    def warned(self) -> Flags:
+        return np.asarray(self.extra > 0)
+
+    @property
     def total_capacity_bytes(self) -> int:
         return sum(size * count for size, count in self.live_by_capacity.items())
 
-    def mean_outlook(self) -> float:
-        """The outlook of the live disks, weighted by capacity."""
-        total = self.cohorts.live_megabytes @ self.cohorts.outlook
+    def mean(self, name: str = "outlook", among: Flags | bool = True) -> float:
+        """The `estimate`, `afr` or `outlook` of the live disks, weighted by capacity.
+
+        Of those with no stated AFR only the cohorts `among` count, unless that leaves none.
+        """
+        weights = self.cohorts.live_megabytes * among
+        total, weight = float(weights @ getattr(self.cohorts, name)), weights.sum()
         if self._ever_stated:
             stated = np.flatnonzero((self.stated_afr >= 0) & (self.live_bytes > 0))
-            corrections = self.outlook[stated] - self.cohorts.outlook[self.cohort[stated]]
-            total += self._megabytes(stated) @ corrections
-        return float(total / self.cohorts.live_megabytes.sum())
+            sizes, cohort = self._megabytes(stated), self.cohort[stated]
+            counted = sizes * (weights[cohort] > 0)
+            total += sizes @ self.stated_afr[stated] - counted @ getattr(self.cohorts, name)[cohort]
+            weight += sizes.sum() - counted.sum()
+        return (
+            self.mean(name) if not weight and among is not True else float(total / max(weight, 1))
+        )
+
+    def goal(self, rise: float) -> Goal:
+        """To keep the target at the outlook, and the reconstruction limit at the estimates, even
+        if AFRs rose by this share."""
+        return Goal(self.outlook, self.estimate, 1 + rise, True)
 
     def view(self, allowed: Flags | None = None) -> DiskView:
         """For a placement policy, to which all disks but the allowed ones look full."""
@@ -196,9 +222,9 @@ class Disks(Columns):
         self.datacenter[new] = self.datacenters.number(sites)
         self.capacity_bytes[new] = capacities
         self.live_bytes[new] = self.free_bytes[new] = self.capacity_bytes[new]
-        self.afr[new] = self.cohorts.afr[self.cohort[new]]
-        self.outlook[new] = self.cohorts.outlook[self.cohort[new]]
-        self.stated_afr[new], self.unsaved[new] = np.nan, True
+        for name in _AFRS:
+            getattr(self, name)[new] = getattr(self.cohorts, name)[self.cohort[new]]
+        self.stated_afr[new], self.scale[new], self.unsaved[new] = np.nan, 1, True
         np.add.at(self.cohorts.in_service, self.cohort[new], 1)
         np.add.at(self.cohorts.present, self.cohort[new], 1)
         np.add.at(self.cohorts.live_megabytes, self.cohort[new], self._megabytes(ids))
@@ -239,7 +265,8 @@ class Disks(Columns):
         """Also for a retired disk that fails. Until then it keeps its planning AFR."""
         self.state[ids], self.ended_day[ids], self.unsaved[ids] = int(state), day, True
         if state == DiskState.FAILED:
-            self.access[ids], self.afr[ids], self.down_day[ids] = Access.FAILED, np.inf, 0
+            self.access[ids], self.down_day[ids] = Access.FAILED, 0
+            self.estimate[ids] = self.afr[ids] = np.inf
         else:
             self.access[ids] = np.maximum(self.access[ids], Access.DRAINING)
 
@@ -257,19 +284,32 @@ class Disks(Columns):
 
     def state_afrs(self, ids: Ids, afrs: Floats) -> None:
         """Give live disks an AFR of their own. NaN hands a disk back to the learner."""
-        learned, cohort = np.isnan(afrs), self.cohort[ids]
         self.stated_afr[ids], self.unsaved[ids], self._ever_stated = afrs, True, True
-        self.afr[ids] = np.where(learned, self.cohorts.afr[cohort], afrs)
-        outlooks = np.where(learned, self.cohorts.outlook[cohort], afrs)
-        self.outlook[ids] = np.where(self.state[ids] == DiskState.LIVE, outlooks, np.inf)
+        self.adjust(ids, self.scale[ids], self.extra[ids])
 
-    def set_cohort_afrs(self, afrs: Floats, outlooks: Floats) -> tuple[Ids, bool]:
-        """Returns the disks whose AFR or outlook rose, and whether any fell."""
+    def adjust(self, ids: Ids, scale: Floats, extra: Floats) -> None:
+        """Set what their readings say of these disks.
+
+        The estimate gets no `extra`, since a warning is no reason to pass the IO cap.
+        """
+        self.scale[ids], self.extra[ids] = scale, extra
+        ids = ids[self.state[ids] != DiskState.FAILED]
+        cohort, stated = self.cohort[ids], self.stated_afr[ids]
+        for name in _AFRS:
+            learned = getattr(self.cohorts, name)[cohort] * self.scale[ids]
+            learned += self.extra[ids] * (name != "estimate")
+            getattr(self, name)[ids] = np.where(np.isnan(stated), learned, stated)
+        self.outlook[ids[self.state[ids] != DiskState.LIVE]] = np.inf
+
+    def set_cohort_afrs(self, afrs: Floats) -> tuple[Ids, bool]:
+        """From a row for each of _AFRS. Returns the disks for which one rose, and if any fell."""
+        cohorts = self.cohorts
         return _set_afrs(
-            (afrs, outlooks),
-            (self.cohorts.afr, self.cohorts.outlook),
-            (self.afr, self.outlook),
+            afrs,
+            (cohorts.estimate, cohorts.afr, cohorts.outlook),
+            (self.estimate, self.afr, self.outlook),
             (self.cohort, self.state, self.stated_afr, self.free_bytes),
+            (self.scale, self.extra),
         )
 
     def _megabytes(self, ids: Ids | Ints) -> Ints:
@@ -294,28 +334,31 @@ class Disks(Columns):
 
 @kernel
 def _set_afrs(
-    new: tuple[Floats, Floats],
-    of_cohorts: tuple[Floats, Floats],
-    of_disks: tuple[Floats, Floats],
+    new: Floats,
+    of_cohorts: tuple[Floats, Floats, Floats],
+    of_disks: tuple[Floats, Floats, Floats],
     disks: tuple[Ids, States, Floats, Ints],
+    smart: tuple[Floats, Floats],
 ) -> tuple[Ids, bool]:
-    """Each pair is an AFR and an outlook. A retired disk that holds no data need not be named."""
-    (afrs, outlooks), (old_afrs, old_outlooks), (afr, outlook) = new, of_cohorts, of_disks
-    cohort, state, stated_afr, free_bytes = disks
-    rose, changed = np.empty(len(afrs), np.bool_), np.empty(len(afrs), np.bool_)
-    any_rose = any_fell = False
-    for own in range(len(afrs)):
-        rose[own] = afrs[own] > old_afrs[own] or outlooks[own] > old_outlooks[own]
-        fell = afrs[own] < old_afrs[own] or outlooks[own] < old_outlooks[own]
-        changed[own] = rose[own] or fell
-        any_rose, any_fell = any_rose or rose[own], any_fell or fell
-        old_afrs[own], old_outlooks[own] = afrs[own], outlooks[own]
+    """A retired disk that holds no data need not be named."""
+    (estimate, afr, outlook), (cohort, state, stated_afr, free_bytes) = of_disks, disks
+    rose, changed = np.zeros(new.shape[1], np.bool_), np.zeros(new.shape[1], np.bool_)
+    any_changed = any_fell = False
+    for kind in range(len(of_cohorts)):
+        old = of_cohorts[kind]
+        for row in range(len(old)):
+            if new[kind, row] != old[row]:
+                rose[row] |= new[kind, row] > old[row]
+                any_fell |= new[kind, row] < old[row]
+                old[row], changed[row], any_changed = new[kind, row], True, True
     risen, count = np.empty(len(cohort), np.int32), 0
-    for disk in range(len(cohort) if any_rose or any_fell else 0):
-        mine = np.uint32(cohort[disk])
-        if changed[mine] and state[disk] != DiskState.FAILED.value and np.isnan(stated_afr[disk]):
+    for disk in range(len(cohort) if any_changed else 0):
+        at = np.uint32(cohort[disk])
+        if changed[at] and state[disk] != DiskState.FAILED.value and np.isnan(stated_afr[disk]):
             is_live = state[disk] == DiskState.LIVE.value
-            afr[disk], outlook[disk] = afrs[mine], outlooks[mine] if is_live else np.inf
+            scale, extra = smart[0][disk], smart[1][disk]
+            estimate[disk], afr[disk] = new[0, at] * scale, new[1, at] * scale + extra
+            outlook[disk] = new[2, at] * scale + extra if is_live else np.inf
             risen[count] = disk
-            count += rose[mine] and (is_live or free_bytes[disk] < 0)
+            count += rose[at] and (is_live or free_bytes[disk] < 0)
     return risen[:count], any_fell

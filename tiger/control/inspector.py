@@ -48,12 +48,14 @@ class Health(IntFlag):
     """With the disks that are down, one more loss could leave it unreadable."""
     UNREADABLE = 512
     """It cannot be read, and so not moved, until a disk comes back."""
+    URGENT = 1024
+    """It misses its target even at the estimates."""
 
 
 UNDER_PROTECTED = int(
     Health.DEGRADED | Health.DRAIN_DUE | Health.UNSAFE | Health.LOST | Health.DOWN
 )
-_BY_AFR = int(Health.UNSAFE | Health.NEAR_RISK)
+_BY_AFR = int(Health.URGENT | Health.UNSAFE | Health.NEAR_RISK)
 _FEW_DISKS = 1000
 _MOST_VOLUMES_SHARE = 0.05
 """With this share of the disks suspect, the index would name most volumes, and slowly."""
@@ -63,7 +65,7 @@ class Inspector:
     def __init__(
         self, config: Config, catalog: Catalog, disks: Disks, volumes: Volumes, topology: Topology
     ) -> None:
-        self._scale = 1 + config.near_risk_margin
+        self._margin = config.near_risk_margin
         self._catalog, self._disks, self._volumes = catalog, disks, volumes
         self._topology = topology
         self._ladder: tuple[object, ...] = ()
@@ -78,7 +80,10 @@ class Inspector:
         if len(disks) < max(_FEW_DISKS, _MOST_VOLUMES_SHARE * len(self._disks.live)):
             volumes.flag_on_disks(disks, volumes.unchecked)
         else:
-            volumes.unchecked |= volumes.live
+            self.suspect_all()
+
+    def suspect_all(self) -> None:
+        self._volumes.unchecked |= self._volumes.live
 
     def suspect_access(self, disks: Ids) -> None:
         """These disks failed, retired, went down, came back or ran out of time."""
@@ -105,7 +110,7 @@ class Inspector:
                 (volumes.disturbed, volumes.unchecked, volumes.exposed, volumes.rung),
                 disks.access,
                 (demands.units, np.array(steps), demands.best_rung),
-                Goal(disks.outlook, disks.afr, self._scale, True),
+                (disks.goal(self._margin), disks.afr),
                 (np.empty(width), np.empty(width, bool), new_tally(demands.rungs[0].spread, width)),
                 flawed,
             )
@@ -140,7 +145,7 @@ def _inspect(
     flags: tuple[Flags, Flags, Flags, States],
     access: States,
     ladder: tuple[Ids, Ints, int],
-    soon: Goal,
+    goals: tuple[Goal, Floats],
     scratch: tuple[Floats, Flags, Tally],
     flawed: Ids,
 ) -> tuple[int, int, int]:
@@ -162,7 +167,7 @@ def _inspect(
                     rule, patterns, disks, failed, units, tally.lost
                 )
             if flaws != Health.LOST.value:
-                flaws |= _flaws_of_afrs(rule, patterns, disks, flaws, soon, afrs)
+                flaws |= _flaws_of_afrs(rule, patterns, disks, flaws, goals, afrs)
             health[volume], disturbed[volume], unchecked[volume] = flaws, False, False
             checks += 1
         if health[volume]:
@@ -194,14 +199,19 @@ def _flaws_of_access(
 
 @leaf_kernel
 def _flaws_of_afrs(
-    rule: Rule, patterns: Ints, members: Ids, flaws: int, soon: Goal, afrs: Floats
+    rule: Rule, patterns: Ints, members: Ids, flaws: int, goals: tuple[Goal, Floats], afrs: Floats
 ) -> int:
+    """`goals` are that of a volume which is not near risk, and the planning AFRs."""
+    soon, planning = goals
     is_near = not reaches_goal(rule, patterns, members, soon, afrs)
     # A retired disk has no outlook, but its planning AFR counts until it is drained.
-    if is_near or flaws & Health.DRAINING.value:
-        now = Goal(soon.load_afrs, soon.load_afrs, 1.0, False)
-        if not reaches_goal(rule, patterns, members, now, afrs):
-            return _BY_AFR
+    is_doubtful, now = (
+        is_near or flaws & Health.DRAINING.value != 0,
+        Goal(planning, planning, 1.0, False),
+    )
+    if is_doubtful and not reaches_goal(rule, patterns, members, now, afrs):
+        expected = Goal(soon.load_afrs, soon.load_afrs, 1.0, False)
+        return _BY_AFR - Health.URGENT.value * reaches_goal(rule, patterns, members, expected, afrs)
     return Health.NEAR_RISK.value * is_near
 
 

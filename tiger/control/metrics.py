@@ -31,6 +31,9 @@ class DayMetrics(NamedTuple):
     under_protected_bytes: float
     exposed_bytes: float
     backlog_bytes: float
+    fleet_afr: float | None
+    """The mean AFR that the targets followed, under `match_baseline_risk`."""
+    idle_bytes: float
     shed_bytes: float
     lost_bytes: float
     reconstruction_bytes: float

@@ -62,12 +62,6 @@ class Mover:
         demands = self.topology.demands
         return self.kept_spread or demands.rungs[demands.best_rung].spread
 
-    def comfortable(self) -> Goal:
-        return Goal(self.disks.outlook, self.disks.afr, 1 + self.config.headroom, True)
-
-    def barely_safe(self) -> Goal:
-        return Goal(self.disks.afr, self.disks.afr, 1 + self.config.near_risk_margin, False)
-
     def evacuate(
         self, ids: Ids, rng: np.random.Generator, whole: bool = False, safely: bool = False
     ) -> Moves:
@@ -89,7 +83,7 @@ class Mover:
             return moves
         short = self.volumes.planned[ids] < np.count_nonzero(ranks, 1)
         if safely:
-            goal = Goal(self.disks.outlook, self.disks.afr, 1 + self.config.near_risk_margin, False)
+            goal = self.disks.goal(self.config.near_risk_margin)._replace(within_limit=False)
             short |= self._weakest(self.volumes.scheme[ids], members, goal)[0] >= 0
         return self.withdraw(moves, ids[short])
 
@@ -115,9 +109,8 @@ class Mover:
             parts.append(moves)
         return join(parts)
 
-    def relieve(self, ids: Ids, cause: Cause, rng: np.random.Generator) -> Moves:
-        """Move crowded and risky fragments elsewhere, in the volumes that this cures."""
-        goal = self.barely_safe() if cause == Cause.UNSAFE else self.comfortable()
+    def relieve(self, ids: Ids, goal: Goal, cause: Cause, rng: np.random.Generator) -> Moves:
+        """Move crowded and risky fragments elsewhere, in the volumes that this brings to `goal`."""
         catalog, volumes = self.catalog, self.volumes
         members, parts, uncured = volumes.members[ids], [], [ids[:0]]
         for done in range(_MAX_RELIEF_MOVES + 1):
@@ -144,7 +137,7 @@ class Mover:
                 ids[rungs == rung],
             )
             slots = self.volumes.members[alike], positions[rungs == rung]
-            goal = Goal(self.disks.outlook, self.disks.afr, 1 + self.config.near_risk_margin, True)
+            goal = self.disks.goal(self.config.near_risk_margin)
             batches.append(mover._swap(alike, *slots, Cause.LEVELLING, Swap.HARMLESS, rng, goal)[0])
         return join(batches)
 
@@ -247,7 +240,10 @@ class Mover:
         Returns the moves, and which rows have one.
         """
         schemes = self.volumes.scheme[ids] if schemes is None else schemes
-        sizes, goal = self.volumes.fragment_bytes[ids], goal or self.comfortable()
+        sizes, goal = (
+            self.volumes.fragment_bytes[ids],
+            goal or self.disks.goal(self.config.headroom),
+        )
         targets = self.allocator.replace(
             schemes,
             members,

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from fleetlogs.days import Deployment, FleetDay
+from fleetlogs.days import Deployment, FleetDay, Reading
 from tiger.afr.learner import Learner
 from tiger.afr.sightings import Sightings
+from tiger.afr.states import STATES
 from tiger.afr.surge import DISK_DAYS
+from tiger.afr.warnings import Warnings
 from tiger.arrays import Floats, Ids
 from tiger.config import Config
 from tiger.control import metrics
@@ -24,7 +26,6 @@ from tiger.control.inspector import Inspector
 from tiger.control.metrics import DayMetrics, DayRecord
 from tiger.control.mover import Mover
 from tiger.control.moves import Moves, join
-from tiger.control.outlook import cohort_afrs
 from tiger.control.policy import PolicyParts, RedundancyPolicy
 from tiger.control.rate_limiter import RateLimiter, bandwidth_bytes
 from tiger.control.reorganizer import Reorganizer
@@ -58,6 +59,7 @@ class ControlPlane:
         self.disks = disks = Disks()
         self.volumes = volumes = Volumes(catalog.width)
         self.learner = learner or Learner(config)
+        self.warnings = Warnings(config)
         self.topology = topology = Topology(config, catalog, disks)
         self.inspector = inspector = Inspector(config, catalog, disks, volumes, topology)
         proposer = FunctionPlacement(placement, disks) if placement else placement_policy(config)
@@ -106,6 +108,8 @@ class ControlPlane:
             disks.regain_sight(disks.find(today.returned), day)
         if today.missing:
             disks.lose_sight(disks.find(today.missing), day)
+        if self.config.smart and (today.readings or len(self.warnings.state)):
+            self._heed_readings(today.readings)
         failed, cohorts = disks.find(today.failed), disks.cohorts
         sightings = Sightings(
             cohorts.model,
@@ -120,6 +124,22 @@ class ControlPlane:
         self.end_drains()
         self.follow_curves()
 
+    def _heed_readings(self, readings: Sequence[Reading]) -> None:
+        disks, warnings = self.disks, self.warnings
+        warnings.cover(len(disks))
+        lives = disks.model, disks.ended_day, disks.state == DiskState.FAILED
+        self.follow_warnings(warnings.begin_day(self.day, *lives, len(disks.models.names)))
+        if readings:
+            warnings.read(self.day, disks.find(reading.serial for reading in readings), readings)
+
+    def follow_warnings(self, ids: Ids) -> None:
+        """Give these disks the AFR of their state, and have their volumes rechecked."""
+        self.disks.adjust(ids, *self.warnings.adjustments(ids, self.disks.model[ids]))
+        self.inspector.suspect(ids)
+
+    def warning_of(self, disk: int) -> str | None:
+        return STATES[self.warnings.state[disk]] if self.disks.extra[disk] else None
+
     def deploy(self, deployments: Sequence[Deployment]) -> Ids:
         """Add disks. They have an AFR once `follow_curves` or `state_afrs` gives them one."""
         ids = self.disks.deploy(deployments, self.day)
@@ -130,11 +150,13 @@ class ControlPlane:
         """Give live disks an AFR of their own. NaN hands a disk back to the learner."""
         self.disks.state_afrs(ids, afrs)
         self.inspector.suspect(ids)
+        self.follow_fleet()
 
     def end_disks(self, ids: Ids, state: DiskState) -> None:
         if len(ids):
             self.disks.end(ids, state, self.day)
             self.inspector.suspect_access(ids)
+            self.follow_fleet()
 
     def end_drains(self, days_ahead: int = 0) -> None:
         """Mark the retired disks whose time is up, today or so many days from now."""
@@ -146,11 +168,24 @@ class ControlPlane:
 
     def follow_curves(self) -> None:
         """Give each disk the AFR of its model and age, and have what changed rechecked."""
-        afrs, outlooks = cohort_afrs(self.disks.cohorts, self.learner, self.day)
-        risen, fell = self.disks.set_cohort_afrs(afrs, outlooks)
+        cohorts = self.disks.cohorts
+        afrs = self.learner.afrs_of(cohorts.model, cohorts.birth_day, self.day)
+        risen, fell = self.disks.set_cohort_afrs(afrs)
         self.inspector.suspect(risen)
         if fell:
             self.inspector.reconsider()
+        self.follow_fleet()
+
+    def follow_fleet(self) -> None:
+        """Let the targets follow the fleet's mean AFR, after any change of disks or AFRs."""
+        if not (self.config.match_baseline_risk and self.disks.live):
+            return
+        # Disks with no evidence would raise the mean, and so let the known ones be too wide.
+        known = self.disks.cohorts.afr != self.config.baseline_afr
+        if self.catalog.follow_fleet(
+            self.disks.mean("afr", known), self.disks.mean("estimate", known)
+        ):
+            self.inspector.suspect_all()
 
     def plans(
         self, rng: np.random.Generator, limiter: RateLimiter | None = None
@@ -194,7 +229,14 @@ class ControlPlane:
             under_protected_bytes,
             float(volumes.user_bytes[volumes.exposed].sum(dtype=float)),
             self._limiter.deferred_bytes,
+            catalog.fleet_afr or None,
+            self._idle_bytes(),
             *metrics.total_flows(join(self.manager.today)),
         )
         self.unsaved_days.append(DayRecord(measured, self._by_model, by_scheme))
         return measured
+
+    def _idle_bytes(self) -> float:
+        """Free space on warned disks, which new data passes over."""
+        disks = self.disks
+        return float(disks.free_bytes[disks.warned].clip(0).sum()) if self.config.smart else 0.0

@@ -23,7 +23,7 @@ from tiger.control.rate_limiter import RateLimiter
 from tiger.control.stranded import borrow_parities, even_out
 from tiger.control.widening import Widener
 from tiger.reliability.constraints import Constraint
-from tiger.reliability.safety import NO_SCHEME
+from tiger.reliability.safety import NO_SCHEME, Goal
 
 
 class Flaw(NamedTuple):
@@ -40,7 +40,8 @@ _UNREBUILT = Health.DEGRADED | Health.DOWN
 RANKING = (
     Flaw(Health.DEGRADED, Health.UNREADABLE, Cause.FAILURE, Need.ANY, can_wait=False),
     Flaw(Health.DRAIN_DUE, _UNREBUILT, Cause.RETIREMENT, Need.ANY, can_wait=False),
-    Flaw(Health.UNSAFE, Health.DOWN, Cause.UNSAFE, Need.SAFE, can_wait=False),
+    Flaw(Health.URGENT, Health.DOWN, Cause.UNSAFE, Need.SAFE, can_wait=False),
+    Flaw(Health.UNSAFE, Health.DOWN | Health.URGENT, Cause.UNSAFE, Need.SAFE, can_wait=True),
     Flaw(Health.DRAINING, _UNREBUILT | Health.DRAIN_DUE, Cause.RETIREMENT, Need.SAFE, True),
     Flaw(Health.CROWDED, _UNREBUILT, Cause.EXPOSED, Need.SAFE, can_wait=True),
     Flaw(Health.NEAR_RISK, Health.DOWN, Cause.NEAR_RISK, Need.OPTIONAL, can_wait=True),
@@ -169,12 +170,20 @@ class _Mending:
             spreads = parts.topology.spreads_down_to(lowest)
             if not is_leaving:
                 mover = parts.mover.keeping(spreads[-1])
-                batches.append(mover.relieve(alike, flaw.cause, self.rng))
+                batches.append(mover.relieve(alike, self._goal(), flaw.cause, self.rng))
             for spread in spreads if is_leaving else ():
                 if len(alike := parts.volumes.unplanned(alike)):
                     mover = parts.mover.keeping(spread)
                     batches.append(mover.evacuate(alike, self.rng, whole, flaw.can_wait))
         return join(batches)
+
+    def _goal(self) -> Goal:
+        """A move past the cap only ends the emergency. The rest follows within the cap."""
+        disks, config = self.parts.disks, self.parts.config
+        if self.flaw.cause != Cause.UNSAFE:
+            return disks.goal(config.headroom)
+        afrs = disks.afr if self.flaw.can_wait else disks.estimate
+        return Goal(afrs, afrs, 1 + config.near_risk_margin, False)
 
     def _restripe(self, ids: Ids, rung: int | None = None, *, in_part: bool = False) -> Moves:
         """Each volume stays in its class. Those that find no room stay as they are."""

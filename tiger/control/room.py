@@ -21,7 +21,7 @@ from tiger.reliability.constraints import Constraint
 from tiger.reliability.safety import NO_SCHEME
 from tiger.reliability.space import Space
 
-_TOLERATED = (0, int(Health.NEAR_RISK), int(Health.NEAR_RISK | Health.UNSAFE))
+_TOLERATED = (0, int(Health.NEAR_RISK), int(Health.NEAR_RISK | Health.UNSAFE | Health.URGENT))
 """What may be wrong with a volume that takes more data, for each Need."""
 _BATCH_SHARE = 1 / 8
 """Proposals are drawn from one view of the free space, so a batch may take only so much of it."""
@@ -160,7 +160,7 @@ class RoomFinder:
             if parcels and math.isinf(too_large_bytes):
                 yield (too_large_bytes := size)
             elif parcels:
-                free = self.disks.view(request.allowed).free_bytes
+                free = self.allocator.view(request).free_bytes
                 if len(roomy := free[free >= size]) >= narrowest and roomy.min() < too_large_bytes:
                     yield (too_large_bytes := size)
 
@@ -212,7 +212,7 @@ class RoomFinder:
         catalog, topology = self.catalog, self.topology
         menu, spread = topology.menu(request.data_class, rung), topology.demands.rungs[rung].spread
         menu = menu[menu >= min(request.small_scheme, menu[-1])]
-        free_bytes = self.disks.view(request.allowed).free_bytes
+        free_bytes = self.allocator.view(request).free_bytes
         usable_bytes = topology.holds(Space(free_bytes, spread.units, least_bytes), spread)[:-1]
         room_bytes = np.full(len(usable_bytes), np.inf)
         if request.keep_free_bytes:
@@ -235,7 +235,7 @@ class RoomFinder:
     def _safer(self, request: Request, least_bytes: int) -> Flags:
         """Where most disks are bad, a policy that cannot see AFRs rarely finds the good ones."""
         catalog, afrs, menu = self.catalog, self.disks.afr, self.catalog.menu(request.data_class)
-        roomy: Flags = self.disks.view(request.allowed).free_bytes >= least_bytes
+        roomy: Flags = self.allocator.view(request).free_bytes >= least_bytes
         hardiest: Ints = menu[catalog.tolerated_afr[menu].argmax()]
         last_needed = np.sort(afrs[roomy])[: catalog.n[hardiest]].max(initial=0)
         return np.asarray(roomy & (afrs <= max(catalog.tolerated_afr[hardiest], last_needed)))

@@ -1,29 +1,16 @@
 """Decides which over-protected volumes become cheaper, and how."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from tiger.arrays import Flags, Floats, Ids
+from tiger.arrays import Flags, Ids
 from tiger.control.allocator import Need, Request
 from tiger.control.moves import NO_MOVES, Cause, Moves
 from tiger.control.policy import PolicyParts
 from tiger.control.rate_limiter import RateLimiter
 from tiger.reliability.constraints import Constraint
-from tiger.reliability.mttdl import LEAST_AFR
 from tiger.reliability.safety import NO_SCHEME, Goal
-from tiger.units import DAYS_PER_YEAR
-
-_SERVICE_DAYS = 6 * DAYS_PER_YEAR
-"""How long a disk is taken to serve, when weighing a saving against its IO."""
-_LEAST_DAYS = DAYS_PER_YEAR
-"""The least that a saving is taken to last: old fleets serve on, and a stripe that is outgrown
-keeps most of its saving. docs/studies/benchmarks.md tells how a year was chosen."""
-_AFR_WANDER = 0.4
-"""The standard deviation of a year's change in the logarithm of a fleet's outlook, as in
-Backblaze's logs."""
-_MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 
 
 class Widener:
@@ -35,20 +22,23 @@ class Widener:
             parts.manager,
         )
         self._topology, self._allocator, self._mover = parts.topology, parts.allocator, parts.mover
+        self._thresholds = parts.catalog.overhead * (1 - parts.config.min_widening_gain)
+        """For each scheme, the overhead that is worth the IO of widening."""
 
     def plans(self, limiter: RateLimiter, rng: np.random.Generator) -> Iterator[Moves]:
         catalog, volumes, lesser = self._catalog, self._volumes, self._catalog.one_less_parity
         rungs, in_use = self._topology.demands.rungs, volumes.schemes_in_use(len(lesser))
-        can_drop = in_use & (lesser >= 0) & (catalog.tolerated_afr[lesser] > 2 * LEAST_AFR)
+        safest = self._disks.outlook.min(initial=np.inf)
+        can_drop = in_use & (lesser >= 0) & (catalog.tolerated_afr[lesser] >= safest)
         for rung, ids in self._idle_by_rung(can_drop):
             ids = ids[rungs[rung].suited[lesser[volumes.scheme[ids]]]]
             # Even the baseline needs headroom here, or a wavering AFR would add and drop in turn.
             scale, disks = 1 + self._config.headroom, self._disks
-            goal = Goal(disks.outlook * scale, disks.afr * scale, 1.0, True)
+            goal = Goal(disks.outlook * scale, disks.estimate * scale, 1.0, True)
             ids = self._mover.keeping(rungs[rung].spread).can_spare_parity(ids, goal)
             yield self._mover.drop_parity(ids, Cause.OVER_PROTECTED)
             in_use = volumes.schemes_in_use(len(lesser))
-        thresholds = self._worth_widening_to(self._service_days_left())
+        thresholds = self._thresholds
         for number, data_class in enumerate(catalog.classes):
             costly = in_use & catalog.adaptive & (catalog.class_number == number)
             costly &= thresholds >= catalog.overhead[catalog.menu(data_class)[0]]
@@ -75,8 +65,7 @@ class Widener:
         # A last resort keeps no headroom, so data that moved to one might soon have to move back.
         if usual == NO_SCHEME or catalog.rules["last_resort"][usual]:
             return NO_MOVES
-        days = min(self._service_days_left(), self._days_until_outgrown(usual))
-        overhead, thresholds = catalog.overhead[usual], self._worth_widening_to(days)
+        overhead, thresholds = catalog.overhead[usual], self._thresholds
         ids = ids[(thresholds[volumes.scheme[ids]] >= overhead) & volumes.live[ids]]
         ids = ids[np.argsort(-thresholds[volumes.scheme[ids]], kind="stable")]
         ids = ids[: limiter.admit(volumes.user_bytes[ids] * (1 + overhead))]
@@ -84,22 +73,3 @@ class Widener:
         keep_free_bytes, rungs = self._topology.reserve_bytes / 2, range(rung, rung + 1)
         request = Request(Need.OPTIONAL, data_class, overhead, keep_free_bytes, rungs=rungs)
         return self._mover.restripe_what_fits(ids, request, Cause.OVER_PROTECTED, rng, ids)
-
-    def _worth_widening_to(self, days: float) -> Floats:
-        """For each scheme, the overhead whose saving is worth the IO if it lasts so many days."""
-        gain = self._config.min_widening_gain * _SERVICE_DAYS / max(days, _LEAST_DAYS)
-        return np.asarray(self._catalog.overhead * (1 - gain))
-
-    def _service_days_left(self) -> float:
-        cohorts = self._disks.cohorts
-        weights = cohorts.live_megabytes.astype(float)
-        return float(
-            _SERVICE_DAYS
-            - (self._manager.day - cohorts.birth_day) @ weights / max(weights.sum(), 1)
-        )
-
-    def _days_until_outgrown(self, scheme: int) -> float:
-        """The median time for the fleet's AFR, a random walk, to reach what a scheme tolerates."""
-        tolerated, outlook = self._catalog.tolerated_afr[scheme], self._disks.mean_outlook()
-        margin = math.log(max(tolerated / max(outlook, LEAST_AFR), 1))
-        return DAYS_PER_YEAR * (margin / (_MEDIAN_OF_ABSOLUTE_NORMAL * _AFR_WANDER)) ** 2

@@ -29,11 +29,13 @@ _DIFFERS = "ABS(({0}) - ({1})) > 1 + 1e-9 * ABS({1})"
 _IO = "COALESCE(SUM(CASE WHEN {} THEN 1.0 * io_bytes END), 0)"
 
 _AFRS = """
-    SELECT d.id, COALESCE(d.stated_afr, (
+    SELECT d.id, COALESCE(d.stated_afr, COALESCE(w.extra, 0) + COALESCE(w.scale, 1) * (
         SELECT p.afr FROM planning_afrs p
         WHERE p.model_id = d.model_id AND p.from_age_days <= :day - d.birth_day
         ORDER BY p.from_age_days DESC LIMIT 1
-    )) FROM disks d
+    )) FROM disks d LEFT JOIN readings s ON s.disk_id = d.id
+    LEFT JOIN state_afrs w ON w.day = (SELECT MAX(day) FROM state_afrs)
+        AND w.model_id = d.model_id AND w.state = s.state
     WHERE d.down_day IS NULL AND d.vanished IS NULL
         AND (d.state = 'live' OR (d.state = 'retired' AND d.ended_day > :gone))"""
 

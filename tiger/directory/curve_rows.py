@@ -30,7 +30,8 @@ def write_curves(connection: sa.Connection, published: list[tuple[int, Curve]]) 
             "fitted_failures": curve.fitted_failures,
             "floor_afr": curve.floor_afr,
             "floor_outlook": curve.floor_outlook,
-            "outlook_factor": curve.outlook_factor,
+            "floor_estimate": curve.floor_estimate,
+            "margin": curve.margin,
         }
         for number, (model, curve) in enumerate(published, next_id(connection, schema.curves))
     ]
@@ -64,7 +65,8 @@ def _curve(row: sa.Row[Any]) -> Curve:
         np.repeat(afrs, np.diff([*(age // BIN_DAYS for age in ages), BINS])),
         row.floor_afr,
         row.floor_outlook,
-        row.outlook_factor,
+        row.floor_afr if row.floor_estimate is None else row.floor_estimate,
+        row.margin or 1.0,
     )
 
 

@@ -146,6 +146,8 @@ class Directory(Database):
             raise ConflictError(
                 f"another process has written to {self.name}: let only one of them run, and resume"
             )
+        if plane.catalog.fleet_afr:
+            writer.write_targets(connection, plane.catalog)
         writer.write_changes(connection, plane)
 
     def mark_saved(self, plane: ControlPlane) -> None:

@@ -13,6 +13,7 @@ from tiger.control.plane import ControlPlane
 from tiger.directory import schema
 from tiger.directory.bulk import select_integers
 from tiger.directory.curve_rows import restore_learner
+from tiger.directory.warning_rows import restore_warnings
 from tiger.directory.writer import MOVE_COLUMNS, mark_saved
 from tiger.errors import DirectoryError
 from tiger.placement.policy import NO_DISK
@@ -39,6 +40,9 @@ def restore(connection: sa.Connection, plane: ControlPlane, day: int) -> None:
         connection, plane.learner, plane.disks.models.names, plane.disks.spans(day), day
     )
     plane.follow_curves()
+    if plane.config.smart:
+        restore_warnings(connection, plane.warnings, len(plane.disks), day)
+        plane.follow_warnings(np.arange(len(plane.disks), dtype=np.int32))
     _restore_volumes(connection, plane)
     plane.end_drains()
     plane.inspector.inspect()

@@ -43,6 +43,8 @@ run = Table(
     *_required(Text, "kind policy config sources warnings policy_state"),  # the last four are JSON
     *_required(BigInteger, "seed revision"),  # every write raises the revision by one
     *_required(Integer, "synthetic day scored_day"),
+    *_optional(Text, "frontier"),  # JSON; null until it is scored against the fleet's mean AFR
+    *_optional(Double, "fleet_afr"),  # the AFR that the targets in `schemes` follow, if any
     *_optional(Text, "learner"),  # null for Tiger's own
     *_optional(Text, "missing"),  # JSON: the disks that a watcher misses, and their harm
 )
@@ -124,7 +126,8 @@ curves = Table(
     Column("model_id", Integer, ForeignKey("models.id"), nullable=False),
     *_required(Integer, "day"),
     *_required(Text, "reason phases steps"),  # the last two are JSON
-    *_required(Double, "dispersion fitted_failures floor_afr floor_outlook outlook_factor"),
+    *_required(Double, "dispersion fitted_failures floor_afr floor_outlook"),
+    *_optional(Double, "floor_estimate margin"),  # null where the bound stands for the estimate
 )
 
 # Each model's newest curve, in a form that a view can join.
@@ -147,6 +150,29 @@ days = Table(
     *_required(Double, "reconstruction_bytes drain_bytes transition_bytes urgent_bytes"),
     *_optional(Double, "hindsight_under_protected_bytes exposed_bytes"),
     *_optional(Double, "loss_events baseline_loss_events calendar_under_protected_bytes"),
+    *_optional(Double, "fleet_afr idle_bytes"),
+)
+
+# Each disk's last SMART counters (-1 for none), and the last day on which each kind rose.
+readings = Table(
+    "readings",
+    metadata,
+    _key("disk_id"),
+    *_required(Integer, "state"),
+    *_required(BigInteger, "smart_5 smart_187 smart_188 smart_197 smart_198"),
+    *_required(Integer, "read_day timeouts_day reallocated_day pending_day uncorrectable_day"),
+)
+
+disk_states = Table("disk_states", metadata, _key(), *_required(Integer, "disk_id day state"))
+
+# From `day` on, a disk's planning AFR is its model's times `scale`, plus `extra` if it is warned.
+state_afrs = Table(
+    "state_afrs",
+    metadata,
+    _key("day"),
+    _key("model_id"),
+    _key("state"),
+    *_required(Double, "scale extra"),
 )
 
 model_days = Table(

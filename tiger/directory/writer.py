@@ -14,8 +14,9 @@ from tiger.control.moves import NONE, Kind, Moves, join
 from tiger.control.plane import ControlPlane
 from tiger.control.volumes import Volumes
 from tiger.directory import schema
-from tiger.directory.bulk import execute_many, insert, next_id
+from tiger.directory.bulk import execute, execute_many, insert, next_id
 from tiger.directory.curve_rows import write_curves, write_model_days
+from tiger.directory.warning_rows import write_warnings
 from tiger.placement.policy import NO_DISK
 
 MOVE_COLUMNS = {
@@ -57,6 +58,21 @@ def write_schemes(connection: sa.Connection, catalog: Catalog) -> None:
     connection.execute(schema.schemes.insert(), rows)
 
 
+def write_targets(connection: sa.Connection, catalog: Catalog) -> None:
+    """Bring the schemes' targets up to date, where they follow the fleet's mean AFR."""
+    update = "UPDATE run SET fleet_afr = ? WHERE COALESCE(fleet_afr, 0) <> ?"
+    if execute(connection, update, catalog.fleet_afr, catalog.fleet_afr).rowcount:
+        targets = zip(
+            catalog.target_years_by_scheme.tolist(), catalog.tolerated_afr.tolist(), strict=True
+        )
+        rows = [
+            {"scheme": scheme, "target_years": years, "tolerated_afr": afr}
+            for scheme, (years, afr) in enumerate(targets)
+        ]
+        table = schema.schemes
+        connection.execute(table.update().where(table.c.id == sa.bindparam("scheme")), rows)
+
+
 def write_changes(connection: sa.Connection, plane: ControlPlane) -> None:
     """Call `mark_saved` once the transaction has committed."""
     moves = join(plane.manager.unsaved)
@@ -64,6 +80,7 @@ def write_changes(connection: sa.Connection, plane: ControlPlane) -> None:
     _write_volumes(connection, plane.volumes, moves)
     _write_moves(connection, moves)
     write_curves(connection, plane.learner.unsaved)
+    write_warnings(connection, plane.warnings)
     if plane.unsaved_days:
         _write_days(connection, plane.unsaved_days)
 
@@ -72,6 +89,7 @@ def mark_saved(plane: ControlPlane) -> None:
     plane.disks.unsaved[:] = False
     plane.volumes.unsaved[:] = False
     plane.manager.unsaved, plane.learner.unsaved, plane.unsaved_days = [], [], []
+    plane.warnings.unsaved_disks, plane.warnings.unsaved_afrs = [], []
 
 
 def _write_disks(connection: sa.Connection, disks: Disks) -> None:

@@ -11,7 +11,8 @@ from tiger.inputs.toml_file import validate
 
 MAX_BYTES = 20_000_000
 
-_Counts = Annotated[tuple[Annotated[float, Field(ge=0, le=1e15)], ...], Field(max_length=730)]
+_Count = Annotated[float, Field(ge=0, le=1e15)]
+_Counts = Annotated[tuple[_Count, ...], Field(max_length=730)]
 
 
 class ModelEvidence(BaseModel):
@@ -37,6 +38,8 @@ class Prior(BaseModel):
     tiger_prior: Literal[1]
     """The version of the format."""
     models: dict[str, ModelEvidence]
+    states: dict[str, dict[str, tuple[_Count, _Count]]] = {}
+    """By model and SMART state: failures and disk-days."""
 
 
 def read_prior(value: Any) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
+from tiger.afr.states import STATES
 from tiger.directory import schema
 from tiger.errors import InputError
 from tiger.queries.fleet import Fleet, known_curves, phases
@@ -25,6 +26,8 @@ def disk_facts(reader: Reader, span: Span, serial: str) -> Row:
     life, ids, fleet, moves = lives[-1], [life.id for life in lives], Fleet(reader), schema.moves.c
     day = min(span.last_day, int(fleet.ended_day[life.id]))
     afr = float(fleet.planning_afrs(day)[life.id])
+    smart_state, _, extra = (own[life.id] for own in fleet.smart(day))
+    of_model = float(fleet.planning_afrs(day, by_readings=False)[life.id])
     touches = reader.pin_moves(moves.source_disk_id.in_(ids) | moves.target_disk_id.in_(ids))
     state = fleet.state(life.id, day)
     facts = {
@@ -38,11 +41,13 @@ def disk_facts(reader: Reader, span: Span, serial: str) -> Row:
         "ended": None if state == "live" else iso(day),
         "age_days": day - life.birth_day,
         "planning_afr": afr,
+        "model_afr": of_model,
+        "warning": STATES[smart_state] if extra else None,
     }
     return {
         "disk": facts,
         "lives": [_life(reader, fleet, each, span.last_day) for each in lives],
-        "afr_basis": _afr_basis(reader, life, day, afr),
+        "afr_basis": _afr_basis(reader, life, day, of_model),
         "exposure_level": reader.topology(span.last_day).level.name.lower(),
         "volumes": _volumes_on(reader, fleet, ids, span.last_day),
         "moves": list_moves(reader, touches, span.covers(moves.day)),

@@ -13,6 +13,7 @@ from tiger.queries.fleet import Fleet, known_curves, phases, planning_steps
 from tiger.queries.periods import Span, When, find_span, iso
 from tiger.queries.reader import Reader, reading
 from tiger.queries.rows import Row, ratio, to_rows
+from tiger.queries.warned import smart_facts
 from tiger.units import DAYS_PER_YEAR
 
 _EVIDENCE_BIN_DAYS = 30
@@ -67,6 +68,7 @@ def afr(
             "changes": [
                 row for row in curve_changes(reader, span) if row["model"] in names.values()
             ],
+            **smart_facts(reader, fleet, span.last_day, ids),
         }
 
 
@@ -81,6 +83,14 @@ def known_evidence(
             ids = ids[ids == reader.find_model(model)]
     names = [reader.models[number] for number in ids.tolist()]
     return names, Evidence(evidence.failures[ids], evidence.disk_days[ids])
+
+
+def known_states(db: str | Path, until: When, names: list[str]) -> Evidence:
+    """These models' evidence by SMART state."""
+    with reading(db) as reader:
+        seen = Fleet(reader).evidence_by_state(find_span(reader, None, until, None).last_day)
+        ids = [reader.models.index(name) for name in names]
+    return Evidence(seen.failures[ids], seen.disk_days[ids])
 
 
 def curve_changes(reader: Reader, span: Span) -> list[Row]:

@@ -2,13 +2,15 @@
 
 import datetime
 import json
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
 from tiger.afr.evidence import BIN_DAYS, BINS, Evidence, Spans, count_evidence
-from tiger.arrays import Flags, Floats
+from tiger.afr.states import STATES, UNREAD, StateLog, count_by_state
+from tiger.arrays import Flags, Floats, Ints
 from tiger.directory import schema
 from tiger.errors import DirectoryError
 from tiger.queries.reader import Reader
@@ -48,13 +50,44 @@ class Fleet:
             return "live"
         return "failed" if self.failed[disk] else "retired"
 
-    def planning_afrs(self, day: int) -> Floats:
+    @cached_property
+    def state_log(self) -> StateLog:
+        log = schema.disk_states.c
+        ids, *columns = self._reader.integers((log.id, log.disk_id, log.day, log.state))
+        return StateLog(*np.array(columns)[:, ids.argsort()])
+
+    def smart(self, day: int) -> tuple[Ints, Floats, Floats]:
+        """Each disk's SMART state, the factor on its model's AFR, and what a warning adds."""
+        log, afrs = self.state_log, schema.state_afrs.c
+        states = np.full(len(self.model), UNREAD)
+        states[log.disk[log.day <= day]] = log.state[log.day <= day]
+        # The column after the last state's is that of disks with no readings.
+        table = np.tile([1.0, 0.0], (len(self._reader.models), len(STATES) + 1, 1))
+        newest = sa.select(sa.func.max(afrs.day)).where(afrs.day <= day).scalar_subquery()
+        for row in self._reader.rows(schema.state_afrs, afrs.day == newest):
+            table[row.model_id, row.state] = row.scale, row.extra
+        return states, *table[self.model, states].T
+
+    def evidence_by_state(self, day: int) -> Evidence:
+        ended_day = np.where(self.ended_day <= day, self.ended_day, 0)
+        lives = self.model, ended_day, self.failed & (ended_day > 0)
+        return count_by_state(self.state_log, *lives, len(self._reader.models), day, self._excluded)
+
+    @property
+    def _excluded(self) -> list[tuple[datetime.date, datetime.date]]:
+        read = datetime.date.fromisoformat
+        return [(read(first), read(last)) for first, last in self._reader.config["exclude_dates"]]
+
+    def planning_afrs(self, day: int, by_readings: bool = True) -> Floats:
         """Each disk's planning AFR. The directory keeps no history of AFRs that a user stated."""
         by_age = np.full((len(self._reader.models), BINS), self._reader.config["baseline_afr"])
         for model, curve in known_curves(self._reader, day).items():
             for from_age_days, afr in planning_steps(curve):
                 by_age[model, from_age_days // BIN_DAYS :] = afr
         afrs = by_age[self.model, ((day - self.birth_day) // BIN_DAYS).clip(0, BINS - 1)]
+        if by_readings:
+            _, scale, extra = self.smart(day)
+            afrs = afrs * scale + extra
         disks = schema.disks.c
         stated = sa.select(disks.id, disks.stated_afr).where(disks.stated_afr.is_not(None))
         for disk, afr in self._reader.connection.execute(stated).all():
@@ -80,11 +113,9 @@ class Fleet:
             weight=np.where(is_life, 1, -1),
             failed=(is_life & self.failed[disk]).astype(np.int64),
         )
-        read = datetime.date.fromisoformat
-        excluded = [(read(first), read(last)) for first, last in reader.config["exclude_dates"]]
         # Without days, no disk has been watched for any time.
         known_day = -1 if reader.first_fed_day is None else day
-        return count_evidence(spans, len(reader.models), known_day, excluded)
+        return count_evidence(spans, len(reader.models), known_day, self._excluded)
 
 
 def known_curves(reader: Reader, day: int) -> dict[int, sa.Row[Any]]:

@@ -87,7 +87,7 @@ class Placements:
                 "user_bytes": self.user_bytes[rows],
                 "raw_bytes": self.raw_bytes[rows],
                 "mean_afr": self.mean_afr[rows],
-                "tolerated_afr": [scheme.tolerated_afr for scheme in schemes],
+                "tolerated_afr": np.array(self.tolerated_afrs)[self.scheme[rows]],
                 "mttdl_years": np.where(whole, self.mttdl_years[rows], np.nan),
                 "target_years": self._target_years[rows],
                 "margin": self.margin[rows],
@@ -124,6 +124,26 @@ class Placements:
             members = self.members[rows, : scheme.n]
             fatal[rows, : scheme.n] = self.topology.fatal_positions(scheme, members, level)
         return fatal
+
+    def losses_added(self, extra_afrs: Floats) -> tuple[Floats, Floats]:
+        """For each disk with some extra AFR: the losses a year that it adds, and what it holds."""
+        added, held_bytes = np.zeros((2, len(extra_afrs)))
+        for scheme, own in self._by_scheme((self.members != NO_DISK).sum(1) == self.n):
+            members = self.members[own, : scheme.n]
+            rows, places = np.nonzero(extra_afrs[members])
+            disks, afrs = members[rows, places], self.disk_afrs[members[rows]]
+            afrs[np.arange(len(rows)), places] -= extra_afrs[disks]
+            years = _mttdl_years(scheme, afrs.clip(0), *self._sectors(scheme, own))
+            np.add.at(added, disks, 1 / self.mttdl_years[own][rows] - 1 / years)
+            np.add.at(held_bytes, disks, self.raw_bytes[own][rows] / scheme.n)
+        return added, held_bytes
+
+    def _sectors(self, scheme: sa.Row[Any], rows: Flags) -> tuple[float, float]:
+        """The rate of unreadable bits, and the size of a fragment."""
+        config = self._reader.config
+        is_sized = self._reader.is_import and rows.any()
+        size = self.user_bytes[rows].mean() / scheme.k if is_sized else config["fragment_bytes"]
+        return config.get("sector_error_rate", 0.0), size
 
     def _by_scheme(self, among: Flags | bool = True) -> Iterator[tuple[sa.Row[Any], Flags]]:
         for number in set(self.scheme.tolist()):
@@ -196,17 +216,16 @@ class Placements:
         self.mean_afr = afrs.sum(1) / used.sum(1).clip(1)
         self.mttdl_years, self._target_years = np.zeros((2, len(self.ids)))
         config = self._reader.config
+        follows_fleet, target_years, self.tolerated_afrs = self._reader.targets(self._day)
         for scheme, rows in self._by_scheme():
-            fragment_bytes = config["fragment_bytes"]
-            if self._reader.is_import:
-                fragment_bytes = self.user_bytes[rows].mean() / scheme.k
-            sectors = config.get("sector_error_rate", 0.0), fragment_bytes
+            sectors = self._sectors(scheme, rows)
             self.mttdl_years[rows] = _mttdl_years(scheme, afrs[rows, : scheme.n], *sectors)
-            self._target_years[rows] = scheme.target_years
-            if config.get("match_baseline_risk"):
+            self._target_years[rows] = target_years[scheme.id]
+            is_baseline = scheme.code == config["baseline"]
+            if config.get("match_baseline_risk") and (is_baseline or not follows_fleet):
                 # The stored target is the least that this comes to, at the scheme's highest AFR.
                 matching = _baseline_years(config, self.mean_afr[rows], *sectors) / scheme.k
-                self._target_years[rows] = np.maximum(matching, scheme.target_years)
+                self._target_years[rows] = np.maximum(matching, target_years[scheme.id])
         with np.errstate(invalid="ignore"):  # Disks that never fail make both infinite.
             margin = (self.mttdl_years / self._target_years).round(_MARGIN_DIGITS)
         margin[np.isinf(self.mttdl_years)] = np.inf

@@ -21,6 +21,7 @@ from tiger.reliability.codes import parse_code
 Condition = sa.ColumnElement[bool]
 
 MAX_IDS_IN_A_QUERY = 500
+_TARGET_KEYS = "target_years", "tolerated_afr"
 
 
 class Reader:
@@ -45,6 +46,7 @@ class Reader:
         self.models: list[str] = [row.name for row in self.rows(schema.models)]
         self.schemes = self.rows(schema.schemes)
         self._topologies: dict[int, Topology] = {}
+        self._policy: str = run.policy
         self._missing: str | None = run.missing
 
     def missing(self, day: int) -> tuple[dict[str, Any] | None, list[int]]:
@@ -59,6 +61,25 @@ class Reader:
         if day not in self._topologies:
             self._topologies[day] = Topology(self.connection, day, self.config)
         return self._topologies[day]
+
+    def targets(self, day: int) -> tuple[bool, list[float], list[float]]:
+        """Whether the targets followed the fleet's AFR on `day`, and for each scheme its target
+        and the highest AFR that it tolerated."""
+        days = schema.days.c
+        query = sa.select(days.fleet_afr).where(days.day <= day).order_by(days.day.desc())
+        fleet_afr = self.connection.scalar(query.limit(1))
+        if day < self.day and self.config.get("match_baseline_risk"):
+            # The directory holds today's alone. The engine takes long to load, so only now.
+            from tiger.config import Config
+            from tiger.replay.policies import build_plane
+
+            catalog = build_plane(self._policy, Config(**self.config)).catalog
+            catalog.set_fleet_afr(fleet_afr or 0.0)
+            years, afrs = catalog.target_years_by_scheme, catalog.tolerated_afr
+            return bool(fleet_afr), years.tolist(), afrs.tolist()
+        follows = bool(fleet_afr) or (self.is_cluster and not self.is_import)
+        years, afrs = ([getattr(row, key) for row in self.schemes] for key in _TARGET_KEYS)
+        return follows, years, afrs
 
     def _least(self, column: sa.ColumnElement[int]) -> int | None:
         return self.connection.scalar(sa.select(sa.func.min(column)))

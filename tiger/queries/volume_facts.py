@@ -31,7 +31,7 @@ def volume_facts(reader: Reader, span: Span, number: int) -> Row:
     facts = placed.describe(_ONLY)[0] | {"destroyed": iso(day) if gone else None}
     if gone:
         facts |= {"state": "destroyed", "mttdl_years": None, "margin": None, "exposed_to": None}
-    new = Placements(reader, fleet, stored.created_day, [number], concerns).describe(_ONLY)[0]
+    new = Placements(reader, fleet, stored.created_day, [number], concerns)
     successors = {move["target_volume"] for move in moves if move["volume"] == number} - {None}
     disks = _disks(reader, fleet, placed, day)
     return {
@@ -61,8 +61,9 @@ def _find(reader: Reader, span: Span, number: int) -> sa.Row[Any]:
     return found[0]
 
 
-def _origin(reader: Reader, stored: sa.Row[Any], new: Row, moves: list[Row]) -> Row:
+def _origin(reader: Reader, stored: sa.Row[Any], born: Placements, moves: list[Row]) -> Row:
     """The move that first filled it, if any, and the cheaper scheme that it just missed."""
+    new = born.describe(_ONLY)[0]
     # A cluster records no writes, so its volume's first move may come long after its birth.
     taken = [m for m in moves[:1] if (m["target_volume"], m["date"]) == (stored.id, new["created"])]
     own, cheaper = reader.schemes[stored.scheme_id], reader.schemes[max(stored.scheme_id - 1, 0)]
@@ -74,7 +75,7 @@ def _origin(reader: Reader, stored: sa.Row[Any], new: Row, moves: list[Row]) -> 
         "fixed": bool(own.fixed),
         "cheaper_scheme": cheaper.code if was_tried else None,
         "cheaper_n": cheaper.n if was_tried else None,
-        "cheaper_tolerated_afr": cheaper.tolerated_afr if was_tried else None,
+        "cheaper_tolerated_afr": born.tolerated_afrs[cheaper.id] if was_tried else None,
         "headroom": reader.config["headroom"],
         "outlook_days": reader.config["outlook_days"],
     }

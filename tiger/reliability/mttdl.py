@@ -1,5 +1,6 @@
 """The MTTDL engine: mean time to data loss of a stripe on disks of unequal AFR."""
 
+import functools
 import math
 from collections import Counter
 from collections.abc import Callable
@@ -239,6 +240,7 @@ def equal_disks_mttdl(code: Code, repair_hours: float, bad_bits: float) -> Calla
     return years
 
 
+@functools.lru_cache(maxsize=2**16)
 def critical_afr(
     scheme: Code,
     target_years: float | Callable[[float], float],

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tiger.arrays import NO_DISK, Flags, Floats, Ids, Ints, kernel, leaf_kernel
 from tiger.reliability.constraints import Constraint
-from tiger.reliability.mttdl import mds_loss_rate, pattern_loss_rate
+from tiger.reliability.mttdl import LEAST_AFR, mds_loss_rate, pattern_loss_rate
 
 RULE = np.dtype(
     [
@@ -42,10 +42,9 @@ class Goal(NamedTuple):
     """A volume should be safe with these AFRs, by disk, multiplied by `scale`."""
 
     afrs: Floats
-    """For the MTTDL target. To miss that is urgent, so it is often judged by the outlook."""
+    """For the MTTDL target, which is a risk, and so is judged at a bound."""
     load_afrs: Floats
-    """For the reconstruction limit, which can be mended at leisure: the planning AFRs, and so
-    never above `afrs`."""
+    """For the reconstruction limit, which is a cost: the estimates, and so never above `afrs`."""
     scale: float
     within_limit: bool
     """It should keep the reconstruction limit and its spread too, not the target alone."""
@@ -66,6 +65,8 @@ NO_SPREAD = Spread(np.zeros((0, 0), np.int32), 0)
 
 
 _BUCKETS = 256
+_SURELY = 0.9
+"""Allows for the chance that other disks are down too, which that bound leaves out."""
 
 
 class Tally(NamedTuple):
@@ -74,7 +75,7 @@ class Tally(NamedTuple):
     units: Ids
     """By position, with -1 for none."""
     buckets: Ids
-    """How many of those leave each remainder. So a unit has at most this many, found at once."""
+    """Chunks per hash bucket of units: an upper bound on any one unit's chunks."""
     lost: Flags
 
 
@@ -249,7 +250,7 @@ def cheapest_safe(
     It fills `members`, and also returns the limit that refused the scheme before.
     """
     afrs, constraint = np.empty(len(members)), Constraint.CHEAPEST.value
-    loads, offered = np.zeros(len(members) + 1), 0
+    loads, inverses, offered = np.zeros(len(members) + 1), np.zeros(len(members) + 1), 0
     while offered < len(pool) and pool[offered] != NO_DISK:
         offered += 1
     refused, found, selected_n, selected_losses = NO_SCHEME, 0, 0, -1
@@ -266,8 +267,12 @@ def cheapest_safe(
             for position in range(found):
                 afrs[position] = goal.afrs[members[position]]
                 loads[position + 1] = loads[position] + goal.load_afrs[members[position]]
+                inverses[position + 1] = inverses[position] + 1 / max(afrs[position], LEAST_AFR)
         if found < rule.n:
             refused, constraint = NO_SCHEME, Constraint.FAILURE_DOMAINS.value
+        elif 0 < rule.critical_afr < _SURELY * rule.n / inverses[rule.n] < 1:
+            # Unequal disks are at least as risky as equal ones of their harmonic mean.
+            refused = scheme
         elif loads[rule.n] / rule.n <= rule.max_mean_afr and reaches(
             rule, patterns, afrs, loads[rule.n] / rule.n, goal.scale
         ):

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 
 _SAMPLE_DAYS = 5
 _FOOTING = (
-    "Risk is the expected losses over the baseline's. 'Below target' is the data that missed the "
+    "Risk is the expected losses over the baseline's. 'Over fixed' is the savings less those of a "
+    "fixed code at that risk. 'Below target' is the data that missed the "
     "MTTDL target at the planning AFRs of the day, which all policies but the oracle share. 'By "
     "age' and 'By date' are the same with hindsight, at the AFRs that the whole log shows."
 )
@@ -32,6 +33,7 @@ _NOTES = {
     "tiger": "Each stripe gets the cheapest scheme that is safe on whichever disks it landed on.",
     "static": "One scheme for everything, whatever the AFRs.",
     "static:best": "The cheapest fixed scheme that, with hindsight, was safe on this log.",
+    "draining": "One scheme for everything, copied off the disks that SMART warns of.",
     "heart": "Groups of disks with similar AFR, re-encoded as soon as that changes, with no cap.",
     "pacemaker": "The same groups, with canary disks and transitions that are early and capped.",
     "pacemaker:published": "The same, but by its paper's bound on AFRs, not Tiger's learner.",
@@ -71,7 +73,7 @@ def compare(
     baseline_overhead = Catalog(config).baseline.overhead
     return {
         "policies": {name: own.summary for name, own in outcomes.items()},
-        "notes": {name: _NOTES.get(name, _NOTES["static"]) for name in names},
+        "notes": {name: _NOTES.get(name) or _NOTES[name.partition(":")[0]] for name in names},
         "footing": _FOOTING,
         "sample_dates": list(map(_iso, first.samples)),
         "viable_disks": {name: own.viable_disks for name, own in means.items()},
@@ -100,7 +102,11 @@ def _run(history: "History", policy: str, db: Path | None, **settings: Any) -> _
     def sample(plane: ControlPlane) -> None:
         if plane.day in sample_days and len(plane.disks.live) >= plane.catalog.baseline.n:
             # Groups use only some of the schemes, but are asked about all that Tiger has.
-            catalog = plane.catalog if policy.startswith("static") else Catalog(settings["config"])
+            catalog = (
+                plane.catalog
+                if policy.startswith(("static", "draining"))
+                else Catalog(settings["config"])
+            )
             rng = np.random.default_rng([settings["seed"], plane.day])
             samples[plane.day] = measure_flexibility(plane, catalog, rng)
 

@@ -41,12 +41,19 @@ _FAR_BELOW = 2 / 3
 _MUCH = 1 / 3
 """Of the whole shortfall. If no limit takes so much, the one that takes most binds."""
 _RECENT_DAYS = (30, 90)
+_BEST_AFR = 0.001
+"""No model in Backblaze's logs has done better for long."""
 
 
 def possible_savings(config: Config) -> float:
-    """What the cheapest scheme of the settings would save."""
-    cheapest = min(parse_code(code).overhead for code in (*config.schemes, config.baseline))
-    return space_savings(cheapest, 1, parse_code(config.baseline).overhead)
+    """What the cheapest scheme of the settings would save, of those that a disk could bear."""
+    catalog = Catalog(config)
+    menu = catalog.menu()
+    usable = menu[catalog.tolerated_afr[menu] >= _BEST_AFR]
+    cheapest = catalog.overhead[usable if len(usable) > 1 else menu].min()
+    return space_savings(
+        min(float(cheapest), catalog.baseline.overhead), 1, catalog.baseline.overhead
+    )
 
 
 def savings_limit(
@@ -61,7 +68,7 @@ def savings_limit(
     afrs: Mapping[str, float | None] = dict.fromkeys(("observed_afr", "planning_afr"))
     if not user_bytes.any() or overall >= _FAR_BELOW * possible > 0:
         return None
-    if policy.startswith("static"):
+    if policy.startswith(("static", "draining")):
         limit = "policy"
     elif not possible:
         limit = "schemes"
@@ -70,7 +77,7 @@ def savings_limit(
     elif not (state := plane()).disks.live:
         limit = "too_few_disks"
     else:
-        planning = state.disks.mean_outlook()
+        planning = state.disks.mean()
         is_stated = (state.disks.stated_afr >= 0).any()
         observed = planning if is_stated else min(_observed_afr(days), planning)
         afrs = {"observed_afr": round(observed, 9), "planning_afr": round(planning, 9)}
@@ -105,6 +112,8 @@ def _savings_allowed(
     """What each limit leaves, together with those before it."""
     # A rival's own catalog has only the schemes of its groups.
     catalog = Catalog(config)
+    catalog.set_fleet_afr(plane.catalog.fleet_afr)
+    estimate = plane.disks.mean("estimate")
     demands = Topology(config, catalog, plane.disks).demands
     passing: dict[str, Flags] = {
         "too_few_disks": catalog.n <= len(plane.disks.live),
@@ -112,8 +121,8 @@ def _savings_allowed(
         "reconstruction_limit": catalog.rules["max_mean_afr"] >= observed,
         # No disk is perfect, so a scheme that tolerates nothing is the target's doing.
         "mttdl_target": (catalog.tolerated_afr >= observed) & (catalog.tolerated_afr > 0),
-        "evidence": catalog.tolerated_afr >= planning,
-        "headroom": catalog.tolerated_afr >= planning * (1 + plane.config.headroom),
+        "evidence": catalog.bears(estimate, planning, 0.0),
+        "headroom": catalog.bears(estimate, planning, plane.config.headroom),
     }
     menu, baseline, allowed = catalog.menu(), catalog.baseline.overhead, {}
     for limit, passes in passing.items():

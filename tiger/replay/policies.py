@@ -24,27 +24,35 @@ if TYPE_CHECKING:
 _BUILDERS: dict[str, Callable[[Config, Learner], ControlPlane]] = {
     "tiger": lambda config, learner: ControlPlane(config, learner=learner),
     "static": static_plane,
+    "draining": partial(static_plane, drains=True),
     "heart": heart_plane,
     "pacemaker": pacemaker_plane,
     "pacemaker:published": partial(pacemaker_plane, published=True),
     "oracle": lambda config, _: oracle_plane(config),
 }
-BEST_FIXED = "static:best"
+BEST_FIXED, BEST_DRAINING = "static:best", "draining:best"
 POLICIES = ("tiger", "static", BEST_FIXED, "heart", "pacemaker", "oracle")
 """Those that a comparison runs unless it is told otherwise."""
 
 
 def policy_name(text: str) -> str:
     """A policy's one spelling: `static:17-of-20` for `Static:17+3`."""
-    if (spelled := text.strip().lower()) in (known := dict.fromkeys((*POLICIES, *_BUILDERS))):
+    if (spelled := text.strip().lower()) in (
+        known := dict.fromkeys((*POLICIES, BEST_DRAINING, *_BUILDERS))
+    ):
         return spelled
     name, colon, scheme = spelled.partition(":")
-    if name != "static" or not colon:
+    if name not in ("static", "draining") or not colon:
         raise InputError(
             f"no policy is called {text!r}: use {', '.join(known)}, "
-            "or static with a scheme, as in static:17-of-20"
+            "or static or draining with a scheme, as in static:17-of-20"
         )
-    return f"static:{parse_code(scheme)}"
+    return f"{name}:{parse_code(scheme)}"
+
+
+def usual_policies(history: "History") -> tuple[str, ...]:
+    """A log with SMART readings also gets the rival that uses them."""
+    return (*POLICIES, BEST_DRAINING) if history.has_readings else POLICIES
 
 
 def policy_names(texts: Iterable[str]) -> list[str]:
@@ -57,22 +65,23 @@ def build_plane(
     policy: str, config: Config, make_learner: MakeLearner | None = None
 ) -> ControlPlane:
     """An empty control plane under the named policy."""
-    if (name := policy_name(policy)) == BEST_FIXED:
+    if (name := policy_name(policy)).endswith(":best"):
         raise InputError(f"{name} needs the whole log in advance: use it in `tiger replay`")
     if name == "oracle" and make_learner is not None:
         raise InputError("the oracle knows the AFRs by hindsight: leave the learner out")
     learner = build_learner(config, make_learner)
     if name in _BUILDERS:
         return _BUILDERS[name](config, learner)
-    return static_plane(config, learner, name.removeprefix("static:"))
+    family, _, scheme = name.partition(":")
+    return static_plane(config, learner, scheme, drains=family == "draining")
 
 
 def resolve_policy(
     policy: str, history: "History", config: Config, until: datetime.date | None
 ) -> str:
     """The same policy, but `static:best` by the name of the code that it comes to on this log."""
-    is_best = policy_name(policy) == BEST_FIXED
-    return f"static:{best_fixed_code(history, config, until)}" if is_best else policy
+    family, _, scheme = policy_name(policy).partition(":")
+    return f"{family}:{best_fixed_code(history, config, until)}" if scheme == "best" else policy
 
 
 def show_future(learner: Learner, history: "History") -> None:

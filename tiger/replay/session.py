@@ -11,7 +11,6 @@ import sqlalchemy as sa
 
 from fleetlogs.days import FleetDay
 from tiger.afr.custom import MakeLearner
-from tiger.arrays import Floats
 from tiger.config import Config, keep_former_defaults
 from tiger.control.metrics import DayMetrics
 from tiger.control.moves import Moves, join
@@ -21,7 +20,7 @@ from tiger.directory.loader import read_moves
 from tiger.errors import DirectoryError, InputError
 from tiger.replay.emulator import day_rng, step
 from tiger.replay.policies import build_plane, policy_name
-from tiger.replay.scoring import score_days
+from tiger.replay.scoring import Scores, score_days
 
 
 class Session:
@@ -72,7 +71,10 @@ class Session:
                 )
                 self.plane = build_plane(self.run.policy, self.run.config, learner)
                 directory.start(connection, self.run, self.plane)
-            self._first_day = connection.scalar(sa.select(sa.func.min(schema.days.c.day)))
+            days = schema.days.c
+            self._first_day = connection.scalar(sa.select(sa.func.min(days.day)))
+            query = sa.select(sa.func.coalesce(days.fleet_afr, 0.0)).order_by(days.day)
+            self._fleet_afrs: list[float] = list(connection.scalars(query))
 
     @property
     def last_date(self) -> datetime.date | None:
@@ -81,7 +83,9 @@ class Session:
     def advance(self, today: FleetDay, vanished: Sequence[str] = ()) -> DayMetrics:
         day = today.date.toordinal()
         self._first_day = self._first_day or day
-        return step(self.plane, today, day_rng(self.run.seed, day), vanished)
+        measured = step(self.plane, today, day_rng(self.run.seed, day), vanished)
+        self._fleet_afrs.append(measured.fleet_afr or 0.0)
+        return measured
 
     def save(self, *, score: bool = False, warnings: Sequence[str] | None = None) -> None:
         """Make the days so far durable. `score` also stores their hindsight figures."""
@@ -93,12 +97,10 @@ class Session:
             with ThreadPoolExecutor(1) as scorer:
                 scores = scorer.submit(
                     score_days,
-                    plane.config,
-                    plane.catalog,
-                    plane.disks,
-                    plane.volumes,
+                    plane,
                     moves,
                     range(first_day, plane.day + 1),
+                    np.array(self._fleet_afrs),
                 )
                 self.directory.save(
                     plane,
@@ -111,7 +113,9 @@ class Session:
         self._saved_moves.append(fresh)
 
 
-def _write_scores(connection: sa.Connection, scores: dict[str, Floats], first_day: int) -> None:
+def _write_scores(connection: sa.Connection, scored: Scores, first_day: int) -> None:
+    scores = scored.days
+    connection.execute(schema.run.update(), {"frontier": json.dumps(scored.frontier)})
     rows = [
         {"scored": day, **dict(zip(scores, values, strict=True))}
         for day, values in enumerate(np.column_stack([*scores.values()]).tolist(), first_day)

@@ -1,6 +1,7 @@
 """Opens a stored run: its control plane, and its summary."""
 
 import datetime
+import json
 import math
 from functools import cache
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from tiger.arrays import Floats
-from tiger.config import Config
+from tiger.config import WIDEST_K, Config
 from tiger.control.catalog import Catalog
 from tiger.control.plane import ControlPlane
 from tiger.directory import schema
@@ -20,10 +21,11 @@ from tiger.directory.loader import read_moves
 from tiger.errors import DirectoryError
 from tiger.reliability.codes import parse_code
 from tiger.reliability.savings import relative_risk, space_savings
+from tiger.replay.frontier import FixedCode, against_fixed_codes
 from tiger.replay.limits import savings_limit
 from tiger.replay.policies import build_plane
 from tiger.replay.risk import planning_risk
-from tiger.replay.scoring import score_days
+from tiger.replay.scoring import Scores, score_days
 
 _LOSS_EVENTS = ("loss_events", "baseline_loss_events")
 
@@ -50,9 +52,14 @@ def stored_config(db: str | Path) -> Config | None:
     return run.config if run else None
 
 
-def read_days(directory: Directory, connection: sa.Connection) -> dict[str, Floats]:
+def read_days(directory: Directory, connection: sa.Connection) -> Scores:
     """Every column of `days` but the date, oldest day first, with hindsight up to date."""
     run = directory.run(connection)
+    frontier = list(
+        map(
+            FixedCode._make, json.loads(connection.scalar(sa.select(schema.run.c.frontier)) or "[]")
+        )
+    )
     columns = [column for column in schema.days.c if column.name != "date"]
     if not (rows := connection.execute(sa.select(*columns).order_by("day")).all()):
         raise DirectoryError(
@@ -65,13 +72,12 @@ def read_days(directory: Directory, connection: sa.Connection) -> dict[str, Floa
     if run.kind == "replay" and (run.scored_day != run.day or np.isnan(days["loss_events"]).any()):
         # The run is unfinished, still going or of an earlier release, so its scores are not there.
         plane, first_day = load_plane(directory, connection), int(days["day"][0])
-        state, moves = (
-            (plane.config, plane.catalog, plane.disks, plane.volumes),
-            read_moves(connection),
-        )
-        for name, scores in score_days(*state, moves, range(first_day, plane.day + 1)).items():
+        span, fleet_afrs = range(first_day, plane.day + 1), np.nan_to_num(days["fleet_afr"])
+        scored = score_days(plane, read_moves(connection), span, fleet_afrs)
+        frontier = scored.frontier
+        for name, scores in scored.days.items():
             days[name] = scores[days["day"].astype(int) - first_day]
-    return days
+    return Scores(days, frontier)
 
 
 def summary(db: str | Path) -> dict[str, Any]:
@@ -91,9 +97,10 @@ def summary(db: str | Path) -> dict[str, Any]:
 def summarize(directory: Directory, plane: ControlPlane | None = None) -> dict[str, Any]:
     """A caller that has just saved its `plane` spares the reading of it."""
     with directory.reading() as connection:
-        run, days = directory.run(connection), read_days(directory, connection)
+        run, (days, frontier) = directory.run(connection), read_days(directory, connection)
         disks = connection.scalar(sa.select(sa.func.count(schema.disks.c.serial.distinct())))
         rebuild_hours = _rebuild_hours(connection, days)
+        width_cost = _width_cost(connection, run.config)
         last_plane = cache(lambda: plane or load_plane(directory, connection))
         limit = savings_limit(run.config, run.policy, days, last_plane)
         # A cluster has no hindsight, and nor has a log without failures.
@@ -128,11 +135,19 @@ def summarize(directory: Directory, plane: ControlPlane | None = None) -> dict[s
         "failures": int(total["failures"]),
         "days": len(stored),
         "disk_days": int(total["disk_days"]),
-        "space_savings": space_savings(total["raw_bytes"], user, baseline),
+        "space_savings": (savings := space_savings(total["raw_bytes"], user, baseline)),
         "space_savings_daily_mean": _share(math.fsum(daily_savings), len(daily_savings)),
+        "idle_capacity_share": (
+            idle := _share(float(np.nansum(days["idle_bytes"])), total["capacity_bytes"])
+        ),
+        "net_space_savings": savings - idle,
         "savings_limit": limit,
         "relative_risk": risk,
         "risk_afrs": risk_afrs,
+        "risk_definition": "same_disks"
+        if risk_afrs == "hindsight" and not frontier
+        else "fleet_mean",
+        **against_fixed_codes(frontier if risk_afrs == "hindsight" else [], savings - idle, risk),
         "transition_io_mean": _share(total["transition_bytes"], total["bandwidth_bytes"]),
         "transition_io_peak": float(daily_io.max()),
         "unplaced_share": _share(total["unplaced_bytes"], user + total["unplaced_bytes"]),
@@ -140,6 +155,7 @@ def summarize(directory: Directory, plane: ControlPlane | None = None) -> dict[s
         "exposed_share": _share(*exposed) if measured.any() else None,
         **(scores if run.kind == "replay" else dict.fromkeys(scores)),
         **dict(zip(("rebuild_hours", "assumed_rebuild_hours"), rebuild_hours, strict=True)),
+        "width_cost": width_cost,
         "moved_target": _moved_target(run.config),
         **{f"{flow}_bytes": total[f"{flow}_bytes"] for flow in flows},
     }
@@ -160,6 +176,27 @@ def _moved_target(config: Config) -> dict[str, float | None] | None:
         "target_years": years[0],
         "preset_repair_hours": preset_hours,
         "preset_target_years": years[1],
+    }
+
+
+def _width_cost(connection: sa.Connection, config: Config) -> dict[str, Any] | None:
+    """Where data lay in stripes wider than the papers': the widest, the hosts that it needs to
+    survive the loss of one, and the IO of rebuilds over the baseline's."""
+    used, schemes = schema.scheme_days.c, schema.schemes.c
+    query = sa.select(schemes.k, schemes.n, schemes.code, sa.func.sum(used.user_bytes))
+    query = query.join_from(schema.scheme_days, schema.schemes).where(used.user_bytes > 0)
+    rows = sorted(connection.execute(query.group_by(schemes.k, schemes.n, schemes.code)).all())
+    if not rows or rows[-1][0] <= WIDEST_K:
+        return None
+    baseline, (widest_k, widest_n, code, _) = parse_code(config.baseline), rows[-1]
+    io_bytes = math.fsum(float(user_bytes) * n / k * (k + 1) for k, n, _, user_bytes in rows)
+    baseline_bytes = baseline.overhead * math.fsum(row[-1] for row in rows)
+    spare = 1 if config.spare_parities == "auto" else config.spare_parities
+    on_a_host = max(1, widest_n - widest_k - spare)
+    return {
+        "scheme": code,
+        "hosts": math.ceil(widest_n / on_a_host),
+        "rebuild_io_ratio": round(io_bytes / baseline_bytes / (baseline.k + 1), 6),
     }
 
 

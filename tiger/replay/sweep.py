@@ -89,7 +89,8 @@ class Sweep:
     ) -> None:
         self._history, self._points, self._until = history, points, until
         dates = history.first_date, history.last_date, sorted(history.partial_dates), until
-        shared = _digest(version("tiger-redundancy"), history.events.write_csv(), repr(dates))
+        tables = history.events.write_csv(), history.readings.write_csv()
+        shared = _digest(version("tiger-redundancy"), *tables, repr(dates))
         self.runs: dict[str, tuple[Point, int]] = {}
         for point, seed in itertools.product(points, seeds):
             config = point.config.model_dump_json(exclude={"logs"})

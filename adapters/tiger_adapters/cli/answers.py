@@ -10,6 +10,7 @@ from typing import Any
 
 from tiger.errors import InputError
 from tiger_adapters.presentation.columns import Column, spell
+from tiger_adapters.presentation.warned import MOST_LISTED, WARNED_DISKS, replace_first
 
 Row = dict[str, Any]
 
@@ -52,6 +53,10 @@ def print_rows(
     first, *rest = (f" {printable(form.format(*row))}" for row in (header, *cells))
     rule = "─" if "utf" in (sys.stdout.encoding or "").lower() else "-"
     print("\n".join([printable(title), first, rule * (len(first) + 1), *rest, ""]))
+
+
+def print_warned(disks: list[Row]) -> None:
+    print_rows(replace_first(disks), WARNED_DISKS, disks[:MOST_LISTED], text_columns=5)
 
 
 def printable(text: str) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from tiger.formats import percent, size
+from tiger_adapters.cli.answers import print_warned
 from tiger_adapters.cli.output import print_json, print_sentences, print_table, progress
 from tiger_adapters.presentation.caveats import spell_hours, spell_risk, tell_caveats
 from tiger_adapters.presentation.missing import tell_missing
@@ -65,13 +66,17 @@ def _trouble_reporter(log: Any) -> Callable[["DayMetrics"], None]:
     return report
 
 
-def with_missing(summary: dict[str, Any], db: str) -> dict[str, Any]:
-    """The summary of a stored run, led by the key `missing` while its watcher misses disks."""
+def with_news(summary: dict[str, Any], db: str) -> dict[str, Any]:
+    """The summary of a stored run, with `missing` and `warned_disks` while it has such disks."""
+    from tiger.queries.fleet import Fleet
     from tiger.queries.reader import reading
+    from tiger.queries.warned import warned_disks
 
     with reading(db) as reader:
         missing, _ = reader.missing(reader.day)
-    return {"missing": missing, **summary} if missing else summary
+        warned = warned_disks(reader, Fleet(reader), reader.day, list(range(len(reader.models))))
+    news = {"missing": missing, "warned_disks": warned}
+    return {key: own for key, own in news.items() if own} | summary
 
 
 def print_summary(summary: dict[str, Any], as_json: bool) -> None:
@@ -91,6 +96,8 @@ def print_summary(summary: dict[str, Any], as_json: bool) -> None:
         ("Failures", f"{summary['failures']:,}"),
         ("Space saved against the baseline", percent(summary["space_savings"])),
         ("  mean of the days", percent(summary["space_savings_daily_mean"])),
+        *[("  net of warned disks kept empty", percent(summary["net_space_savings"]))]
+        * bool(summary["idle_capacity_share"]),
         ("Risk of loss against the baseline", spell_risk(summary["relative_risk"])),
         ("Transition IO, share of bandwidth", percent(summary["transition_io_mean"])),
         ("  on the worst day", percent(summary["transition_io_peak"])),
@@ -105,4 +112,5 @@ def print_summary(summary: dict[str, Any], as_json: bool) -> None:
         ("  assumed", spell_hours(summary["assumed_rebuild_hours"])),
     ]
     print_table(None, rows, title=title)
+    print_warned(summary.get("warned_disks", []))
     print_sentences(tell_caveats(summary))

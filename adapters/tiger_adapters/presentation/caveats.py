@@ -50,6 +50,35 @@ def tell_risk(risk: float | None, preset: str, afrs: str = "hindsight") -> list[
     return [f"{told} {FIELD_ADVICE}" if risk > 1 and preset != "field" else told]
 
 
+def tell_fixed_codes(summary: Row) -> list[str]:
+    if summary["risk_definition"] == "same_disks":
+        return [
+            "An earlier release worked out that risk, against the baseline on each volume's own "
+            "disks. Replay the log for the risk against the fleet's mean disk."
+        ]
+    if not (nearest := summary["nearest_fixed"]):
+        return []
+    points = round(100 * summary["savings_over_fixed"], 1)
+    told = (
+        f"The nearest fixed code, {nearest['code']}, would save "
+        f"{percent(nearest['space_savings'])} at {spell_risk(nearest['relative_risk'])} the risk."
+    )
+    if points <= 0:
+        return [f"A fixed code would do as well here. {told}"]
+    return [
+        f"The savings are {points:g} points higher than a fixed code's at the same risk. {told}"
+    ]
+
+
+def tell_width(cost: Row | None) -> list[str]:
+    if not cost:
+        return []
+    return [
+        f"Width has a cost: {cost['scheme']} needs {cost['hosts']} hosts, and rebuilds took "
+        f"{cost['rebuild_io_ratio']:.1f} times the baseline's IO."
+    ]
+
+
 def tell_limit(limit: Row | None) -> list[str]:
     if not limit:
         return []
@@ -106,6 +135,8 @@ def tell_caveats(summary: Row) -> list[str]:
     return [
         *tell_exposure(summary),
         *tell_risk(summary["relative_risk"], summary["preset"], summary["risk_afrs"]),
+        *tell_fixed_codes(summary),
+        *tell_width(summary["width_cost"]),
         *tell_rebuild(summary),
         *tell_moved_target(summary["moved_target"]),
         *tell_limit(summary["savings_limit"]),

@@ -44,8 +44,8 @@ def ages(days: list[int]) -> str:
 
 
 def policy_label(name: str, summary: dict[str, Any]) -> str:
-    if name == "static:best":
-        return f"{name} ({summary['policy'].removeprefix('static:')})"
+    if name.endswith(":best"):
+        return f"{name} ({summary['policy'].partition(':')[2]})"
     return f"{name} (upper bound)" if name == "oracle" else name
 
 
@@ -86,6 +86,7 @@ POLICIES: tuple[Column, ...] = (
     ("Policy", "name", str),
     ("Saved", "space_savings", percent),
     ("Risk", "relative_risk", spell_risk),
+    ("Over fixed", "savings_over_fixed", percent),
     ("Mean IO", "transition_io_mean", percent),
     ("Peak IO", "transition_io_peak", percent),
     ("Below target", "under_protected_share", percent),
@@ -94,6 +95,7 @@ POLICIES: tuple[Column, ...] = (
 )
 POLICY_TROUBLES: tuple[Column, ...] = (
     ("Exposed", "exposed_share", percent),
+    ("Kept empty", "idle_capacity_share", percent),
     ("Unplaced", "unplaced_share", percent),
     ("Lost", "lost_bytes", size),
 )

@@ -8,10 +8,10 @@ from tiger.reliability.codes import parse_code
 from tiger_adapters.presentation.caveats import spell_risk
 from tiger_adapters.presentation.charts import COLOURS, label
 from tiger_adapters.presentation.columns import POLICIES, POLICY_TROUBLES, policy_label
+from tiger_adapters.report.frontier import SYMBOLS, frontier_plots
 from tiger_adapters.report.parts import Row, Section, Table, add_line, in_percent, plot, time_plot
 
 _DASHES = ("solid", "dash", "dashdot", "dot", "longdash", "longdashdot")
-_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "star")
 
 
 def rank_policies(comparison: Row) -> str:
@@ -41,7 +41,11 @@ def comparison_section(comparison: Row) -> Section:
         "Policies",
         "Would something simpler do as well?",
         [text],
-        [*_time_plots(comparison), *_scheme_plots(comparison)],
+        [
+            *frontier_plots(comparison["policies"]),
+            *_time_plots(comparison),
+            *_scheme_plots(comparison),
+        ],
         tables=[Table("Policies", (*POLICIES, *POLICY_TROUBLES), rows, leads=True)],
         points=[f"{name}: {note}" for name, note in comparison.get("notes", {}).items()],
     )
@@ -49,7 +53,7 @@ def comparison_section(comparison: Row) -> Section:
 
 def _styles(comparison: Row) -> dict[str, tuple[str, str, str]]:
     """A policy looks the same in every plot, and differs from the others in more than colour."""
-    styles = zip(cycle(COLOURS), cycle(_DASHES), cycle(_SYMBOLS))
+    styles = zip(cycle(COLOURS), cycle(_DASHES), cycle(SYMBOLS))
     return dict(zip(comparison["policies"], styles, strict=False))
 
 

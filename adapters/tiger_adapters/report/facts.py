@@ -69,7 +69,7 @@ def gather(db: str | Path, price_per_tb: float | None) -> Facts:
 def _timeline(db: str | Path, directory: Directory, price_per_tb: float | None) -> Timeline:
     summary = summarize(directory)
     with directory.reading() as connection:
-        days = read_days(directory, connection)
+        days = read_days(directory, connection).days
         # Years of an empty fleet at the end of a log would crowd the plots and thin the averages.
         stored = np.flatnonzero(days["user_bytes"][: summary["days"]])
         count = int(stored[-1]) + 1 if len(stored) else summary["days"]

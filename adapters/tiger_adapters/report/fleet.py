@@ -3,6 +3,7 @@
 from typing import Any
 
 from tiger.formats import count, percent
+from tiger_adapters.presentation import warned
 from tiger_adapters.presentation.charts import COLOURS, label
 from tiger_adapters.presentation.columns import MODELS
 from tiger_adapters.report.facts import Facts, Timeline
@@ -29,6 +30,22 @@ def fleet_section(facts: Facts) -> Section:
     tables = [Table("Models", MODELS, models)]
     title = "What is the fleet made of?"
     return Section("Fleet", title, [text], figures, tables=tables, command="tiger afr")
+
+
+def warnings_section(facts: Facts) -> Section | None:
+    if not (states := [row for row in facts.afr["states"] if row["model"] is None]):
+        return None
+    text = (
+        "A disk is warned while its SMART readings put it in a state that this fleet has shown to "
+        "be far worse than its model. It takes no new data, and is emptied within the IO cap."
+    )
+    tables = [Table("AFR by SMART readings", warned.STATES, states, leads=True)]
+    if disks := facts.afr["warned_disks"]:
+        first = disks[: warned.MOST_LISTED]
+        tables.append(Table(warned.replace_first(disks), warned.WARNED_DISKS, first, leads=True))
+    paragraphs = [" ".join([text, *warned.tell_track_record(facts.afr["warnings"])])]
+    title = "Which disks are about to fail?"
+    return Section("Warnings", title, paragraphs, tables=tables, command="tiger afr")
 
 
 def _make_up_plot(timeline: Timeline) -> Any:

@@ -13,7 +13,7 @@ from tiger_adapters.report.backtest import backtest_section
 from tiger_adapters.report.comparison import comparison_section, rank_policies
 from tiger_adapters.report.curves import curves_section
 from tiger_adapters.report.facts import gather
-from tiger_adapters.report.fleet import fleet_section, quality_section
+from tiger_adapters.report.fleet import fleet_section, quality_section, warnings_section
 from tiger_adapters.report.parts import Row
 from tiger_adapters.report.safety import safety_section
 from tiger_adapters.report.space import savings_section
@@ -50,8 +50,11 @@ def write_report(
     facts = gather(db, price_per_tb)
     sections = [comparison_section(comparison) if comparison else None]
     if facts.timeline:
-        sections += [savings_section(facts, facts.timeline), io_section(facts.timeline)]
-    sections += [safety_section(facts), curves_section(facts)]
+        sections += [
+            savings_section(facts, facts.timeline, bool(comparison)),
+            io_section(facts.timeline),
+        ]
+    sections += [safety_section(facts), warnings_section(facts), curves_section(facts)]
     sections.append(backtest_section(queries.backtest(db, until=facts.afr["to"])))
     sections += [fleet_section(facts), quality_section(facts)]
     write_template(

@@ -39,7 +39,9 @@ _MEASURES = (
 def safety_section(facts: Facts) -> Section:
     paragraphs, figures = [_tell_margins(facts.volumes)], []
     if facts.run.config.match_baseline_risk:
-        paragraphs[0] += " Here the target is what the baseline would give on the same disks."
+        paragraphs[0] += (
+            " Here the target is what the baseline would give on the fleet's mean disk."
+        )
     if judged := [volume for volume in facts.volumes["volumes"] if volume["margin"]]:
         figures.append(_margin_plot(facts, judged))
     if timeline := facts.timeline:

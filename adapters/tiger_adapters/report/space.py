@@ -10,12 +10,14 @@ from tiger.reliability.codes import parse_code
 from tiger.replay.limits import possible_savings
 from tiger_adapters.presentation.charts import COLOURS
 from tiger_adapters.report.facts import Facts, Timeline
+from tiger_adapters.report.frontier import frontier_plots
 from tiger_adapters.report.parts import Section, add_level, add_line, in_percent, time_plot
 
 _MAX_BANDS = 7
 
 
-def savings_section(facts: Facts, timeline: Timeline) -> Section:
+def savings_section(facts: Facts, timeline: Timeline, is_compared: bool) -> Section:
+    frontier = [] if is_compared else frontier_plots({facts.run.policy: timeline.summary})
     total, last, periods = (timeline.savings[key] for key in ("total", "last_day", "periods"))
     figure = time_plot(
         f"Space saved against {facts.run.config.baseline}", "Raw space saved (%)", timeline.dates
@@ -36,7 +38,7 @@ def savings_section(facts: Facts, timeline: Timeline) -> Section:
         "Savings",
         "How much is saved?",
         [text],
-        [figure, _mix_plot(timeline)],
+        [figure, *frontier, _mix_plot(timeline)],
         command="tiger savings --price-per-tb 15",
     )
 

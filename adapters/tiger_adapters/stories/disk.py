@@ -4,6 +4,7 @@ from collections import Counter
 
 from tiger.formats import count, percent, size
 from tiger.queries.rows import Row
+from tiger_adapters.presentation.warned import STATE_WORDS
 from tiger_adapters.stories.wording import because, tell_moves
 
 _AFR_SOURCES = {
@@ -27,12 +28,21 @@ def tell_disk(facts: Row) -> list[str]:
     off = [move for move in moves if move["source_disk"] == disk["serial"]]
     return [
         *(_tell_life(disk["serial"], life) for life in facts["lives"]),
-        _tell_afr(disk, facts["afr_basis"]),
+        _tell_afr(disk | {"planning_afr": disk["model_afr"]}, facts["afr_basis"]),
+        *_tell_readings(disk),
         *(f"Onto it: {line}" for line in tell_moves(onto)),
         *(f"Off it: {line}" for line in tell_moves(off)),
         *_tell_held(facts["volumes"], facts["to"]),
         *_tell_exposure(facts["volumes"], facts["exposure_level"]),
     ]
+
+
+def _tell_readings(disk: Row) -> list[str]:
+    afr = percent(disk["planning_afr"])
+    if disk["warning"]:
+        return [f"It is warned: its {STATE_WORDS[disk['warning']]}, which makes that {afr}."]
+    is_lower = disk["planning_afr"] < disk["model_afr"]
+    return [f"Its SMART readings give no warning, which makes that {afr}."] * is_lower
 
 
 def _tell_life(serial: str, life: Row) -> str:

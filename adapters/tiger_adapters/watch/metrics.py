@@ -12,6 +12,7 @@ from prometheus_client.registry import Collector
 
 from tiger.cluster.allocatable import allocatable_bytes
 from tiger.control.disks import DiskState
+from tiger.control.plane import ControlPlane
 from tiger.directory import schema
 from tiger.reliability.constraints import Obstacle
 from tiger.reliability.savings import space_savings
@@ -21,6 +22,7 @@ from tiger.units import DAYS_PER_YEAR
 from tiger_adapters.watch.absence import Absence
 
 _OBSERVED_DAYS = 90
+_MOST_WARNED = 100
 _SILENT_SECONDS = 3600
 """Longer than any day's work or any time between looks."""
 _LAST_SUCCESS = "watch_last_success_timestamp_seconds"
@@ -64,6 +66,7 @@ class Monitor(Collector):
                     *_day_metrics(session, db),
                     *_model_metrics(session, db),
                     *_absence_metrics(absence),
+                    *_warning_metrics(session.plane),
                 ]
         else:
             self._run_metrics = []
@@ -158,6 +161,17 @@ def _absence_metrics(absence: Absence) -> Iterator[Metric]:
     for host in absence.hosts:
         hosts.add_metric([host.name], host.disks)
     yield hosts
+
+
+def _warning_metrics(plane: ControlPlane) -> Iterator[Metric]:
+    disks = plane.disks
+    ids = np.flatnonzero((disks.extra > 0) & (disks.state == DiskState.LIVE))
+    yield _gauge("warned_disks", "Live disks whose SMART readings warn of a failure.", len(ids))
+    meaning = f"The planning AFR of each of the {_MOST_WARNED} worst of those."
+    afrs = GaugeMetricFamily("tiger_warned_disk_afr_ratio", meaning, labels=["serial", "rose"])
+    for disk in ids[np.argsort(-disks.afr[ids], kind="stable")][:_MOST_WARNED].tolist():
+        afrs.add_metric([disks.serials[disk], plane.warning_of(disk) or ""], disks.afr[disk])
+    yield from [afrs] if len(ids) else ()
 
 
 def _model_metrics(session: Session, db: sa.Connection) -> list[Metric]:

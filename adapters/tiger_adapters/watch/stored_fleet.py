@@ -3,15 +3,17 @@
 import datetime
 import json
 from collections.abc import Iterator
+from itertools import chain, repeat
 from typing import Any
 
 import sqlalchemy as sa
 
 from fleetlogs.daily.roster import Life
 from fleetlogs.daily.tracker import Tracker
-from fleetlogs.days import Deployment
+from fleetlogs.days import Deployment, Reading
 from fleetlogs.options import LogOptions
-from tiger.control.disks import Disks, DiskState
+from tiger.control.disks import DiskState
+from tiger.control.plane import ControlPlane
 from tiger.directory import schema
 from tiger.replay.session import Session
 
@@ -21,7 +23,7 @@ def resume_tracker(session: Session, options: LogOptions) -> Tracker:
     with session.directory.reading() as connection:
         query = sa.select(schema.days.c.date).where(schema.days.c.partial == 1)
         partial_dates = connection.scalars(query).all()
-    return Tracker.resume(options, _lives(session.plane.disks), session.last_date, partial_dates)
+    return Tracker.resume(options, _lives(session.plane), session.last_date, partial_dates)
 
 
 def stored_warnings(session: Session) -> tuple[str, ...]:
@@ -44,7 +46,12 @@ def observed_dates(session: Session) -> set[datetime.date]:
         return set(connection.scalars(query))
 
 
-def _lives(disks: Disks) -> Iterator[Life]:
+def _lives(plane: ControlPlane) -> Iterator[Life]:
+    disks = plane.disks
+    readings = (
+        Reading(serial, *(None if n < 0 else n for n in counts)) if max(counts) >= 0 else None
+        for serial, counts in zip(disks.serials, plane.warnings.counts.tolist(), strict=False)
+    )
     deployments = map(
         Deployment,
         disks.serials,
@@ -59,6 +66,7 @@ def _lives(disks: Disks) -> Iterator[Life]:
         map(_date, disks.ended_day.tolist()),
         (disks.state == DiskState.FAILED).tolist(),
         map(_date, disks.missing_since.tolist()),
+        chain(readings, repeat(None)),
     )
 
 

@@ -369,7 +369,8 @@ def test_metrics_agree_with_the_views(rig, folder):
     savings = 1 - day.raw_bytes / 1.5 / day.user_bytes
     assert value["space_savings_ratio",] == pytest.approx(savings, abs=1e-9)
     assert value["exposed_bytes",] == value["match_baseline_risk",] == 0
-    assert 0 < value["relative_risk_ratio",] <= 1, "the data is still in the baseline's code"
+    # The data is still in the baseline's code, on disks that are by chance not quite the mean.
+    assert value["relative_risk_ratio",] == pytest.approx(1, rel=0.2)
     assert value["transition_io_ratio",] == day.transition_bytes / day.bandwidth_bytes
     assert len(models) == 2
     for model, disks, afr in models:

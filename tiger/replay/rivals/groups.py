@@ -39,7 +39,9 @@ def with_a_class_for_each_group(config: Config) -> Config:
         for scheme in (*kept, menu[-1])
         if (entry := catalog.entries[scheme])
     }
-    return config.model_copy(update={"classes": classes, "extra_parities": 0})
+    # A group's scheme is set by its own disks' AFR, whatever the rest of the fleet's.
+    fixed_targets = {"classes": classes, "match_baseline_risk": False, "smart": False}
+    return config.model_copy(update=fixed_targets | {"extra_parities": 0})
 
 
 class Groups:

@@ -38,7 +38,7 @@ class RaiseAfr:
     def apply(self, plane: ControlPlane, rng: np.random.Generator) -> Ids:
         disks, learner, ids = plane.disks, plane.learner, _disks_of(plane.disks, self.model)
         model = disks.model[ids[0]]
-        for curves in (learner.planning, learner.outlook):
+        for curves in (learner.estimate, learner.planning, learner.outlook):
             curves[model] = self._raised(curves[model])
         stated = ids[~np.isnan(disks.stated_afr[ids])]
         plane.state_afrs(stated, self._raised(disks.stated_afr[stated]))
@@ -155,7 +155,7 @@ class AddDisks:
         ids = plane.deploy(batch)
         plane.follow_curves()
         if self.afr is not None:
-            disks.state_afrs(ids, np.full(len(ids), self.afr))
+            plane.state_afrs(ids, np.full(len(ids), self.afr))
         return ids
 
 

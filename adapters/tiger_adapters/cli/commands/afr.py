@@ -8,12 +8,13 @@ import typer
 
 from tiger.errors import InputError
 from tiger.formats import percent
-from tiger_adapters.cli.answers import Form, Row, dates, print_rows
+from tiger_adapters.cli.answers import Form, Row, dates, print_rows, print_warned
 from tiger_adapters.cli.options import Db, Json
 from tiger_adapters.cli.query_options import By, Csv, Since, Table
 from tiger_adapters.files import refuse_database, replace_text
 from tiger_adapters.presentation.backtest import verdict
 from tiger_adapters.presentation.columns import MODELS, Column, ages, whole, yes
+from tiger_adapters.presentation.warned import STATES, tell_track_record
 
 _EVIDENCE: tuple[Column, ...] = (
     ("Disk-days", "disk_days", whole),
@@ -87,14 +88,14 @@ def afr(
 
 def _export(db: str, path: Path, until: str | None, model: str | None) -> None:
     from tiger.afr.prior import dump_prior
-    from tiger.queries.failure_rates import known_evidence
+    from tiger.queries.failure_rates import known_evidence, known_states
     from tiger_adapters.cli.output import note
 
     refuse_database(path)
     names, evidence = known_evidence(db, until, model)
     if not names:
         raise InputError("there is no evidence to export: no such disk had been watched for a day")
-    replace_text(path, dump_prior(names, evidence))
+    replace_text(path, dump_prior(names, evidence, known_states(db, until, names)))
     note(f'Wrote {path}. To start another fleet from it, set prior = "{path.name}" in its config.')
 
 
@@ -134,3 +135,8 @@ def _print(answer: Row, in_full: bool, over_time: bool) -> None:
             ("Floor", "floor_afr", percent),
         ]
         print_rows("Changes to the curve", columns, answer["changes"], 3 + len(name))
+    pooled = [row for row in answer["states"] if row["model"] is None]
+    print_rows("AFR by SMART readings", STATES, pooled)
+    for sentence in tell_track_record(answer["warnings"]):
+        print(f"{sentence}\n")
+    print_warned(answer["warned_disks"])

@@ -35,7 +35,8 @@ def compare(
         list[str] | None,
         typer.Option(
             help="A policy to run, such as pacemaker or static:17-of-20. Repeat it for each.",
-            show_default="tiger, static, static:best, heart, pacemaker, oracle",
+            show_default="tiger, static, static:best, heart, pacemaker, oracle, "
+            "and with SMART readings draining:best",
         ),
     ] = None,
     preset: Preset = None,
@@ -60,14 +61,15 @@ def compare(
     """
     from tiger.config import load_config
     from tiger.replay import comparison
-    from tiger.replay.policies import POLICIES, policy_names
+    from tiger.replay.policies import policy_names, usual_policies
     from tiger_adapters.executors import open_executor
     from tiger_adapters.report import write_report
 
-    settings, names = load_config(config, preset), policy_names(policy or POLICIES)
+    settings, names = load_config(config, preset), policy_names(policy or ())
     check_page(output)
     history = read_logs(logs, settings.logs, date_order, encoding, sheet, end_date, smart)
     warn_about(history)
+    names = names or list(usual_policies(history))
     shown, finished = _shown(names), count(1)
     with tempfile.TemporaryDirectory() as scratch:
         dbs = _databases(keep, names) if keep else {shown: Path(scratch, "run.db")}

@@ -29,7 +29,7 @@ def demo(
     as_json: Json = False,
     preset: Preset = None,
 ) -> None:
-    """Replay a synthetic fleet, keep the run and write a report on it.
+    """Replay a synthetic fleet under `field`, keep the run and write a report on it.
 
     Example: tiger demo
     """
@@ -38,7 +38,7 @@ def demo(
     from tiger.config import load_config
     from tiger_adapters.report import write_report
 
-    config = load_config(preset=preset).model_copy(update={"placement": "domains"})
+    config = load_config(preset=preset or "field").model_copy(update={"placement": "domains"})
     history = synthetic_history("demo", seed)
     page = _report_path(output)
     name = _require_replaceable(db, history.last_date)
@@ -51,7 +51,7 @@ def demo(
     )
     write_report(page, db)
     print_summary(summary, as_json)
-    (note if as_json else print)(_next_steps(name, page))
+    (note if as_json else print)(_next_steps(name, page, config.preset))
 
 
 def _report_path(output: Path | None) -> Path:
@@ -82,14 +82,14 @@ def _require_replaceable(db: str, last_date: datetime.date) -> str:
     return directory.name
 
 
-def _next_steps(db_name: str, page: Path) -> str:
+def _next_steps(db_name: str, page: Path, preset: str) -> str:
     db = f"--db {shlex.quote(db_name)}"
     steps = {
         f"tiger savings {db} --price-per-tb 15": "what it is worth",
         f"tiger afr {db}": "what Tiger learned of the disks",
         f"tiger explain {db} --volume 1000": "why a volume got its scheme",
-        f"tiger compare {_SOURCE}": "whether something simpler would do",
-        "tiger replay YOUR-LOG.csv --db run.db": "the same for your own fleet",
+        f"tiger compare {_SOURCE} --preset {preset}": "whether something simpler would do",
+        f"tiger replay YOUR-LOG.csv --db run.db --preset {preset}": "the same for your own fleet",
     }
     width = max(map(len, steps))
     lines = [f"  {command:<{width}}  # {purpose}" for command, purpose in steps.items()]
