@@ -36,7 +36,7 @@ def test_each_run_is_the_replay_with_those_settings(cli, sweep, log, tmp_path):
 
 
 def test_a_point_that_only_saves_less_is_off_the_frontier(sweep):
-    words = "--set policy=static:6+3,static:7+3 --set target_years=1 --json"
+    words = "--set policy=static:7+3,static:8+3 --set target_years=1 --json"
     assert [point["on_frontier"] for point in sweep(words).json["points"]] == [False, True]
 
 

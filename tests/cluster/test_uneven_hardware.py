@@ -123,3 +123,35 @@ def test_a_volume_in_trouble_says_why_it_has_no_move(cli, tmp_path, cause):
         cluster.add_disks(disk for name in "abc" for disk in host(name, 3))
         settle(cluster)
         assert {volume.blocked_by for volume in cluster.volumes()} == {None}
+
+
+TWO_LARGE_HOSTS = [[16] * 8] * 2 + [[4] * 4] * 6
+
+
+def test_plans_come_to_rest_where_not_all_data_can_survive_a_host():
+    side = field(*TWO_LARGE_HOSTS)
+    side.fill(TB // 2, 358)
+    side.cluster.retire(*(f"h3-{slot}" for slot in range(4)))
+    side.settle()
+    assert side.cluster.status().transition_bytes < 4 * 179 * TB
+
+
+def test_a_small_budget_mends_as_much_exposure_as_a_large_one():
+    exposed = []
+    for budget_bytes in (15 * TB, 1000 * TB):
+        side = field(*TWO_LARGE_HOSTS, schemes=["6-of-9"])
+        side.fill(TB // 2, 358)
+        side.cluster.retire(*(f"h3-{slot}" for slot in range(4)))
+        while moves := side.cluster.plan(budget_bytes=budget_bytes):
+            for move in moves:
+                side.cluster.commit(move)
+        exposed.append(side.shares()["exposed"])
+    assert 0 < exposed[0] <= exposed[1] + 0.03
+
+
+def test_no_data_is_exposed_in_order_to_hold_more_than_the_baseline():
+    exposed_bytes = []
+    for settings in ({}, {"schemes": ["6-of-9"]}):
+        side = field([16] * 12, *[[4] * 6] * 7, **settings)
+        exposed_bytes.append(side.fill(TB // 2) * TB / 2 * side.shares()["exposed"])
+    assert exposed_bytes[0] <= exposed_bytes[1] + 2 * TB

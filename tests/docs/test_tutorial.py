@@ -21,7 +21,7 @@ def test_the_commands_print_what_is_shown_and_bear_out_the_findings(tmp_path, mo
     assert 15 < field_saved < paper_saved
     assert figures("Transition IO", today)[0] < 1
     assert figures("Data lost", today) == [0, 0]
-    assert figures("static:best", today)[0] > figures("tiger", today)[0]
+    assert figures("static:best", today)[0] < figures("tiger", today)[0]
     assert (tmp_path / "report.html").exists()
 
 

@@ -25,7 +25,7 @@ def printed_by(command):
 
 def wording(line):
     """Figures are left out, since they follow the random numbers of the installed NumPy."""
-    return re.sub(r"(?<![A-Z\d])\d[\d,.e-]*( [kMGTPE]?B)?", "#", line).split()
+    return re.sub(r"(?<![A-Z\d])(?:(?<= )-)?\d[\d,.e-]*( [kMGTPE]?B)?", "#", line).split()
 
 
 def as_printed(shown, printed):

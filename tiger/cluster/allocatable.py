@@ -25,7 +25,7 @@ def allocatable_bytes(plane: ControlPlane) -> float:
         for scheme in menu[bearable[menu]].tolist():
             owed_bytes = topology.demands.baseline_user_bytes - user_bytes
             raw_bytes = topology.room_bytes(free_bytes, rung, keep_free_bytes, user_bytes)[scheme]
-            if owed_bytes <= 0 and rung > topology.demands.full_rung:
+            if rung not in topology.rungs_for_new_data(user_bytes):
                 break
             if owed_bytes > 0 and catalog.rules["last_resort"][scheme]:
                 raw_bytes = min(raw_bytes, owed_bytes * catalog.overhead[scheme])

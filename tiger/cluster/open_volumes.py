@@ -90,12 +90,20 @@ class OpenVolumes:
 
     def _find(self, size_bytes: int, request: Request, rng: np.random.Generator) -> int | None:
         parcels = Parcels(np.array([size_bytes]), np.arange(1), divisible=False)
+        topology = self._room.topology
+        if self._last_resort and size_bytes >= self._last_resort[1]:
+            # Until room is freed, the rungs above that volume's would be searched in vain again.
+            rungs = topology.rungs_for_new_data(self._room.manager.user_bytes)
+            request = dataclasses.replace(
+                request, rungs=rungs[self._volumes.rung[self._last_resort[0]] :]
+            )
         found = self._room.find(parcels, request, rng).place.tolist()
         if not found:
             return None
         self._room.inspector.inspect()
         if self._volumes.health[volume := int(found[0])]:
             self._last_resort = volume, size_bytes
+            topology.warn_if_exposing(int(self._volumes.rung[volume]))
         else:
             self._list(volume)
         return volume

@@ -44,6 +44,7 @@ def _rehearse(config: Config) -> None:
         failed, retired = stripes[0].disks[:2]
         cluster.mark_down(failed)
         cluster.preview()
+        cluster.status()
         cluster.mark_up(failed)
         cluster.fail(failed)
         cluster.retire(retired)

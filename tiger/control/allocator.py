@@ -79,6 +79,8 @@ class Request:
     """Where room runs out, a volume's data may be split."""
     rungs: range | None = None
     """The topology's rungs to try in turn. Unset, those that new data may have."""
+    schemes: Flags | bool = True
+    """The schemes that may be used, where not all may."""
 
 
 class Proposals(NamedTuple):

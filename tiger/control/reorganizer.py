@@ -160,7 +160,12 @@ class _Mending:
         parts, flaw, batches = self.parts, self.flaw, []
         is_leaving = flaw.cause in (Cause.FAILURE, Cause.RETIREMENT)
         if flaw.can_wait and not is_leaving:
-            ids = ids[: self.limiter.affords(2 * parts.manager.stored_fragment_bytes(ids))]
+            count = self.limiter.affords(2 * parts.manager.stored_fragment_bytes(ids))
+            if flaw.cause == Cause.EXPOSED and 0 < count < len(ids):
+                # Volumes that have no place to go must not hold up those behind them.
+                turns = (self._replace(ids[at : at + count]) for at in range(0, len(ids), count))
+                return next(filter(len, turns), NO_MOVES)
+            ids = ids[:count]
         if is_leaving and (whole or parts.volumes.planned.any()):
             # Copies of stripes that the disks can no longer hold would only fill the small disks.
             ids = ids[~(self._outgrown & parts.catalog.adaptive)[parts.volumes.scheme[ids]]]
@@ -185,7 +190,9 @@ class _Mending:
         afrs = disks.afr if self.flaw.can_wait else disks.estimate
         return Goal(afrs, afrs, 1 + config.near_risk_margin, False)
 
-    def _restripe(self, ids: Ids, rung: int | None = None, *, in_part: bool = False) -> Moves:
+    def _restripe(
+        self, ids: Ids, rung: int | None = None, *, in_part: bool = False, into: Flags | bool = True
+    ) -> Moves:
         """Each volume stays in its class. Those that find no room stay as they are."""
         catalog, volumes, flaw, batches = self.parts.catalog, self.parts.volumes, self.flaw, []
         if flaw.can_wait:
@@ -206,9 +213,12 @@ class _Mending:
                     small_scheme=kind[1],
                     in_part=in_part,
                     rungs=range(lowest + 1),
+                    schemes=into,
                 )
                 mover = self.parts.mover
                 batches.append(mover.restripe_what_fits(alike, request, flaw.cause, self.rng, ids))
+        if flaw.cause == Cause.EXPOSED and len(ids) and not any(map(len, batches)):
+            self.deferred = self.deferred[:0]  # It is room that they lack, not budget.
         return join(batches)
 
     def _keep_free_bytes(self, first: int) -> float:
@@ -241,7 +251,8 @@ class _Mending:
         held_bytes = parts.topology.demands.rungs[self._wanted_rung].capacity_bytes[:-1]
         if (held_bytes / parts.catalog.overhead).max() < parts.manager.user_bytes:
             return NO_MOVES
-        if len(moves := self._restripe(parts.inspector.idle(outgrown & parts.catalog.adaptive), 0)):
+        too_wide = parts.inspector.idle(outgrown & parts.catalog.adaptive)
+        if len(moves := self._restripe(too_wide, 0, into=~outgrown)):
             moves["cause"] = Cause.LEVELLING
             return moves
         others = self.rng.permutation(parts.inspector.idle(np.ones_like(outgrown)))

@@ -102,7 +102,7 @@ class RoomFinder:
         self.inspector.inspect()
         first = catalog.menu(request.data_class)[0]
         schemes = catalog.class_number == catalog.class_number[first]
-        schemes &= catalog.overhead <= request.max_overhead
+        schemes &= (catalog.overhead <= request.max_overhead) & request.schemes
         ids = self.manager.with_room(schemes) if ids is None else ids[schemes[volumes.scheme[ids]]]
         tolerated = _TOLERATED[request.need if catalog.adaptive[first] else Need.ANY]
         is_small = volumes.constraint[ids] == Constraint.BLOCK_SIZE.value
@@ -212,6 +212,7 @@ class RoomFinder:
         catalog, topology = self.catalog, self.topology
         menu, spread = topology.menu(request.data_class, rung), topology.demands.rungs[rung].spread
         menu = menu[menu >= min(request.small_scheme, menu[-1])]
+        menu = menu[np.broadcast_to(request.schemes, catalog.k.shape)[menu]]
         free_bytes = self.allocator.view(request).free_bytes
         usable_bytes = topology.holds(Space(free_bytes, spread.units, least_bytes), spread)[:-1]
         room_bytes = np.full(len(usable_bytes), np.inf)

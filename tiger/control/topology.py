@@ -98,8 +98,11 @@ class Topology:
     def rungs_for_new_data(self, user_bytes: float) -> range:
         """Data that the baseline would have no room for is not exposed in order to store it."""
         demands = self.demands
-        may_expose = not self.is_required and user_bytes < demands.baseline_user_bytes
-        return range(len(demands.rungs) if may_expose else demands.full_rung + 1)
+        if not self.is_required and user_bytes < demands.baseline_user_bytes:
+            return range(len(demands.rungs))
+        return range(
+            min(demands.full_rung, max(demands.best_rung, demands.unexposed_rungs - 1)) + 1
+        )
 
     def holds(self, space: Space, spread: Spread, losing: int | None = None) -> Floats:
         """The raw bytes that fit in `space` under each scheme, and last under the baseline."""

@@ -65,11 +65,20 @@ class Widener:
         # A last resort keeps no headroom, so data that moved to one might soon have to move back.
         if usual == NO_SCHEME or catalog.rules["last_resort"][usual]:
             return NO_MOVES
+        # Nor may it go to a scheme that the next plan would narrow to make room.
+        demands, stored_bytes = self._topology.demands, self._manager.user_bytes
+        outgrown = [
+            self._topology.outgrown(r, stored_bytes) for r in (demands.best_rung, demands.full_rung)
+        ]
+        if not (lasting := ~np.any(outgrown, 0))[usual]:
+            return NO_MOVES
         overhead, thresholds = catalog.overhead[usual], self._thresholds
         ids = ids[(thresholds[volumes.scheme[ids]] >= overhead) & volumes.live[ids]]
         ids = ids[np.argsort(-thresholds[volumes.scheme[ids]], kind="stable")]
         ids = ids[: limiter.admit(volumes.user_bytes[ids] * (1 + overhead))]
         # Widening gives back more than it takes, so it may borrow half of the rebuild reserve.
         keep_free_bytes, rungs = self._topology.reserve_bytes / 2, range(rung, rung + 1)
-        request = Request(Need.OPTIONAL, data_class, overhead, keep_free_bytes, rungs=rungs)
+        request = Request(
+            Need.OPTIONAL, data_class, overhead, keep_free_bytes, rungs=rungs, schemes=lasting
+        )
         return self._mover.restripe_what_fits(ids, request, Cause.OVER_PROTECTED, rng, ids)

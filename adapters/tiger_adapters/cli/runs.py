@@ -66,17 +66,21 @@ def _trouble_reporter(log: Any) -> Callable[["DayMetrics"], None]:
     return report
 
 
-def with_news(summary: dict[str, Any], db: str) -> dict[str, Any]:
-    """The summary of a stored run, with `missing` and `warned_disks` while it has such disks."""
-    from tiger.queries.fleet import Fleet
+def with_missing(summary: dict[str, Any], db: str) -> dict[str, Any]:
+    """The summary of a stored run, led by the key `missing` while its watcher misses disks."""
     from tiger.queries.reader import reading
-    from tiger.queries.warned import warned_disks
 
     with reading(db) as reader:
         missing, _ = reader.missing(reader.day)
-        warned = warned_disks(reader, Fleet(reader), reader.day, list(range(len(reader.models))))
-    news = {"missing": missing, "warned_disks": warned}
-    return {key: own for key, own in news.items() if own} | summary
+    return {"missing": missing, **summary} if missing else summary
+
+
+def with_warned(summary: dict[str, Any], db: str) -> dict[str, Any]:
+    """The same with the key `warned_disks`, while there are any."""
+    from tiger.queries import afr
+
+    disks = afr(db)["warned_disks"]
+    return summary | {"warned_disks": disks} if disks else summary
 
 
 def print_summary(summary: dict[str, Any], as_json: bool) -> None:

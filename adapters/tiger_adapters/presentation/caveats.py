@@ -56,7 +56,7 @@ def tell_fixed_codes(summary: Row) -> list[str]:
             "An earlier release worked out that risk, against the baseline on each volume's own "
             "disks. Replay the log for the risk against the fleet's mean disk."
         ]
-    if not (nearest := summary["nearest_fixed"]):
+    if not (nearest := summary["nearest_fixed"]) or summary["policy"].startswith("static"):
         return []
     points = round(100 * summary["savings_over_fixed"], 1)
     told = (
@@ -64,10 +64,21 @@ def tell_fixed_codes(summary: Row) -> list[str]:
         f"{percent(nearest['space_savings'])} at {spell_risk(nearest['relative_risk'])} the risk."
     )
     if points <= 0:
-        return [f"A fixed code would do as well here. {told}"]
+        return [f"A fixed code would do as well here, or better. {told}"]
+    net = ", net of the disks kept empty," * bool(summary["idle_capacity_share"])
     return [
-        f"The savings are {points:g} points higher than a fixed code's at the same risk. {told}"
+        f"The savings{net} are {points:g} points higher than "
+        f"a fixed code's at the same risk. {told}"
     ]
+
+
+def tell_overrun(summary: Row) -> list[str]:
+    if (summary["policy"], summary["preset"]) != ("tiger", "field"):
+        return []
+    return [
+        "`field` aims at 1× or less, but failure rates rose before Tiger could learn of it and "
+        "move the data. `tiger afr --by month` shows when, and which disks are warned."
+    ] * (summary["risk_afrs"] == "hindsight" and summary["relative_risk"] > 1)
 
 
 def tell_width(cost: Row | None) -> list[str]:
@@ -135,6 +146,7 @@ def tell_caveats(summary: Row) -> list[str]:
     return [
         *tell_exposure(summary),
         *tell_risk(summary["relative_risk"], summary["preset"], summary["risk_afrs"]),
+        *tell_overrun(summary),
         *tell_fixed_codes(summary),
         *tell_width(summary["width_cost"]),
         *tell_rebuild(summary),

@@ -19,7 +19,7 @@ def frontier_plots(summaries: Mapping[str, Row]) -> list[Any]:
     figure = plot(
         "Savings against risk: above the curve is better than any fixed code",
         "Risk of data loss (times the baseline's, log scale)",
-        "Raw space saved (%)",
+        "Raw space saved, net of disks kept empty (%)",
         height=420,
     )
     codes = next(iter(scored.values()))["frontier"]

@@ -10,6 +10,7 @@ from tiger_adapters.presentation.caveats import (
     tell_fixed_codes,
     tell_limit,
     tell_moved_target,
+    tell_overrun,
     tell_rebuild,
     tell_risk,
     tell_width,
@@ -88,7 +89,7 @@ def _details(facts: Facts, timeline: Timeline) -> list[str]:
             f"{count(round(saved['saved_disks']), 'disk')}{money}{price}."
         )
     details += tell_risk(summary["relative_risk"], summary["preset"], summary["risk_afrs"])
-    details += tell_fixed_codes(summary) + tell_width(summary["width_cost"])
+    details += tell_overrun(summary) + tell_fixed_codes(summary) + tell_width(summary["width_cost"])
     details += tell_rebuild(summary) + tell_moved_target(summary["moved_target"])
     details += tell_limit(summary["savings_limit"])
     cap = percent(facts.run.config.transition_io_cap)

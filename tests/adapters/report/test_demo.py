@@ -26,12 +26,12 @@ def test_the_demo_suggests_commands_that_work_and_can_be_run_again(cli, tmp_path
 
 def test_the_demo_replaces_a_demo_that_had_other_settings(cli):
     assert cli("replay", "synthetic:demo", "--preset", "strict", "--db", "demo.db").code == 0
-    assert cli("demo", "--json").json["preset"] == "paper"
+    assert cli("demo", "--json").json["preset"] == "field"
 
 
-def test_the_demo_takes_the_preset_that_it_points_to(cli):
-    result = cli("demo", "--preset", "field", "--json").json
-    assert (result["preset"], result["relative_risk"] < 1) == ("field", True)
+def test_the_demo_is_no_riskier_than_the_baseline_unless_asked(cli):
+    assert cli("demo", "--json").json["relative_risk"] < 1
+    assert cli("demo", "--preset", "paper", "--json").json["preset"] == "paper"
 
 
 def test_the_demo_replaces_nothing_else(cli, tmp_path):

@@ -74,7 +74,7 @@ def test_the_report_draws_offline_and_shows_names_as_text(cli, run, tmp_path, vi
         section: page.locator(f"#{section} .plotly-graph-div").count()
         for section in ("savings", "io", "afr-curves", "fleet")
     }
-    assert plots == {"savings": 2, "io": 2, "afr-curves": 3, "fleet": 1}
+    assert plots == {"savings": 3, "io": 2, "afr-curves": 3, "fleet": 1}
     assert page.locator("#safety .bars path").count() > 10
     for place in ("#afr-curves h3", "#fleet td", "#fleet .legendtext"):
         assert {SCRIPT, FORMULA} <= set(page.locator(place).all_text_contents())
