@@ -19,8 +19,8 @@ def with_afrs(picture: Picture, prior: Prior | None, afr: float | None) -> Pictu
     lent = {model: _lent_afr(prior, model) for model in models} if prior else {}
 
     def updated(disk: Disk) -> Disk:
-        if disk.afr_source != "table" and (own := lent.get(disk.model)):
-            return replace(disk, afr=own, afr_source="prior")
+        if disk.afr_source != "table" and (lent_afr := lent.get(disk.model)):
+            return replace(disk, afr=lent_afr, afr_source="prior")
         if afr and disk.afr_source in ("option", "default"):
             return replace(disk, afr=afr, afr_source="option")
         return disk

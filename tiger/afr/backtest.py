@@ -71,4 +71,6 @@ def model_forecasts(
 def score(forecast_afrs: Floats, followed_afrs: Floats, weights: Ints, confidence: float) -> Score:
     shortfall = followed_afrs - forecast_afrs
     losses = np.maximum(confidence * shortfall, (confidence - 1) * shortfall)
-    return Score(*(float(np.average(own, weights=weights)) for own in (shortfall <= 0, losses)))
+    return Score(
+        *(float(np.average(scores, weights=weights)) for scores in (shortfall <= 0, losses))
+    )

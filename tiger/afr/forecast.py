@@ -131,8 +131,10 @@ def forecast_afrs(
         return np.add.reduceat(failures, starts), np.add.reduceat(disk_days, starts)
 
     failures, years = _remembered(by_phase(ever), by_phase(recent), dispersion[starts // BINS])
-    own = (failures / years).repeat(np.diff(starts, append=ages.starts.size)).reshape(-1, BINS)
-    estimates = np.maximum(ages.ahead * levels.level[:, None], own)
+    phase_afrs = (
+        (failures / years).repeat(np.diff(starts, append=ages.starts.size)).reshape(-1, BINS)
+    )
+    estimates = np.maximum(ages.ahead * levels.level[:, None], phase_afrs)
     bounds = estimates * levels.margin[:, None]
     return estimates, within_evidence(bounds, ages.ceiling, ever.disk_days, dispersion, config)
 

@@ -73,8 +73,8 @@ class Learner:
 
         def grown(*tables: Floats) -> list[Floats]:
             return [
-                np.concatenate([own, np.zeros((len(names) - first, *own.shape[1:]))])
-                for own in tables
+                np.concatenate([table, np.zeros((len(names) - first, *table.shape[1:]))])
+                for table in tables
             ]
 
         self.evidence = Evidence(*grown(self.evidence.failures, self.evidence.disk_days))

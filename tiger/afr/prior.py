@@ -50,24 +50,24 @@ def lent_evidence(prior: Prior, name: str) -> tuple[Floats, Floats] | None:
 
 
 def with_prior(
-    own: Floats, failures: Floats, disk_days: Floats, lent: Curve, config: Config
+    learned: Floats, failures: Floats, disk_days: Floats, lent: Curve, config: Config
 ) -> Floats:
-    """Lower `own` to another fleet's curve, scaled by how this fleet compares, until it can tell.
+    """Lower `learned` to a lent curve, scaled by how this fleet compares, until it can tell.
 
     The scale has a gamma prior of mean 1, and its upper bound is used.
     """
     if failures.sum() >= _PRIOR_ENDS_AT_FAILURES:
-        return own
+        return learned
     edges = [0, *lent.change_points, BINS]
     rates = np.repeat([phase.afr for phase in lent.phases], np.diff(edges))
     expected = rates @ disk_days / DAYS_PER_YEAR
     scale = gammaincinv(_PRIOR_FAILURES + failures.sum(), config.confidence)
     borrowed = round_up(lent.by_age * scale / (_PRIOR_FAILURES + expected), config.baseline_afr)
     unknown_there = lent.by_age == config.baseline_afr
-    known_bad_here = own > config.baseline_afr
+    known_bad_here = learned > config.baseline_afr
     # The baseline's AFR here means "not known", so a model known to be worse there replaces it.
-    replaced = np.where(own == config.baseline_afr, borrowed, np.minimum(own, borrowed))
-    return np.where(unknown_there | known_bad_here, own, replaced)
+    replaced = np.where(learned == config.baseline_afr, borrowed, np.minimum(learned, borrowed))
+    return np.where(unknown_there | known_bad_here, learned, replaced)
 
 
 def _model_number(name: str) -> list[str]:

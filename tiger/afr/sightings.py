@@ -24,9 +24,9 @@ class Sightings(NamedTuple):
         """The day's evidence and the disks in service, by model and bin of age."""
         cells = self.model * BINS + np.minimum((day - self.birth_day) // BIN_DAYS, BINS - 1)
 
-        def count(own: Ids, disks: Ints | None) -> Floats:
+        def count(cells: Ids, disks: Ints | None) -> Floats:
             return (
-                np.bincount(own, disks, models * BINS).astype(float, copy=False).reshape(-1, BINS)
+                np.bincount(cells, disks, models * BINS).astype(float, copy=False).reshape(-1, BINS)
             )
 
         today = Evidence(count(cells[self.failed_cohorts], None), count(cells, self.disks))

@@ -51,7 +51,7 @@ def surge_floors(
         length = int(lengths[model])
         days = recent[model, (day - np.arange(max(length, _LEAST_PLANNING_DAYS))) % MEMORY_DAYS]
         failures, disk_days, expected = np.transpose(
-            [own.sum(0) - own[own[:, FAILURES].argmax()] for own in (days, days[:length])]
+            [span.sum(0) - span[span[:, FAILURES].argmax()] for span in (days, days[:length])]
         )
         if disk_days[1]:
             bound, outlook = upper_bound(failures, disk_days, confidence).tolist()

@@ -96,15 +96,17 @@ def observe(state: ClusterState, today: FleetDay) -> None:
 def _news(disks: Disks, today: FleetDay) -> FleetDay:
     """The day without what the cluster was told already, by `add_disks`, `fail` or `retire`."""
     live, retired = disks.live, set(today.retired)
-    for own in today.deployed:
-        Disk(**own._asdict())  # It refuses what cannot be stored.
-    deployed = [own for own in today.deployed if own.serial not in live or own.serial in retired]
-    added = {own.serial for own in deployed}
+    for disk in today.deployed:
+        Disk(**disk._asdict())  # It refuses what cannot be stored.
+    deployed = [
+        disk for disk in today.deployed if disk.serial not in live or disk.serial in retired
+    ]
+    added = {disk.serial for disk in deployed}
     named = (
         *today.returned,
         *today.missing,
         *today.failed,
-        *(own.serial for own in today.readings),
+        *(reading.serial for reading in today.readings),
     )
     for reading in today.readings:
         for name, count in zip(COUNTERS, reading[1:], strict=True):
@@ -122,7 +124,7 @@ def _news(disks: Disks, today: FleetDay) -> FleetDay:
         returned=in_service(today.returned),
         missing=in_service(today.missing),
         failed=in_service(today.failed),
-        readings=[own for own in today.readings if in_service([own.serial])],
+        readings=[reading for reading in today.readings if in_service([reading.serial])],
     )
 
 

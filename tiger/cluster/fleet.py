@@ -99,8 +99,8 @@ def serials_of_model(disks: Disks, model: str) -> list[str]:
         raise InputError(
             f"no disk is of the model {model!r:.60}: the models are {', '.join(names[:20])}"
         )
-    own = (disks.model == names.index(model)) & (disks.state == DiskState.LIVE)
-    return [disks.serials[disk] for disk in np.flatnonzero(own)]
+    of_model = (disks.model == names.index(model)) & (disks.state == DiskState.LIVE)
+    return [disks.serials[disk] for disk in np.flatnonzero(of_model)]
 
 
 def live_disks(plane: ControlPlane) -> list[Disk]:

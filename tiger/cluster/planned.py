@@ -100,7 +100,7 @@ class PlannedMoves:
             numbers, sizes = self._stripes.of_volume(volume, (first, last))
         else:
             numbers, sizes = self._stripes.among(
-                volume, [own for own in stripe_ids if first <= own <= last]
+                volume, [stripe for stripe in stripe_ids if first <= stripe <= last]
             )
         if not len(numbers):
             return

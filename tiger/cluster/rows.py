@@ -41,7 +41,12 @@ def _write_planned(state: ClusterState) -> None:
     values = numbers, steps, rows["first_stripe"], rows["last_stripe"]
     columns = dict(zip(table.c.keys()[:4], values, strict=True))
     columns |= {column: rows[field].astype(np.int64) for column, field in MOVE_COLUMNS.items()}
-    insert(connection, table, columns, null_as={own.name: NONE for own in table.c if own.nullable})
+    insert(
+        connection,
+        table,
+        columns,
+        null_as={column.name: NONE for column in table.c if column.nullable},
+    )
 
 
 def read_planned(connection: sa.Connection) -> dict[int, Moves]:
@@ -80,8 +85,8 @@ def catch_up_stripes(state: ClusterState, revision: int) -> bool:
 
 def catch_up_volumes(state: ClusterState, revision: int) -> None:
     """Take in what other processes did to volumes after `revision`."""
-    plane, volumes, own = state.plane, state.plane.volumes, schema.volume_revisions.c
-    changed = sa.select(own.volume_id).where(own.revision > revision)
+    plane, volumes, revisions = state.plane, state.plane.volumes, schema.volume_revisions.c
+    changed = sa.select(revisions.volume_id).where(revisions.revision > revision)
     stored = read_volumes(state.connection, plane, changed)
     known, live = stored.ids < len(volumes), stored.destroyed_day == 0
 

@@ -243,9 +243,9 @@ class ClusterState:
 
     def _left_today_bytes(self) -> float:
         """An unfinished move counts against every day until it is committed."""
-        plane, own, rows = self.plane, schema.moves.c, self.planned.rows()
-        query = sa.select(sa.func.sum(own.io_bytes)).where(
-            own.id >= self.counters.first_move_today, own.io_class == int(IoClass.TRANSITION)
+        plane, moves, rows = self.plane, schema.moves.c, self.planned.rows()
+        query = sa.select(sa.func.sum(moves.io_bytes)).where(
+            moves.id >= self.counters.first_move_today, moves.io_class == int(IoClass.TRANSITION)
         )
         spent_bytes = float(self.connection.scalar(query) or 0)
         spent_bytes += rows["io_bytes"][rows["io_class"] == IoClass.TRANSITION].sum(dtype=float)

@@ -62,7 +62,9 @@ class Catalog:
         self.target_years = config.target_years or self.baseline_years(config.baseline_afr)
         classes = {DEFAULT_CLASS: DataClass()} | dict(sorted(config.classes.items()))
         self.entries = [
-            entry for name, own in classes.items() for entry in self._entries(config, name, own)
+            entry
+            for name, wishes in classes.items()
+            for entry in self._entries(config, name, wishes)
         ]
         self._menus = {
             name: np.flatnonzero([e.data_class == name and e.listed for e in self.entries])
@@ -175,9 +177,9 @@ class Catalog:
             others[number] = numbers.get((data_class, k, n + change), NO_SCHEME)
         return others
 
-    def _entries(self, config: Config, name: str, own: DataClass) -> list[Entry]:
-        fixed = own.fixed_scheme is not None
-        names = [own.fixed_scheme] if own.fixed_scheme else own.schemes
+    def _entries(self, config: Config, name: str, wishes: DataClass) -> list[Entry]:
+        fixed = wishes.fixed_scheme is not None
+        names = [wishes.fixed_scheme] if wishes.fixed_scheme else wishes.schemes
         listed = sorted(
             set(map(parse_code, names or (*config.schemes, config.baseline))),
             key=lambda code: (code.overhead, code.n, str(code)),
@@ -192,8 +194,8 @@ class Catalog:
         for code in (*listed, *(code for code in padded if code not in listed)):
             effort = _mean_repair_reads(code) / _mean_repair_reads(self.baseline)
             repair_hours = self.assumed.stated_repair_hours(_mean_repair_reads(code))
-            target_years = own.target_years or self.target_years
-            asked_years = own.target_years or config.target_years or 0.0
+            target_years = wishes.target_years or self.target_years
+            asked_years = wishes.target_years or config.target_years or 0.0
             if config.match_baseline_risk:
                 target_years = max(asked_years, self._matching_years(code, repair_hours))
             if self.baseline.k == 1:
@@ -239,7 +241,7 @@ class Catalog:
         entries = (*self.entries, baseline)
         longest = max(entry.code.parities for entry in entries) + 1
         patterns = [erasure_patterns(entry.code, longest) for entry in entries]
-        ends = np.cumsum([len(own) for own in patterns])
+        ends = np.cumsum([len(counts) for counts in patterns])
         self.patterns = np.concatenate(patterns)
         self.rules_and_baseline = np.zeros(len(entries), RULE)
         for number, entry in enumerate(entries):

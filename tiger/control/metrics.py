@@ -56,12 +56,12 @@ def total_by_scheme(
 ) -> Floats:
     totals = np.zeros((len(k), 4))
     for volume in ids:
-        own, size = np.uint32(scheme[volume]), float(user_bytes[volume])
-        totals[own, VOLUMES] += 1
-        totals[own, USER_BYTES] += size
-        totals[own, RAW_BYTES] += np.ceil(size / k[own]) * n[own]
+        number, size = np.uint32(scheme[volume]), float(user_bytes[volume])
+        totals[number, VOLUMES] += 1
+        totals[number, USER_BYTES] += size
+        totals[number, RAW_BYTES] += np.ceil(size / k[number]) * n[number]
         if health[volume] & UNDER_PROTECTED:
-            totals[own, UNDER_PROTECTED_BYTES] += size
+            totals[number, UNDER_PROTECTED_BYTES] += size
     return totals
 
 

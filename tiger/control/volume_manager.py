@@ -87,7 +87,7 @@ class VolumeManager:
         used = np.bincount(rows, minlength=len(drafts.schemes)) > 0
         self.take_space(drafts.members[~used], -drafts.fragment_bytes[~used])
         ids = np.zeros(len(used), np.int32)
-        ids[used] = self._volumes.add(*Drafts._make(own[used] for own in drafts), self.day)
+        ids[used] = self._volumes.add(*Drafts._make(column[used] for column in drafts), self.day)
         return ids
 
     def take_space(self, members: Ids, fragment_bytes: Ints) -> None:
@@ -239,8 +239,8 @@ def _with_room(ids: Ids, scheme: Ids, sizes: tuple[Ints, Ints], k: Ints, schemes
     (fragment_bytes, user_bytes), found, count = sizes, np.empty(len(ids), np.int32), 0
     for row in range(len(ids)):
         volume = np.uint32(ids[row])
-        own = np.uint32(scheme[volume])
-        if user_bytes[volume] < k[own] * fragment_bytes[volume] and schemes[own]:
+        number = np.uint32(scheme[volume])
+        if user_bytes[volume] < k[number] * fragment_bytes[volume] and schemes[number]:
             found[count] = volume
             count += 1
     return found[:count]

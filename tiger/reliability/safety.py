@@ -111,8 +111,8 @@ def mean_afr(afrs: Floats, n: int) -> float:
 @leaf_kernel
 def loss_rate(rule: Rule, patterns: Ints, afrs: Floats, scale: float, unreadable: float) -> float:
     if rule.end_pattern > rule.first_pattern:
-        own = patterns[rule.first_pattern : rule.end_pattern]
-        return pattern_loss_rate(afrs, own, rule.repair_rate, scale, unreadable)
+        its_patterns = patterns[rule.first_pattern : rule.end_pattern]
+        return pattern_loss_rate(afrs, its_patterns, rule.repair_rate, scale, unreadable)
     return mds_loss_rate(afrs, rule.n, rule.n - rule.k, rule.repair_rate, scale, unreadable)
 
 
