@@ -19,9 +19,9 @@ from tiger_adapters.presentation.columns import policy_label
 _POLICIES: dict[Literal["paper", "field"], tuple[str, ...]] = {
     "paper": (
         *("heart", "pacemaker", "pacemaker:published", "tiger", "oracle"),
-        *("static:best", "static:17-of-20", "static"),
+        *("static:best", "static"),
     ),
-    "field": ("heart", "pacemaker", "tiger", "oracle", "static:best"),
+    "field": ("heart", "pacemaker", "tiger", "oracle", "static:best", "static"),
 }
 _STORED = ("tiger", "pacemaker")
 _SHARES = {

@@ -14,6 +14,7 @@ from fleetlogs import read_history
 from tests.replay.rival_fleets import write_log
 from tiger.replay.sweep import Sweep, grid_points
 from tiger_adapters import executors
+from tiger_adapters.cli.log_options import tables_json
 from tiger_adapters.executors import WorkersError, open_executor
 
 TIGER = sys.executable, "-c", "from tiger_adapters.cli.app import main; main()"
@@ -48,8 +49,9 @@ def log(tmp_path_factory):
 @pytest.fixture(scope="module")
 def local(log):
     """The sweep's result when it runs in this process."""
-    grid = Sweep(read_history([log]), grid_points({}), range(RUNS))
-    return grid.result(dict(grid.run({})))
+    history = read_history([log])
+    grid = Sweep(history, grid_points({}), range(RUNS))
+    return grid.result(dict(grid.run({}))) | tables_json(history.tables)
 
 
 @pytest.fixture
