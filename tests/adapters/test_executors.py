@@ -51,7 +51,7 @@ def local(log):
     """The sweep's result when it runs in this process."""
     history = read_history([log])
     grid = Sweep(history, grid_points({}), range(RUNS))
-    return grid.result(dict(grid.run({}))) | tables_json(history.tables)
+    return grid.result(dict(grid.run({}))) | json.loads(json.dumps(tables_json(history.tables)))
 
 
 @pytest.fixture
