@@ -149,6 +149,21 @@ def test_a_small_budget_mends_as_much_exposure_as_a_large_one():
     assert 0 < exposed[0] <= exposed[1] + 0.03
 
 
+def test_the_last_stripe_that_fits_is_not_exposed_for_it():
+    side = field(*[[2] * 5] * 4)
+    assert side.fill(40 * TB // 3000) > 1790 and side.shares()["exposed"] == 0
+
+
+def test_a_scheme_whose_room_just_ends_makes_way_for_a_narrower_one():
+    sizes_by_host = [[4] * 4] * 9 + [[24] * 14]
+    fleet = [
+        Disk(f"h{number}-{slot}", "A", size * TB, afr=0.04, host=f"h{number}")
+        for number, sizes in enumerate(sizes_by_host)
+        for slot, size in enumerate(sizes)
+    ]
+    assert Side(fleet, 33, preset="field").fill(160 * 10**9) >= 0.98 * 0.9 * 480 / 1.5 / 0.16
+
+
 def test_no_data_is_exposed_in_order_to_hold_more_than_the_baseline():
     exposed_bytes = []
     for settings in ({}, {"schemes": ["6-of-9"]}):

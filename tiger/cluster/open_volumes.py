@@ -93,7 +93,7 @@ class OpenVolumes:
         topology = self._room.topology
         if self._last_resort and size_bytes >= self._last_resort[1]:
             # Until room is freed, the rungs above that volume's would be searched in vain again.
-            rungs = topology.rungs_for_new_data(self._room.manager.user_bytes)
+            rungs = topology.rungs_for_new_data(self._room.manager.user_bytes + size_bytes)
             request = dataclasses.replace(
                 request, rungs=rungs[self._volumes.rung[self._last_resort[0]] :]
             )

@@ -74,7 +74,8 @@ class RoomFinder:
         """
         found: list[_Found] = []
         tried = [leaving]
-        for rung in request.rungs or self.topology.rungs_for_new_data(self.manager.user_bytes):
+        stored_bytes = self.manager.user_bytes + (parcels.least_bytes if parcels else 0)
+        for rung in request.rungs or self.topology.rungs_for_new_data(stored_bytes):
             if not (parcels and len(self.topology.menu(request.data_class, rung))):
                 continue
             more = list(self._search(parcels, request, rung, tried, rng))
@@ -202,7 +203,11 @@ class RoomFinder:
                 grains = widths * catalog.block_bytes
                 yield _Found(drafts, parcels.pour(widths * drafts.fragment_bytes, grains))
             elif is_fruitless:
-                return
+                # A scheme whose room ends within a block of a chunk must make way for the next.
+                untried = ~np.isin(np.arange(len(catalog.k)), proposals.schemes)
+                if untried.all():
+                    return
+                request = dataclasses.replace(request, schemes=untried & request.schemes)
             is_first, is_fruitless = False, not len(widths)
 
     def _schemes_with_room(
