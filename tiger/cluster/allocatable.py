@@ -23,10 +23,10 @@ def allocatable_bytes(plane: ControlPlane) -> float:
     for rung in rungs:
         menu, spread = topology.menu(DEFAULT_CLASS, rung), topology.demands.rungs[rung].spread
         for scheme in menu[bearable[menu]].tolist():
-            owed_bytes = topology.demands.baseline_user_bytes - user_bytes
-            raw_bytes = topology.room_bytes(free_bytes, rung, keep_free_bytes, user_bytes)[scheme]
             if rung not in topology.rungs_for_new_data(user_bytes):
                 break
+            owed_bytes = topology.demands.baseline_user_bytes - user_bytes
+            raw_bytes = topology.room_bytes(free_bytes, rung, keep_free_bytes, user_bytes)[scheme]
             if owed_bytes > 0 and catalog.rules["last_resort"][scheme]:
                 raw_bytes = min(raw_bytes, owed_bytes * catalog.overhead[scheme])
             if raw_bytes >= 1:

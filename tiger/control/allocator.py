@@ -13,7 +13,7 @@ from tiger.config import DEFAULT_CLASS, Config
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks
 from tiger.control.spreading import Spreader
-from tiger.control.topology import Topology
+from tiger.control.topology import Topology, limits_of
 from tiger.placement.policy import NO_DISK, DiskView, PlacementPolicy
 from tiger.reliability.constraints import Constraint
 from tiger.reliability.ordering import arrange_disks
@@ -145,11 +145,9 @@ class Allocator:
         rules, width = catalog.rules.take(menu), int(catalog.n[menu].max())
         even_share = -(-rules["n"] // self._topology.demands.fewest_units) + spread.spare_parities
         parities = int(even_share.clip(rules["sure_losses"], rules["n"] - rules["k"]).max())
-        view, limits = (
-            self.view(request),
-            [parities - spread.spare_parities] * len(spread.units),
-        )
+        view = self.view(request)
         space = Space(view.free_bytes, spread.units, fragment_bytes)
+        limits = limits_of(space, spread, parities)
         priority = space.units_at_limit(width, limits, fragment_bytes)
         spreader = Spreader(self._placement, view, spread, rng)
         drawn[:, :width] = spreader.stripes(count, width, fragment_bytes, limits, priority)

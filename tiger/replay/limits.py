@@ -42,7 +42,7 @@ _MUCH = 1 / 3
 """Of the whole shortfall. If no limit takes so much, the one that takes most binds."""
 _RECENT_DAYS = (30, 90)
 _BEST_AFR = 0.001
-"""No model in Backblaze's logs has done better for long."""
+"""A scheme that needs disks better than this is taken to be of no use."""
 
 
 def possible_savings(config: Config) -> float:

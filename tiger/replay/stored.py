@@ -55,11 +55,8 @@ def stored_config(db: str | Path) -> Config | None:
 def read_days(directory: Directory, connection: sa.Connection) -> Scores:
     """Every column of `days` but the date, oldest day first, with hindsight up to date."""
     run = directory.run(connection)
-    frontier = list(
-        map(
-            FixedCode._make, json.loads(connection.scalar(sa.select(schema.run.c.frontier)) or "[]")
-        )
-    )
+    stored_frontier = json.loads(connection.scalar(sa.select(schema.run.c.frontier)) or "[]")
+    frontier = [FixedCode(*code) for code in stored_frontier]
     columns = [column for column in schema.days.c if column.name != "date"]
     if not (rows := connection.execute(sa.select(*columns).order_by("day")).all()):
         raise DirectoryError(
@@ -123,6 +120,9 @@ def summarize(directory: Directory, plane: ControlPlane | None = None) -> dict[s
     # Days that an earlier release stored have no exposure.
     measured = ~np.isnan(days["exposed_bytes"])
     exposed = [math.fsum(days[name][measured]) for name in ("exposed_bytes", "user_bytes")]
+    savings = space_savings(total["raw_bytes"], user, baseline)
+    idle = _share(float(np.nansum(days["idle_bytes"])), total["capacity_bytes"])
+    is_old_figure = risk_afrs == "hindsight" and not frontier
     flows = ("transition", "urgent", "reconstruction", "drain", "shed", "lost")
     return {
         "policy": run.policy,
@@ -135,18 +135,14 @@ def summarize(directory: Directory, plane: ControlPlane | None = None) -> dict[s
         "failures": int(total["failures"]),
         "days": len(stored),
         "disk_days": int(total["disk_days"]),
-        "space_savings": (savings := space_savings(total["raw_bytes"], user, baseline)),
+        "space_savings": savings,
         "space_savings_daily_mean": _share(math.fsum(daily_savings), len(daily_savings)),
-        "idle_capacity_share": (
-            idle := _share(float(np.nansum(days["idle_bytes"])), total["capacity_bytes"])
-        ),
+        "idle_capacity_share": idle,
         "net_space_savings": savings - idle,
         "savings_limit": limit,
         "relative_risk": risk,
         "risk_afrs": risk_afrs,
-        "risk_definition": "same_disks"
-        if risk_afrs == "hindsight" and not frontier
-        else "fleet_mean",
+        "risk_definition": "same_disks" if is_old_figure else "fleet_mean",
         **against_fixed_codes(frontier if risk_afrs == "hindsight" else [], savings - idle, risk),
         "transition_io_mean": _share(total["transition_bytes"], total["bandwidth_bytes"]),
         "transition_io_peak": float(daily_io.max()),

@@ -77,9 +77,12 @@ def with_missing(summary: dict[str, Any], db: str) -> dict[str, Any]:
 
 def with_warned(summary: dict[str, Any], db: str) -> dict[str, Any]:
     """The same with the key `warned_disks`, while there are any."""
-    from tiger.queries import afr
+    from tiger.queries.fleet import Fleet
+    from tiger.queries.reader import reading
+    from tiger.queries.warned import warned_disks
 
-    disks = afr(db)["warned_disks"]
+    with reading(db) as reader:
+        disks = warned_disks(reader, Fleet(reader), reader.day, list(range(len(reader.models))))
     return summary | {"warned_disks": disks} if disks else summary
 
 
