@@ -2,7 +2,9 @@
 
 from functools import cache
 
+import numpy as np
 import pytest
+from scipy.stats import binom
 
 from fleetlogs import read_history
 from fleetlogs.synthetic import Batch, generate
@@ -108,16 +110,33 @@ def test_under_field_a_volumes_target_is_what_the_baseline_would_give(cli, tmp_p
     assert "no more losses for each byte than the baseline" in page.read_text()
 
 
-def test_the_best_fixed_code_is_the_widest_whose_replay_is_safe():
-    models = [model(name, afr, 300, capacity_bytes=TB) for name, afr in (("a", 0.03), ("b", 0.09))]
-    history, config = generate(models, 200, seed=3), Config(fullness=0.5, fragment_bytes=10**9)
-    k = best_fixed_code(history, config).k
-    below = [
-        replay(history, config=config, policy=f"static:{own}+3")["hindsight_under_protected_share"]
-        for own in (k, k + 1)
-    ]
-    # Both it and a replay sample the share, so they agree on 1e-4 only within a factor.
-    assert 6 < k < 30 and below[0] < 3e-4 and below[1] > 1e-4 / 3
+@pytest.mark.filterwarnings("ignore:fragment_bytes")
+def test_the_best_fixed_code_is_the_widest_whose_replay_is_safe(tmp_path):
+    """Safe is at most 0.01% of the data below target. Both the choice and a replay sample that
+    share, so the fleet is one whose exact shares lie over ten times to either side of it."""
+    failures, rows = {"a": 2, "b": 3}, ["serial,model,capacity_bytes,first_date,last_date,failed"]
+    for name, count in failures.items():
+        for disk in range(300):
+            last = date(39 if disk < count else 49)
+            rows.append(f"{name}{disk},{name},{TB},{date(0)},{last},{disk < count:d}")
+    (log := tmp_path / "log.csv").write_text("\n".join(rows))
+    # With under 30,000 disk-days, a model has one hindsight AFR for all ages.
+    afrs = [365 * count / (300 * 50 - 10 * count) for count in failures.values()]
+
+    def exact_share(k):
+        worse = np.arange(k + 4)
+        stripes = np.where(np.arange(k + 3) < worse[:, None], afrs[1], afrs[0])
+        return binom.pmf(worse, k + 3, 0.5)[mttdl(f"{k}+3", stripes) < mttdl("6+3", 0.16)].sum()
+
+    assert 0 < exact_share(15) < 1e-5 and exact_share(16) > 1e-3
+    # Over 10,000 volumes, so that a replay can tell 0.01% from nothing.
+    history, config = read_history([log]), Config(fragment_bytes=2 * 10**9)
+    assert str(best_fixed_code(history, config)) == "15-of-18"
+    best, wider = (
+        replay(history, config=config, policy=policy)["hindsight_under_protected_share"]
+        for policy in ("static:15+3", "static:16+3")
+    )
+    assert best <= 1e-4 < wider
 
 
 @pytest.mark.parametrize(("hosts", "code"), [(3, "6-of-9"), (5, "9-of-12"), (12, "30-of-33")])

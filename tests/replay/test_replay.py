@@ -64,10 +64,15 @@ def test_summary_is_what_the_views_add_up_to(unbroken):
     )
     keys = ("space_savings", "transition_io_mean", "transition_io_peak", "days")
     assert [result[key] for key in keys] == pytest.approx([savings, io, peak, days])
-    assert result["space_savings"] > 0.05
     assert result["synthetic"]
     assert summary(db) == result
     assert check(db).ok
+
+
+def test_savings_lie_between_those_of_groups_and_of_the_widest_scheme(unbroken):
+    """A stripe may take any disks, so it has every choice that HeART's groups give it."""
+    grouped = replay(eventful(), seed=5, policy="heart")["space_savings"]
+    assert 0 < grouped < unbroken[1]["space_savings"] < 1 - (33 / 30) / (9 / 6)
 
 
 @pytest.mark.parametrize("stops", [(0, 1, 95), (207, 213, 280)])
@@ -205,6 +210,7 @@ def test_seven_model_trace(cli, real_data, tmp_path):
     result = cli("replay", real_data(SEVEN_MODELS), "--db", tmp_path / "run.db", "--json").json
     counts = [result[key] for key in ("disks", "days", "disk_days", "failures")]
     assert counts == [132_041, 2456, 133_691_391, 5797]
+    # The README's headline for this trace. If this fails, the planner or the README is wrong.
     assert result["space_savings"] >= 0.262
     assert result["transition_io_mean"] <= 0.001
     assert result["transition_io_peak"] <= 0.05
