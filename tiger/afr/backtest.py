@@ -10,10 +10,14 @@ from tiger.arrays import Floats, Ints
 from tiger.units import DAYS_PER_YEAR
 
 FIRST_SCORED_DAY = 90
+"""A model's first quarter is not scored, since a forecast then has little to go by."""
 EVERY_DAYS = 30
+"""Forecasts of neighbouring days cover nearly the same 90 days, so one a month is scored."""
 SCORED_DISK_DAYS = 30_000
+"""The least exposure that scores a forecast. In it, one failure is 1.2 points of AFR."""
 _REFERENCE_HALF_LIFE_DAYS = 30
 _REFERENCE_MARGIN = 1.15
+"""These two define the forecaster to beat, in docs/studies/learning.md. Tiger plans by neither."""
 
 
 class Forecasts(NamedTuple):

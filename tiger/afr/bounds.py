@@ -8,9 +8,12 @@ from tiger.arrays import Floats
 from tiger.units import DAYS_PER_YEAR
 
 PRIOR_DISPERSION = 1.5
-"""Variance over mean of failure counts by age, until a model's own counts tell."""
+"""Variance over mean of failure counts by age, until a model's own counts tell. It is about what
+Backblaze's data shows."""
 _PRIOR_WEIGHT = 4.0
+"""The prior counts as this many pairs of bins: a judgement, few so that data soon outweighs it."""
 _STEP_PAIRS = 2
+"""A step in the rate that falls inside a bin disturbs both pairs that the bin belongs to."""
 
 
 def upper_bound(
@@ -43,7 +46,7 @@ def estimate_dispersion(failures: Floats, disk_days: Floats) -> float:
     both, share = both[usable], share[usable]
     squares = (failures[:-1][usable] - both * share) ** 2 / (both * share * (1 - share))
     # A true step between bins would pass for huge dispersion and so hide itself. So each square is
-    # capped, by a limit that the largest few have no say in.
+    # capped at a multiple of the mean square, which is taken without the largest ones.
     usual = np.sort(squares)[:-_STEP_PAIRS]
     limit = max(20.0, 8 * usual.sum() / (len(usual) + _PRIOR_WEIGHT))
     total = squares.clip(max=limit).sum() + _PRIOR_WEIGHT * PRIOR_DISPERSION

@@ -8,14 +8,18 @@ import numpy as np
 from tiger.arrays import Floats
 
 _MIN_FAILURES = 10
-"""So many put a rate within about a third: the standard error of a Poisson count is its root."""
+"""Ten failures fix a rate to about a third, since a Poisson count's standard error is its root."""
 _MIN_PHASE_BINS = 2
 """The least that keeps a single bin, which one clump of failures can fill, from being a phase."""
 _MIN_RISE_BINS = 8
+"""A rise must hold for 80 days of age, since a shorter phase is often just a run of bad luck.
+The length is a judgement."""
 _PENALTY_PER_LOG_BIN = 2.5
 """The BIC gives 2, for a phase's start and rate. That splits 6% of simulated flat curves whose
 failures come in threes, and this splits 3%."""
 _KNOWN_POINT_SHARE = 0.4
+"""The share of the penalty that a change point of the last fit must still earn to be kept. Being
+well below 1, it keeps a borderline point from coming and going. The exact share is a judgement."""
 
 
 def find_change_points(

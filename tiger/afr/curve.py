@@ -13,11 +13,12 @@ from tiger.config import Config
 from tiger.units import DAYS_PER_YEAR
 
 MAX_AFR = 10.0
+"""1,000%, a mean life of five weeks. It keeps the bound finite on next to no exposure."""
 RUNG = 1.02
 """Planning AFRs are rounded up to powers of this, so that only a significant change shows."""
 
 _WEAR_OUT_RATIO = 1.5
-"""It only names a phase: no AFR depends on it."""
+"""A late phase is called wear-out from this multiple of the lowest AFR. No AFR depends on it."""
 
 PhaseKind = Literal["infancy", "useful life", "wear-out"]
 

@@ -89,7 +89,7 @@ class CustomLearner(Learner):
             )
         self.name = type(self._learner).__name__
         self._unseen: tuple[Spans, int] | None = None
-        """The lives up to a day, which a new learner is to be shown before the next day."""
+        """The disks' lives and their last day, when a new learner has yet to be shown them."""
 
     def recount(self, spans: Spans, day: int) -> None:
         super().recount(spans, day)
@@ -103,10 +103,10 @@ class CustomLearner(Learner):
             self._unseen = None
         answers, ever = self._show(day, today), self.evidence
         by_model[:, EXPECTED] = np.vecdot(self._by_age, today.disk_days) / DAYS_PER_YEAR
-        outgrown = self._outgrown(by_model[:, DISK_DAYS] > 0)
+        needs_refit = self._needs_refit(by_model[:, DISK_DAYS] > 0)
         for model, answer in answers.items():
             new = dataclasses.replace(self.curves[model], by_age=self._checked(answer, model, day))
-            if outgrown[model]:
+            if needs_refit[model]:
                 new = self._fit(ever.failures[model], ever.disk_days[model], new)
             self._publish_if_changed(model, new, day)
 

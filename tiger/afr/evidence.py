@@ -9,6 +9,7 @@ import numpy as np
 from tiger.arrays import Floats, Ints, kernel
 
 BIN_DAYS = 10
+"""The resolution of every curve by age. Stored curves and exported priors are in these bins."""
 MAX_AGE_DAYS = 7300
 """Twenty years. An older disk counts as one of this age."""
 BINS = MAX_AGE_DAYS // BIN_DAYS
@@ -117,7 +118,10 @@ def _add_faded_days(
     earlier: Floats,
     disk_days: Floats,
 ) -> None:
-    """`earlier[n]` is the weight of all the days that are n or more days before today."""
+    """Add each span's days to `disk_days`, by model and bin of age, weighted by how recent.
+
+    `earlier[n]` is the weight of all the days that are n or more days before today.
+    """
     for span in range(len(model)):
         first = start[span]
         while first <= end[span]:

@@ -18,18 +18,20 @@ from tiger.config import Config
 from tiger.units import DAYS_PER_YEAR
 
 HORIZON_DAYS = 90
+"""A planning AFR is a promise about the next quarter, which is how the back-test scores it."""
 SCORED_DISKS = 1000
-"""A bound is for the AFR that a model's disks, or at least this many, show over the horizon."""
+"""A model with fewer disks gets the bound of one with this many. Otherwise the chance of a single
+failure within the horizon would set its planning AFR."""
 
 HALF_LIFE_DAYS = 45
-"""How long the level remembers. Chosen by back-test."""
+"""The half-life of the failures and disk-days that set the level. Chosen by back-test."""
 FADING = 0.5 ** (1 / HALF_LIFE_DAYS)
 _DRIFT = 0.05
 """How far the level moves over the horizon, as a share of itself. Chosen by back-test."""
 _OLDER_CLUMPS = 6.0
-"""The most that evidence from before the level's memory counts for. Chosen by back-test."""
+"""All faded evidence counts as at most this many clumps of failures. Chosen by back-test."""
 _CONVINCING_CLUMPS = 10
-"""So many put a rate within about a third, which is enough to plan above the baseline's AFR."""
+"""Ten clumps fix a rate to about a third, which is enough to plan above the baseline's AFR."""
 
 _TINY = 1e-12
 _HORIZON = np.full(HORIZON_DAYS // BIN_DAYS, BIN_DAYS / HORIZON_DAYS)
@@ -45,7 +47,7 @@ class AgeCurves(NamedTuple):
     ahead: Floats
     """The shape, or its mean over the horizon where that is higher."""
     ceiling: Floats
-    """The baseline's AFR, where a bound could pass it only for want of evidence."""
+    """The highest bound allowed: the baseline's AFR, until evidence for a higher one convinces."""
     lasting: Floats
     """The AFR that the phase has surely had, taken as a whole: its lower bound."""
     starts: Floats
@@ -92,7 +94,7 @@ def forecast_levels(
 
     One clump is added to them, so that the bound of a model with few failures is Garwood's.
     """
-    failures, predicted = _remembered(
+    failures, predicted = _discount_older(
         (ever.failures.sum(1), np.vecdot(shape, ever.disk_days)),
         (recent.failures.sum(1), np.vecdot(shape, recent.disk_days)),
         dispersion,
@@ -102,10 +104,12 @@ def forecast_levels(
 
     disks = np.maximum(in_service.sum(1), 1)
     afr = level * np.vecdot(shape, in_service) / disks
-    to_come = afr * np.maximum(disks, SCORED_DISKS) * HORIZON_DAYS / DAYS_PER_YEAR
+    failures_ahead = afr * np.maximum(disks, SCORED_DISKS) * HORIZON_DAYS / DAYS_PER_YEAR
     # The disks that remain after others have left are no fair sample of those that were watched.
-    left = 1 - disks / np.maximum(recent.disk_days.sum(1) * (1 - FADING), disks)
-    variance = dispersion / failures + dispersion / (to_come + _TINY) + _DRIFT**2 + left**2
+    share_gone = 1 - disks / np.maximum(recent.disk_days.sum(1) * (1 - FADING), disks)
+    variance = (
+        dispersion / failures + dispersion / (failures_ahead + _TINY) + _DRIFT**2 + share_gone**2
+    )
     # No forecast is less sure than Garwood's bound on no failures, which is worth one event.
     events = np.maximum(1 / variance, 1)
     return Levels(level, gammaincinv(events, confidence) / events)
@@ -130,7 +134,7 @@ def forecast_afrs(
         failures, disk_days = evidence.failures.ravel(), evidence.disk_days.ravel()
         return np.add.reduceat(failures, starts), np.add.reduceat(disk_days, starts)
 
-    failures, years = _remembered(by_phase(ever), by_phase(recent), dispersion[starts // BINS])
+    failures, years = _discount_older(by_phase(ever), by_phase(recent), dispersion[starts // BINS])
     phase_afrs = (
         (failures / years).repeat(np.diff(starts, append=ages.starts.size)).reshape(-1, BINS)
     )
@@ -155,12 +159,12 @@ def within_evidence(
     return np.asarray(np.maximum(np.minimum(bounds, ceiling), floor))
 
 
-def _remembered(
+def _discount_older(
     ever: tuple[Floats, Floats], recent: tuple[Floats, Floats], dispersion: Floats
 ) -> tuple[Floats, Floats]:
-    """Failures and disk-years, from failures and disk-days.
+    """The failures and disk-years that a rate rests on, from pairs of failures and disk-days.
 
-    The recent count in full, and the older are scaled down to a few failures.
+    Recent evidence counts in full. Older evidence is scaled down to `_OLDER_CLUMPS` at most.
     """
     older_failures, older_days = np.maximum(np.subtract(ever, recent), 0)
     most = _OLDER_CLUMPS * dispersion

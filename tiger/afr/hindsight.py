@@ -8,6 +8,8 @@ from tiger.units import DAYS_PER_YEAR
 
 _HALF_WINDOW_DAYS = 45
 _MIN_DISK_DAYS = 30_000
+"""The window is the quarter that a planning AFR is for, and holds the exposure that the back-test
+asks of a quarter. Both are part of the definition of every figure that is given with hindsight."""
 
 
 def hindsight_afrs(evidence: Evidence) -> Floats:

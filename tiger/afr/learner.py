@@ -30,11 +30,13 @@ DAY_COLUMNS = 4
 """A model's day holds its failures, disk-days, expected failures and mean planning AFR."""
 
 _REVIEW_GROWTH = 1.15
+"""A curve is reviewed every ten days, and also once its disk-days have grown by this factor, so
+that a new model's bound falls as fast as its evidence comes. The factor is a judgement."""
 _TELLING_DISK_DAYS = 5000
-"""A curve is reviewed with each bin of age, and whenever its exposure has grown by that factor
-from this, which is about the least that can show an AFR near 16%."""
+"""Growth is counted from here: about the least exposure that can show an AFR near 16%."""
 _REFIT_GROWTH = 1.04
-"""Change points are looked for again once a model's failures have grown by this factor."""
+"""Change points are looked for again once a model's failures have grown by this factor. The
+search is slow, and a few more failures in a hundred seldom move it. The factor is a judgement."""
 _BLANK = Curve(0, "", (), PRIOR_DISPERSION, 0.0, np.zeros(BINS))
 
 
@@ -49,7 +51,7 @@ class Learner:
     def __init__(self, config: Config) -> None:
         self._config = config
         self.name: str | None = None
-        """The name of the caller's learner that this one stands for, if any."""
+        """The name of the caller's learner whose AFRs this one publishes, if any."""
         self._stored_name: str | None = None
         self._names: list[str] = []
         self._excluded = [(a.toordinal(), b.toordinal()) for a, b in config.exclude_dates]
@@ -57,7 +59,7 @@ class Learner:
         self.unsaved: list[tuple[int, Curve]] = []
         self.evidence = Evidence(*np.zeros((2, 0, BINS)))
         self.recent = Evidence(*np.zeros((2, 0, BINS)))
-        """The evidence as the level remembers it, fading by the day."""
+        """The evidence with each day's weight fading, at the forecast's half-life."""
         self.estimate, self.planning, self.outlook, self._by_age = np.zeros((4, 0, BINS))
         self._ages = forecast.AgeCurves(*np.zeros((5, 0, BINS)))
         self._review_at = np.zeros((0, 2))
@@ -111,11 +113,11 @@ class Learner:
         return _look_up((self.estimate, self.planning, self.outlook), model, birth_day, day)
 
     def remember(self, day: int, by_model: Floats) -> None:
-        """Keep a day that `observe` returned for the watch on sudden rises."""
+        """Keep the rows that `observe` returned for a day, to test for sudden rises."""
         self._last_days[:, day % MEMORY_DAYS] = 0 if self._is_excluded(day) else by_model[:, :3]
 
     def take_over_from(self, stored_name: str | None) -> None:
-        """Go on from the learner of this `name`. Tiger's own may read another's curves."""
+        """Refuse stored curves of another learner. Tiger's own may read them, but not add days."""
         if self.name and self.name != stored_name:
             was = f"the learner {stored_name}" if stored_name else "Tiger's own learner"
             raise InputError(
@@ -160,7 +162,7 @@ class Learner:
             np.vecdot(self.planning, today.disk_days) / today.disk_days.sum(1).clip(1)
         )
 
-    def _outgrown(self, watched: Flags) -> Flags:
+    def _needs_refit(self, watched: Flags) -> Flags:
         """The models whose evidence has grown so much that their phases are to be fitted again."""
         totals = np.stack([self.evidence.failures.sum(1), self.evidence.disk_days.sum(1)], 1)
         return np.asarray(watched & (totals > self._review_at).any(1))
@@ -173,10 +175,10 @@ class Learner:
         """Publish the curves that the day changes, and fill in the expected failures."""
         ever, config = self.evidence, self._config
         watched = by_model[:, DISK_DAYS] > 0
-        outgrown = self._outgrown(watched)
-        due = outgrown | (watched & (day % BIN_DAYS == 0))
+        needs_refit = self._needs_refit(watched)
+        due = needs_refit | (watched & (day % BIN_DAYS == 0))
         curves = list(self.curves)
-        for model in np.flatnonzero(outgrown).tolist():
+        for model in np.flatnonzero(needs_refit).tolist():
             curves[model] = self._fit(ever.failures[model], ever.disk_days[model], curves[model])
             self._set_ages(model, curves[model])
 
@@ -184,35 +186,41 @@ class Learner:
         levels = forecast.forecast_levels(
             self._ages.shape, ever, self.recent, in_service, dispersion, config.confidence
         )
-        by_model[:, EXPECTED], outrun = self._compare(today.disk_days, levels)
+        by_model[:, EXPECTED], underplanned = self._expected_and_underplanned(
+            today.disk_days, levels
+        )
         self.remember(day, by_model)
         in_surge = np.array([curve.floor_outlook > 0 for curve in curves], bool)
         floors = surge_floors(self._last_days, dispersion, in_surge, day, config.confidence)
 
-        if len(models := np.flatnonzero(due | (outrun > by_model[:, DISK_DAYS] / 2))):
-            self._follow(curves, models, levels, in_service[models], due[models])
+        if len(models := np.flatnonzero(due | (underplanned > by_model[:, DISK_DAYS] / 2))):
+            self._follow_forecast(curves, models, levels, in_service[models], due[models])
         for model in sorted({*models.tolist(), *floors}):
             planned_afr = in_service[model] @ self._by_age[model] / max(in_service[model].sum(), 1)
             new = publishing.with_floors(
                 curves[model], floors.get(model), planned_afr, due[model], config.baseline_afr
             )
-            self._publish_if_changed(model, new, day, refit=due[model] and not outgrown[model])
+            self._publish_if_changed(model, new, day, refit=due[model] and not needs_refit[model])
 
-    def _compare(self, disks: Floats, levels: forecast.Levels) -> tuple[Floats, Floats]:
-        """Each model's expected failures today, and its disks whose bound is above their curve."""
+    def _expected_and_underplanned(
+        self, disks: Floats, levels: forecast.Levels
+    ) -> tuple[Floats, Floats]:
+        """Each model's expected failures today, and its disks whose bound exceeds the plan."""
         cells = np.flatnonzero(disks > 0)
         model, count, planned = cells // BINS, disks.take(cells), self._by_age.take(cells)
         # Rounded, so that it is the same after a resumed run has counted the evidence afresh.
         level = RUNG ** np.round(np.log(levels.level) / np.log(RUNG))
         afrs = np.minimum(self._ages.shape.take(cells) * level[model], planned)
         bounds = self._ages.ahead.take(cells) * (levels.level * levels.margin)[model]
-        outrun = np.minimum(bounds, self._ages.ceiling.take(cells)) > planned
+        underplanned = np.minimum(bounds, self._ages.ceiling.take(cells)) > planned
         # A return to the usual rate after a lucky stretch is no sudden rise.
         afrs = np.maximum(afrs, self._ages.lasting.take(cells))
         expected = np.bincount(model, count * afrs / DAYS_PER_YEAR, len(disks))
-        return expected.astype(float), np.bincount(model, count * outrun, len(disks)).astype(float)
+        return expected.astype(float), np.bincount(model, count * underplanned, len(disks)).astype(
+            float
+        )
 
-    def _follow(
+    def _follow_forecast(
         self,
         curves: list[Curve],
         models: Ints,

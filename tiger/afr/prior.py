@@ -15,7 +15,8 @@ from tiger.inputs.prior_file import Prior
 from tiger.units import DAYS_PER_YEAR
 
 _PRIOR_FAILURES = 5
-"""The weight of a prior: fleets differ by about as much as a rate is unsure after so many."""
+"""A prior counts as this many failures. That allows two fleets to differ by about 45%, which is
+the standard error of a count of five."""
 _PRIOR_ENDS_AT_FAILURES = 6 * _PRIOR_FAILURES
 """By then the prior would be a seventh of the evidence, so little is lost by dropping it."""
 
@@ -52,9 +53,10 @@ def lent_evidence(prior: Prior, name: str) -> tuple[Floats, Floats] | None:
 def with_prior(
     learned: Floats, failures: Floats, disk_days: Floats, lent: Curve, config: Config
 ) -> Floats:
-    """Lower `learned` to a lent curve, scaled by how this fleet compares, until it can tell.
+    """Lower the `learned` AFRs to a lent curve, until this fleet has enough failures of its own.
 
-    The scale has a gamma prior of mean 1, and its upper bound is used.
+    The lent curve is scaled by this fleet's failures over those that it predicts. That scale has a
+    gamma prior of mean 1, and its upper bound is used.
     """
     if failures.sum() >= _PRIOR_ENDS_AT_FAILURES:
         return learned

@@ -1,7 +1,7 @@
 """Decides how a published curve follows its forecast.
 
 Every change of a curve has volumes rechecked and may have data moved. So an AFR follows the
-forecast up in small steps, and down only from a distance.
+forecast up in small steps, and down only once the forecast is well below it.
 """
 
 import dataclasses
@@ -31,7 +31,7 @@ def follow(
 
 
 def margins(old: Floats, planning: Floats, estimates: Floats, may_fall: Flags) -> list[float]:
-    """Each model's planning AFR over its estimate. Those two are sums over its disks.
+    """Each model's margin: `planning` over `estimates`, which are both sums over its disks.
 
     Like the planning AFR, the estimate rises at once and falls only at a review.
     """
@@ -42,10 +42,12 @@ def margins(old: Floats, planning: Floats, estimates: Floats, may_fall: Flags) -
 def with_floors(
     curve: Curve, surge: Surge | None, planned_afr: float, may_fall: bool, baseline_afr: float
 ) -> Curve:
-    """As in `follow`, a surge's estimate counts on the day of its alarm, and its margin by steps.
+    """The curve with the floors that a surge puts under its AFRs at every age.
 
-    The outlook takes the whole bound at once, which starts the moves that can wait. Once the surge
-    is surely above `planned_afr`, the mean of the model's curve, all three do, cap or no cap.
+    The planning AFR takes the surge's estimate at once, and climbs to its bound by a rung a day.
+    The outlook takes the bound at once, which starts the moves that can wait. Once the surge is
+    surely above `planned_afr`, the mean of the model's curve, the planning AFR and the estimate
+    take the bound too, so that moves may pass the IO cap.
     """
     old, floors = _floors(curve), np.zeros(3)
     if surge:

@@ -57,7 +57,7 @@ def past_days(
 
 
 def _by_day(day: Ints, days: range) -> list[Ints]:
-    """For each of `days`, the places at which `day` holds it."""
+    """For each of `days`, the indices of the entries of `day` that equal it."""
     order = np.argsort(day)
     edges = np.searchsorted(day[order], np.arange(days.start, days.stop + 1))
     return [order[edges[i] : edges[i + 1]] for i in range(len(days))]

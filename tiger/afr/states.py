@@ -10,9 +10,11 @@ from tiger.afr.evidence import Evidence, included_days
 from tiger.arrays import Flags, Ids, Ints
 
 STATES = ("quiet", "timeouts", "reallocated", "pending", "uncorrectable")
-"""A disk is in the last whose counter rose lately. The directory stores their positions."""
+"""A disk is in the last of these whose counter rose lately. The directory stores the positions."""
 QUIET, UNREAD = 0, -1
 RISE_DAYS = 30
+"""How long a counter's rise keeps a disk in a state. In Backblaze's data of 2014 to 2016, the 30
+days after a rise hold 0.9% of the disk-days and 48% of the failures."""
 
 
 class StateLog(NamedTuple):
@@ -23,7 +25,7 @@ class StateLog(NamedTuple):
     state: Ids | Ints
 
     def last_days(self, ended_day: Ids | Ints, failed: Flags, today: int) -> Ints:
-        """The last day of each entry: before the disk's next, or its own last in the log."""
+        """Each entry's last day: the eve of its disk's next entry, or the disk's last day."""
         ends = np.where(ended_day > 0, ended_day - ~failed, today).clip(max=today)
         last, order = ends[self.disk].astype(np.int64), np.argsort(self.disk, kind="stable")
         is_followed = self.disk[order[:-1]] == self.disk[order[1:]]

@@ -13,7 +13,7 @@ _LEAST_DAYS = 7
 _LEAST_PLANNING_DAYS = 2 * _LEAST_DAYS
 """The days that raise an alarm are picked for running high, so they alone overstate the rate."""
 MEMORY_DAYS = 112
-"""By then the level has followed most of a rise."""
+"""The longest rise that is looked for. After 2.5 half-lives the level has followed most of it."""
 _CLUMPING_BY_DATE = 2.0
 """Counts by date vary this much more than counts by age, over which a burst is spread. Audits of
 Backblaze's data report three times Poisson's variance by date, where by age it is 1.5."""
@@ -26,11 +26,11 @@ FAILURES, DISK_DAYS, EXPECTED = range(3)
 
 
 class Surge(NamedTuple):
-    """All leave out the worst day, since one alone is often bookkeeping."""
+    """A model's AFRs in a sudden rise, without its worst day, which is often late bookkeeping."""
 
     estimate: float
     bound: float
-    """Both are over two weeks at least, and zero unless those stand out too."""
+    """The AFR and its bound over two weeks at least. Both are zero unless that span stands out."""
     outlook: float
     """The bound since the rise began, if that is higher."""
     least: float

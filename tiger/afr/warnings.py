@@ -27,11 +27,14 @@ _STATE_OF_COUNTER = np.array(
 )
 """For each of COUNTERS. Attribute 198 counts the sectors of 197 that an offline scan found."""
 _LIFT = 5
-"""One disk that is so many times worse than the rest makes a wide stripe half as risky again."""
+"""A state is a warning from this multiple of its model's AFR. One such disk makes a wide stripe
+half as risky again."""
 _CLUMPING = 2.0
-"""A state is tested again and again, so its first few failures must not be enough."""
+"""The dispersion assumed in testing a state. The test is repeated every ten days, so a state's
+first few failures must not be enough to pass it."""
 _POOLED_FAILURES = 10
-"""A model starts from the whole fleet's figure, as if it had shown that over so many failures."""
+"""A model's AFR in a state starts from the whole fleet's, which counts as this many failures:
+enough to fix a rate to about a third."""
 
 
 class StateAfrs(NamedTuple):
@@ -48,7 +51,7 @@ class Warnings:
     def __init__(self, config: Config) -> None:
         self._config = config
         self.counts = np.zeros((0, len(COUNTERS)), np.int64)
-        """The last of each counter, or -1."""
+        """The last reading of each counter, or -1."""
         self.rise_day = np.zeros((0, len(STATES)), np.int32)
         """The last day on which a reading gave cause for each state."""
         self.state = np.zeros(0, np.int8)
@@ -103,7 +106,7 @@ class Warnings:
         return np.flatnonzero(self.state != UNREAD).astype(np.int32)
 
     def adjustments(self, ids: Ids, model: Ids) -> StateAfrs:
-        """For these disks, of these models."""
+        """The scale and the extra AFR of each of the disks `ids`, whose models are `model`."""
         known = (self.state[ids] != UNREAD) & (model < len(self.afrs.scale))
         scale, extra = np.ones(len(ids)), np.zeros(len(ids))
         cells = model[known], self.state[ids[known]]
@@ -112,7 +115,7 @@ class Warnings:
 
 
 def state_afrs(seen: Evidence, config: Config) -> StateAfrs:
-    """From the evidence by model and state. That of a prior counts as further models."""
+    """Which states are warnings, and their AFRs. A prior's models count as further models."""
     models, lent = len(seen.failures), config.prior.states.values() if config.prior else ()
     borrowed = np.array([[states.get(name, (0, 0)) for name in STATES] for states in lent])
     borrowed = borrowed.reshape(-1, len(STATES), 2)
@@ -136,7 +139,7 @@ def state_afrs(seen: Evidence, config: Config) -> StateAfrs:
     pooled_share = ((failures * ~is_telling).sum() + 1) / (failures.sum() + 1)
     share = (unwarned + _POOLED_FAILURES * pooled_share) / (of_model + _POOLED_FAILURES)
     scale = share * model_days / (days * ~is_warning).sum(1, keepdims=True).clip(1)
-    # A model that has not failed yet is planned by its lack of evidence, which stays as it is.
+    # The AFR of a model with no failures reflects only thin evidence, so it is not scaled down.
     has_evidence = is_warning.any(1, keepdims=True) & ((of_model > 0) | bool(len(borrowed)))
     scale = np.where(has_evidence & ~is_warning, round_up(scale, 1.0).clip(max=1), 1.0)
     return StateAfrs(scale[:models], (round_up(bounds, 1.0) * is_warning)[:models])

@@ -10,7 +10,7 @@ from tiger.reliability.rme import equivalent_symbols, rme, rme_terms
 
 _RUNS = 8
 _WORK = 60_000_000
-"""Multiplications for each run, which sets its number of steps within these bounds."""
+"""Multiplications for each run. That sets its number of steps, within `_STEPS_RANGE`."""
 _STEPS_RANGE = (1_000, 40_000)
 
 # Temperatures are shares of 1/RME. Each size of erasure acts on a scale far below the last, so the

@@ -64,7 +64,7 @@ class Assumptions:
         return nines(loss_events_per_year) >= self.nines
 
     def stated_repair_hours(self, reads: float) -> float:
-        """For a code whose rebuild reads so many chunks, or 0 where no time is stated."""
+        """The stated time of a rebuild that reads `reads` chunks, or 0 where none is stated."""
         return (self.repair_hours or 0.0) * (reads / (self.repair_reads or reads))
 
 
@@ -75,16 +75,16 @@ class Site:
     topology: Topology
     disks: Ints
     afr: float
-    """The mean over the chunks."""
+    """The disks' mean AFR, weighted by the chunks that each holds."""
     disk_bytes: float
     """What must be rebuilt when a disk fails."""
     volumes_per_disk: float
     fixed_sets: bool = False
-    """A lost chunk waits for the disk that replaces its own."""
+    """As in MinIO: a lost chunk is rebuilt only once its disk has been replaced."""
 
     @cached_property
     def host_losses(self) -> list[tuple[Ints, Ints]]:
-        """The disks left and the disks lost, for one of each set of hosts that are alike."""
+        """The disks left and the disks lost when a host fails. Hosts that are alike count once."""
         topology, kinds = self.topology, {}
         room_bytes = topology.room_bytes[self.disks]
         sizes = [
@@ -123,7 +123,10 @@ class Assessment:
         return self.capacity_bytes > 0 and self.capacity_bytes >= raw_bytes * (1 - _ROUNDING)
 
     def healing(self, raw_bytes: float, loss: tuple[Ints, Ints] | None = None) -> Healing:
-        """With so much on the disks: after the loss of any host, or of (disks left, disks lost)."""
+        """Whether `raw_bytes` can be rebuilt after the loss of any one host, or after `loss`.
+
+        `loss` is the disks left and the disks lost.
+        """
         room_bytes = self._room_after(*loss) if loss else self.healable_bytes
         if not room_bytes:
             return "no_place"
@@ -131,7 +134,7 @@ class Assessment:
 
     @cached_property
     def rebuild_hours(self) -> float:
-        """Until a failed disk's chunks are whole again.
+        """The time until a failed disk's chunks are whole again.
 
         The disks that share a volume with it read k bytes and write one for each byte lost. Only
         disks in a unit with room under the limits can take the writes. If there are none, one
@@ -158,7 +161,7 @@ class Assessment:
         }
 
     def loss_events(self, volumes: float, user_bytes: float, disks_spared: int) -> float:
-        """In a year, for so many whole volumes on disks of the site's mean AFR.
+        """Losses a year of `volumes` volumes with no chunk missing, at the site's mean AFR.
 
         `disks_spared` is the parities, unless chunks share devices.
         """
@@ -167,7 +170,7 @@ class Assessment:
         return volumes * self._loss_events(needed, members, each_bytes, np.array([self.site.afr]))
 
     def placed_loss_events(self, members: Ids, user_bytes: Ints, afrs: Floats) -> float:
-        """The same for volumes on these disks, taking a missing chunk to stay missing.
+        """Losses a year of volumes on the disks `members`. A missing chunk stays missing.
 
         Chunks on one device fail together, so a volume counts as having as many parities as it can
         spare of its fullest devices.
@@ -208,7 +211,7 @@ class Assessment:
 
 
 def chance_of_loss(loss_events_per_year: float) -> float:
-    """In a year. The time to a loss is close to exponential, since repairs are far quicker.
+    """The chance of a loss in a year, taking the time to a loss to be exponential.
 
     For many volumes it is an upper bound, as those that share disks are lost together.
     """

@@ -21,7 +21,7 @@ MAX_PATTERNS = 2_000_000
 
 
 class _Level(NamedTuple):
-    """The sets of one size, as sorted bitmaps."""
+    """The tolerated sets and the minimal erasures of one size, as sorted bitmaps."""
 
     tolerated: Ints
     minimal: Ints

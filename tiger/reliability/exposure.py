@@ -14,7 +14,7 @@ NOTHING = "nothing"
 
 @dataclass(frozen=True)
 class Tolerance:
-    """The units of one level that can always be lost at once, when no chunk is missing."""
+    """How many units of a level can always be lost at once: keeping the data, and keeping IO."""
 
     data: int
     io: int
@@ -31,7 +31,7 @@ class Harm:
 
 @dataclass(frozen=True, eq=False)
 class Exposure:
-    """A pool at one level. Shares are of its volumes."""
+    """What the loss of one unit of a level does to a pool. Shares are of its volumes."""
 
     harms: tuple[Harm, ...]
     """The worst unit comes first. Those that would do no harm are left out."""
@@ -46,7 +46,7 @@ class Exposure:
 def exposure(
     topology: Topology, level: str, members: Ids, readable: Ids, k: int, min_size: int
 ) -> Exposure:
-    """Of volumes on the disks `members`. `readable` lacks those of them that are down."""
+    """The exposure of volumes on the disks `members`. `readable` has NO_DISK for those down."""
     units, names, n = topology.units[level], topology.names[level], members.shape[1]
     present, serving = (members != NO_DISK).sum(1), (readable != NO_DISK).sum(1)
     # One entry for each volume and each unit that has a chunk of it.
@@ -81,7 +81,7 @@ def exposure(
 
 
 def highest_level(passes: Mapping[str, bool]) -> str:
-    """The last of the levels before the first that fails, since a level includes those below."""
+    """The highest level that passes, together with every level below it."""
     highest = NOTHING
     for level, passed in passes.items():
         if not passed:

@@ -54,7 +54,7 @@ def _many_parities_loss_rate(
 def _few_parities_loss_rate(
     afrs: Floats, n: int, parities: int, repair_rate: float, scale: float, unreadable: float
 ) -> float:
-    """The same with five sums that stay in registers, which is several times faster."""
+    """`mds_loss_rate` with five sums that stay in registers, which is several times faster."""
     to_odds, normaliser = scale / repair_rate, 1.0
     e1 = e2 = e3 = e4 = e5 = 0.0
     for i in range(n):
@@ -118,7 +118,7 @@ def bad_bits(sector_error_rate: float, fragment_bytes: float) -> float:
 
 
 def unreadable_chance(code: Code, bad_bits: float) -> float:
-    """The `unreadable` of the loss rates: that of k fragments under an MDS code, else of one."""
+    """The chance of a bad bit in k fragments under an MDS code, and else in one fragment."""
     return -math.expm1(-bad_bits * (code.k if code.is_mds else 1))
 
 

@@ -13,7 +13,7 @@ from tiger.reliability.rme import MIN_UNAVAILABILITY, rme_terms
 from tiger.units import HOURS_PER_YEAR
 
 _WORK = 4_000
-"""Minimal erasures times starts: a small code can afford many."""
+"""The budget of minimal erasures times starts, so that a small code gets many starts."""
 _MAX_STARTS = 24
 _LEAST_GAIN = 1e-12
 

@@ -53,7 +53,7 @@ class Goal(NamedTuple):
 class Spread(NamedTuple):
     """A stripe should have `spare_parities` left after the loss of any one unit.
 
-    A negative number lets a unit hold so many chunks too many, where nothing better can be had.
+    A negative number lets a unit hold that many chunks too many, where nothing better can be had.
     """
 
     units: Ids
@@ -65,8 +65,9 @@ NO_SPREAD = Spread(np.zeros((0, 0), np.int32), 0)
 
 
 _BUCKETS = 256
-_SURELY = 0.9
-"""Allows for the chance that other disks are down too, which that bound leaves out."""
+_HARMONIC_MEAN_SLACK = 0.9
+"""A scheme is refused unseen if its critical AFR is below this share of the disks' harmonic mean.
+The slack allows for other disks being down too, which that shortcut leaves out."""
 
 
 class Tally(NamedTuple):
@@ -127,7 +128,7 @@ def meets_target(rule: Rule, patterns: Ints, afrs: Floats, scale: float) -> bool
 
 @leaf_kernel
 def reaches(rule: Rule, patterns: Ints, afrs: Floats, load: float, scale: float) -> bool:
-    """Whether it would meet its target, and the reconstruction limit at the mean AFR `load`.
+    """Whether a stripe meets its target, and the reconstruction limit at the mean AFR `load`.
 
     A last resort need keep no headroom, so its AFRs are not scaled.
     """
@@ -137,7 +138,7 @@ def reaches(rule: Rule, patterns: Ints, afrs: Floats, load: float, scale: float)
 
 @leaf_kernel
 def reaches_goal(rule: Rule, patterns: Ints, members: Ids, goal: Goal, afrs: Floats) -> bool:
-    """The same for a volume's disks. Their mean settles most cases. `afrs` is scratch."""
+    """Whether a volume's disks meet the goal. Their mean settles most cases; `afrs` is scratch."""
     scale = 1.0 if rule.last_resort else goal.scale
     mean, load = _mean_of_disks(members, rule.n, goal.afrs), 0.0
     if goal.within_limit and mean * scale > rule.max_mean_afr:
@@ -270,7 +271,7 @@ def cheapest_safe(
                 inverses[position + 1] = inverses[position] + 1 / max(afrs[position], LEAST_AFR)
         if found < rule.n:
             refused, constraint = NO_SCHEME, Constraint.FAILURE_DOMAINS.value
-        elif 0 < rule.critical_afr < _SURELY * rule.n / inverses[rule.n] < 1:
+        elif 0 < rule.critical_afr < _HARMONIC_MEAN_SLACK * rule.n / inverses[rule.n] < 1:
             # Unequal disks are at least as risky as equal ones of their harmonic mean.
             refused = scheme
         elif loads[rule.n] / rule.n <= rule.max_mean_afr and reaches(

@@ -54,7 +54,7 @@ class Space:
         return raw_bytes
 
     def shares(self, width: int, limits: Sequence[int], raw_bytes: float) -> Ints:
-        """What each disk takes of so many raw bytes, in proportion to what it could take."""
+        """The bytes that each disk takes of `raw_bytes`, in proportion to what it could take."""
         chunks = np.empty((2, len(self._room_bytes)))
         _share_out(self._room_bytes, self._units, np.array(limits), raw_bytes / width, chunks)
         return np.asarray(chunks[0] * raw_bytes / chunks[0].sum()).astype(np.int64)
@@ -138,9 +138,10 @@ def _most_raw_bytes(room_bytes: Ints, units: Ids, limits: Ints, width: int) -> f
 
 @kernel
 def _share_out(room_bytes: Ints, units: Ids, limits: Ints, chunk_bytes: float, out: Floats) -> None:
-    """If each position of all the stripes held `chunk_bytes`: the positions that each disk takes.
+    """Share a stripe's n positions among the disks, if each position holds `chunk_bytes` in all.
 
-    They go to `out[0]`. `out[1]` gets those of them that a limit bounds, and not the disk's room.
+    `out[0]` gets each disk's share, in positions. `out[1]` gets the same where a limit on chunks
+    bounds that share, and 0 where the disk's room does.
     """
     for disk in range(len(room_bytes)):
         is_limited = room_bytes[disk] > chunk_bytes

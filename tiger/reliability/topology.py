@@ -92,7 +92,7 @@ class Topology:
         return space.places(by_row)
 
     def keeps_places(self, left: Ints, lost: Ints, limits: Limits) -> bool:
-        """Whether each rack or site that `lost` disks can still take all its chunks of a volume.
+        """Whether each rack or site that held `lost` disks can still take its chunks of a volume.
 
         A rule that puts several chunks in one rack looks for a new host in that rack alone.
         """
