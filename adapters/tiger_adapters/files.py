@@ -32,3 +32,14 @@ def first_bytes(path: Path, count: int) -> bytes:
 def refuse_database(path: Path) -> None:
     if first_bytes(path, 16) == b"SQLite format 3\0":
         raise InputError(f"{path} is a database, and this would replace it: name another file")
+
+
+def check_page(path: Path) -> None:
+    """Called before a long job, so that a slip in the name costs neither their time nor a file."""
+    if not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+        raise InputError(f"{path}: cannot write in the folder {path.parent}; name another file")
+    start = first_bytes(path, 64).lstrip().lower()
+    if (path.exists() and not path.is_file()) or (
+        start and not start.startswith(b"<!doctype html")
+    ):
+        raise InputError(f"{path} is there and is not a web page: name another file with -o")

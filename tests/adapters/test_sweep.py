@@ -35,6 +35,12 @@ def test_each_run_is_the_replay_with_those_settings(cli, sweep, log, tmp_path):
     assert "Savings against risk" in (tmp_path / "sweep.html").read_text()
 
 
+def test_people_get_a_table_with_a_row_for_each_point(sweep):
+    outcome = sweep("--set policy=static,static:17+3")
+    assert outcome.code == 0, outcome.err
+    assert "Frontier" in outcome.out and "21.6%" in outcome.out  # 1 - 20 / 17 / 1.5
+
+
 def test_a_point_that_only_saves_less_is_off_the_frontier(sweep):
     words = "--set policy=static:7+3,static:8+3 --set target_years=1 --json"
     assert [point["on_frontier"] for point in sweep(words).json["points"]] == [False, True]

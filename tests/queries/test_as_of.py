@@ -1,22 +1,25 @@
 """Curves and volumes on any date, against what the control plane held on that date."""
 
+import json
+
 import numpy as np
 import pytest
 
 from tests.queries.runs import FORMULA, SCRIPT, WATCHED_DAYS, date_of, record
 from tiger import queries
+from tiger.afr.prior import dump_prior
 from tiger.config import Config
 from tiger.errors import InputError
-from tiger.queries.failure_rates import known_evidence
+from tiger.queries.failure_rates import exported_prior
 from tiger.replay.stored import summary
 
 
 @pytest.mark.parametrize("day", WATCHED_DAYS)
 def test_afr_is_what_the_learner_knew(run, day):
     truth, answer = run.truths[day], queries.afr(run.db, until=date_of(day))
-    names, evidence = known_evidence(run.db, date_of(day))
-    assert np.array_equal(evidence.binned().disk_days, truth.evidence.disk_days)
-    assert np.array_equal(evidence.binned().failures, truth.evidence.failures)
+    exported = exported_prior(run.db, date_of(day))
+    names = list(json.loads(exported)["models"])
+    assert exported == dump_prior(names, truth.evidence)
     assert sum(row["disks"] for row in answer["models"]) == len(truth.afrs)
     for model, (name, curve) in enumerate(zip(names, truth.curves, strict=True)):
         own = {

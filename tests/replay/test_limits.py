@@ -73,6 +73,14 @@ def test_limits_that_more_days_or_disks_would_lift(shape, limit):
     assert run(fleet(**shape))["savings_limit"]["limit"] == limit
 
 
+def test_a_prior_that_is_set_is_not_advised_again(tmp_path):
+    (prior := tmp_path / "prior.json").write_text(
+        '{"tiger_prior": 1, "models": {"other": {"failures": [1], "disk_days": [9000]}}}'
+    )
+    for settings, advice in (({}, "start from another"), ({"prior": prior}, "replace the `prior`")):
+        assert advice in tell_limit(run(fleet(days=2), **settings)["savings_limit"])[0]
+
+
 @pytest.mark.parametrize("baseline", ["6-of-9", "10+4", "1-of-3"])
 def test_good_savings_need_no_excuse(baseline):
     result = run(fleet(days=250), baseline=baseline)

@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from tiger.afr.evidence import MAX_AGE_DAYS, Evidence
 from tiger.arrays import Floats, Ints
 from tiger.directory import schema
+from tiger.errors import InputError
 from tiger.queries.fleet import Fleet, known_curves, phases, planning_steps
 from tiger.queries.periods import Span, When, find_span, iso
 from tiger.queries.reader import Reader, reading
@@ -72,25 +73,19 @@ def afr(
         }
 
 
-def known_evidence(
-    db: str | Path, until: When = None, model: str | None = None
-) -> tuple[list[str], Evidence]:
-    """The models that had been seen by a date, and their evidence by day of age."""
+def exported_prior(db: str | Path, until: When = None, model: str | None = None) -> str:
+    """The text of a prior: the evidence, by age and by SMART state, that was known on a date."""
+    from tiger.afr.prior import dump_prior  # It needs SciPy, which is slow to import.
+
     with reading(db) as reader:
-        evidence = Fleet(reader).evidence(find_span(reader, None, until, None).last_day)
-        ids = np.flatnonzero(evidence.disk_days.any(1))
+        fleet, day = Fleet(reader), find_span(reader, None, until, None).last_day
+        by_age, by_state = fleet.evidence(day), fleet.evidence_by_state(day)
+        ids = np.flatnonzero(by_age.disk_days.any(1))
         if model is not None:
             ids = ids[ids == reader.find_model(model)]
-    names = [reader.models[number] for number in ids.tolist()]
-    return names, Evidence(evidence.failures[ids], evidence.disk_days[ids])
-
-
-def known_states(db: str | Path, until: When, names: list[str]) -> Evidence:
-    """These models' evidence by SMART state."""
-    with reading(db) as reader:
-        seen = Fleet(reader).evidence_by_state(find_span(reader, None, until, None).last_day)
-        ids = [reader.models.index(name) for name in names]
-    return Evidence(seen.failures[ids], seen.disk_days[ids])
+    if not len(ids):
+        raise InputError("there is no evidence to export: no such disk had been watched for a day")
+    return dump_prior([reader.models[number] for number in ids], by_age.of(ids), by_state.of(ids))
 
 
 def curve_changes(reader: Reader, span: Span) -> list[Row]:

@@ -91,6 +91,7 @@ def savings_limit(
         "setting": "match_baseline_risk" if is_matching else SETTINGS[limit],
         "possible_savings": possible,
         "last_day_savings": now,
+        "has_prior": config.prior is not None,
         **afrs,
     }
 

@@ -8,6 +8,7 @@ from tiger.advice.picture import Disk, Picture
 from tiger.errors import InputError
 from tiger.reliability.topology import DISK, HOST
 from tiger.units import parse_size
+from tiger_adapters.cli.options import read_list
 from tiger_adapters.importing.cells import shape
 from tiger_adapters.importing.ceph.shapes import BACKFILL_FULL_RATIO
 
@@ -27,23 +28,21 @@ def read_hosts(hosts: int, disks: str | None, capacity: str | None, racks: str |
         raise InputError(f"give 1 to {MAX_HOSTS:,} hosts, with at most {MAX_DISKS:,} disks")
     in_racks = _racks(racks, hosts)
     levels = (DISK, HOST, "rack") if any(in_racks) else (DISK, HOST)
+    places = [
+        {HOST: str(host), "rack": str(rack)} if "rack" in levels else {HOST: str(host)}
+        for host, rack in enumerate(in_racks)
+    ]
     planned = (
-        Disk(
-            f"{host}-{slot}",
-            "",
-            size,
-            0,
-            dict(zip(levels[1:], map(str, (host, rack)), strict=False)),
-        )
-        for host, (count, size, rack) in enumerate(zip(counts, sizes, in_racks, strict=True))
-        for slot in range(count)
+        Disk(f"{host}-{slot}", "", sizes[host], 0, places[host])
+        for host in range(hosts)
+        for slot in range(counts[host])
     )
     return Picture("tables", datetime.date.today(), levels, tuple(planned), (), BACKFILL_FULL_RATIO)
 
 
 def _for_each_host(text: str, flag: str, hosts: int, read: Callable[[str, str], int]) -> list[int]:
     """One value for all, or a list in which `4x12` is four hosts with 12."""
-    values = _values(text, flag, read)
+    values = read_list(text, flag, read)
     if len(values) not in (1, hosts):
         raise InputError(
             f"{flag}: {len(values)} values for {hosts} hosts; give one, or one for each"
@@ -51,19 +50,9 @@ def _for_each_host(text: str, flag: str, hosts: int, read: Callable[[str, str], 
     return values * (hosts // len(values))
 
 
-def _values(text: str, flag: str, read: Callable[[str, str], int]) -> list[int]:
-    values = []
-    for item in text.split(","):
-        repeated = re.fullmatch(r"\s*([1-9]\d{0,3})\s*[xX×*](.*)", item)
-        values += [read(repeated[2], flag)] * int(repeated[1]) if repeated else [read(item, flag)]
-    return values
-
-
-def _racks(text: str | None, hosts: int) -> list[int | None]:
-    """Hosts fill the racks in order."""
-    if text is None:
-        return [None] * hosts
-    sizes = _values(text, "--racks", _count)
+def _racks(text: str | None, hosts: int) -> list[int]:
+    """Each host's rack. Hosts fill the racks in order."""
+    sizes = read_list("1" if text is None else text, "--racks", _count)
     if len(sizes) == 1 and sizes[0] <= hosts:
         return [host * sizes[0] // hosts for host in range(hosts)]
     if sum(sizes) != hosts:

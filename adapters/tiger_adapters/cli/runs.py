@@ -17,18 +17,25 @@ if TYPE_CHECKING:
 _COMPILING = "waiting for the compiler: later runs will reuse its machine code"
 
 
+def warn_about(history: "History") -> Any:
+    """Log the doubts about a fleet log, and return the logger."""
+    from tiger_adapters.logs import stderr_logger
+
+    log = stderr_logger()
+    for warning in history.warnings():
+        log.warning(warning)
+    return log
+
+
 def replay_with_progress(history: "History", db: str | None, **options: Any) -> dict[str, Any]:
     from tiger import warm_up
     from tiger.compiling.kernels import compilations, on_first_compilation
     from tiger.replay.day_loop import replay
-    from tiger_adapters.logs import stderr_logger
 
     first = history.first_date.toordinal()
     last = min(history.last_date, options.get("until") or history.last_date).toordinal()
     with progress("Replaying") as show:
-        log = stderr_logger()
-        for warning in history.warnings():
-            log.warning(warning)
+        log = warn_about(history)
         log.info("replaying", days=max(0, last - first + 1), synthetic=history.synthetic)
         warn = _trouble_reporter(log)
 
@@ -66,24 +73,24 @@ def _trouble_reporter(log: Any) -> Callable[["DayMetrics"], None]:
     return report
 
 
-def with_missing(summary: dict[str, Any], db: str) -> dict[str, Any]:
-    """The summary of a stored run, led by the key `missing` while its watcher misses disks."""
-    from tiger.queries.reader import reading
-
-    with reading(db) as reader:
-        missing, _ = reader.missing(reader.day)
-    return {"missing": missing, **summary} if missing else summary
-
-
-def with_warned(summary: dict[str, Any], db: str) -> dict[str, Any]:
-    """The same with the key `warned_disks`, while there are any."""
+def with_troubles(summary: dict[str, Any], db: str, *, warned: bool = False) -> dict[str, Any]:
+    """A stored run's summary, with `missing` and, if asked, `warned_disks`, where there are any."""
     from tiger.queries.fleet import Fleet
     from tiger.queries.reader import reading
     from tiger.queries.warned import warned_disks
 
     with reading(db) as reader:
-        disks = warned_disks(reader, Fleet(reader), reader.day, list(range(len(reader.models))))
-    return summary | {"warned_disks": disks} if disks else summary
+        troubles: dict[str, Any] = {"missing": reader.missing(reader.day)[0]}
+        if warned:
+            models = list(range(len(reader.models)))
+            troubles["warned_disks"] = warned_disks(reader, Fleet(reader), reader.day, models)
+    return {key: found for key, found in troubles.items() if found} | summary
+
+
+def run_title(summary: dict[str, Any], *settings: str) -> str:
+    fleet = "Synthetic fleet" if summary["synthetic"] else "Fleet"
+    named = ", ".join(f"{key} {summary[key]}" for key in settings)
+    return f"{fleet}, {summary['first_date']} to {summary['last_date']} ({named})"
 
 
 def print_summary(summary: dict[str, Any], as_json: bool) -> None:
@@ -91,11 +98,6 @@ def print_summary(summary: dict[str, Any], as_json: bool) -> None:
         print_json(summary)
         return
     print_sentences(tell_missing(summary.get("missing")))
-    fleet = "Synthetic fleet" if summary["synthetic"] else "Fleet"
-    title = (
-        f"{fleet}, {summary['first_date']} to {summary['last_date']} "
-        f"(policy {summary['policy']}, preset {summary['preset']}, seed {summary['seed']})"
-    )
     rows = [
         ("Disks", f"{summary['disks']:,}"),
         ("Days", f"{summary['days']:,}"),
@@ -118,6 +120,6 @@ def print_summary(summary: dict[str, Any], as_json: bool) -> None:
         ("Time to rebuild a disk, at best", spell_hours(summary["rebuild_hours"])),
         ("  assumed", spell_hours(summary["assumed_rebuild_hours"])),
     ]
-    print_table(None, rows, title=title)
+    print_table(None, rows, title=run_title(summary, "policy", "preset", "seed"))
     print_warned(summary.get("warned_disks", []))
     print_sentences(tell_caveats(summary))

@@ -4,15 +4,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from tiger.formats import percent, size
-from tiger_adapters.presentation.caveats import spell_risk
+from tiger_adapters.presentation.caveats import Row, spell_risk
 
 Column = tuple[str, str, Callable[[Any], str]]
 """A heading, the key of a row, and how to spell its value."""
 
 
-def spell(
-    columns: Sequence[Column], rows: Sequence[dict[str, Any]]
-) -> tuple[list[str], list[list[str]]]:
+def spell(columns: Sequence[Column], rows: Sequence[Row]) -> tuple[list[str], list[list[str]]]:
     """The headings and the cells. A dash stands for no value."""
     cells = [
         ["-" if row[key] is None else form(row[key]) for _, key, form in columns] for row in rows
@@ -43,7 +41,7 @@ def ages(days: list[int]) -> str:
     return " ".join(map(str, days)) or "-"
 
 
-def policy_label(name: str, summary: dict[str, Any]) -> str:
+def policy_label(name: str, summary: Row) -> str:
     if name.endswith(":best"):
         return f"{name} ({summary['policy'].partition(':')[2]})"
     return f"{name} (upper bound)" if name == "oracle" else name
@@ -82,7 +80,7 @@ VOLUMES: tuple[Column, ...] = (
     ("Mean AFR", "mean_afr", percent),
     ("Margin", "margin", times),
 )
-POLICIES: tuple[Column, ...] = (
+_POLICIES: tuple[Column, ...] = (
     ("Policy", "name", str),
     ("Saved", "space_savings", percent),
     ("Risk", "relative_risk", spell_risk),
@@ -93,9 +91,15 @@ POLICIES: tuple[Column, ...] = (
     ("By age", "hindsight_under_protected_share", percent),
     ("By date", "calendar_under_protected_share", percent),
 )
-POLICY_TROUBLES: tuple[Column, ...] = (
+_POLICY_TROUBLES: tuple[Column, ...] = (
     ("Exposed", "exposed_share", percent),
     ("Kept empty", "idle_capacity_share", percent),
     ("Unplaced", "unplaced_share", percent),
     ("Lost", "lost_bytes", size),
 )
+
+
+def policy_columns(rows: Sequence[Row]) -> list[Column]:
+    """The figures that these runs have, and the troubles that any of them met."""
+    figures = [column for column in _POLICIES if all(column[1] in row for row in rows)]
+    return figures + [c for c in _POLICY_TROUBLES if any(row.get(c[1]) for row in rows)]

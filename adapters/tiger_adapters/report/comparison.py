@@ -7,7 +7,7 @@ from tiger.formats import percent
 from tiger.reliability.codes import parse_code
 from tiger_adapters.presentation.caveats import spell_risk
 from tiger_adapters.presentation.charts import COLOURS, label
-from tiger_adapters.presentation.columns import POLICIES, POLICY_TROUBLES, policy_label
+from tiger_adapters.presentation.columns import policy_columns, policy_label
 from tiger_adapters.report.frontier import SYMBOLS, frontier_plots
 from tiger_adapters.report.parts import Row, Section, Table, add_line, in_percent, plot, time_plot
 
@@ -26,10 +26,8 @@ def rank_policies(comparison: Row) -> str:
 
 
 def comparison_section(comparison: Row) -> Section:
-    # A comparison that an earlier release made lacks some of the figures.
-    blank = dict.fromkeys(key for _, key, _ in (*POLICIES, *POLICY_TROUBLES))
     policies = comparison["policies"].items()
-    rows = [blank | summary | {"name": policy_label(name, summary)} for name, summary in policies]
+    rows = [summary | {"name": policy_label(name, summary)} for name, summary in policies]
     text = (
         "Each policy ran on the same log, with the same settings and accounting. IO is the "
         f"transitions' share of the fleet's bandwidth. {comparison.get('footing', '')}"
@@ -46,7 +44,7 @@ def comparison_section(comparison: Row) -> Section:
             *_time_plots(comparison),
             *_scheme_plots(comparison),
         ],
-        tables=[Table("Policies", (*POLICIES, *POLICY_TROUBLES), rows, leads=True)],
+        tables=[Table("Policies", policy_columns(rows), rows, leads=True)],
         points=[f"{name}: {note}" for name, note in comparison.get("notes", {}).items()],
     )
 

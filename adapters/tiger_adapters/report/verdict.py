@@ -6,14 +6,10 @@ from fleetlogs.quality.findings import ALARM_PREFIX
 from tiger.config import Config
 from tiger.formats import count, percent, size
 from tiger_adapters.presentation.caveats import (
+    rebuilds_too_slowly,
     spell_risk,
-    tell_fixed_codes,
-    tell_limit,
-    tell_moved_target,
-    tell_overrun,
-    tell_rebuild,
+    tell_caveats,
     tell_risk,
-    tell_width,
 )
 from tiger_adapters.report.facts import Facts, Timeline
 from tiger_adapters.report.parts import Mood, Row, Verdict
@@ -49,7 +45,7 @@ def _judge_results(facts: Facts) -> Verdict:
     who = "Tiger" if facts.run.policy == "tiger" else f"The {facts.run.policy} policy"
     saved = _saves(summary["space_savings"], "saved", "used", summary["relative_risk"])
     headline = f"{who} {saved}, {safety}."
-    if mood == "good" and ((summary["relative_risk"] or 0) > 1 or tell_rebuild(summary)):
+    if mood == "good" and ((summary["relative_risk"] or 0) > 1 or rebuilds_too_slowly(summary)):
         mood = "caution"
     return Verdict(mood, headline, _details(facts, timeline), _tiles(facts, timeline))
 
@@ -88,10 +84,7 @@ def _details(facts: Facts, timeline: Timeline) -> list[str]:
             f"On an average day the saving is {size(saved['saved_bytes'])}, or "
             f"{count(round(saved['saved_disks']), 'disk')}{money}{price}."
         )
-    details += tell_risk(summary["relative_risk"], summary["preset"], summary["risk_afrs"])
-    details += tell_overrun(summary) + tell_fixed_codes(summary) + tell_width(summary["width_cost"])
-    details += tell_rebuild(summary) + tell_moved_target(summary["moved_target"])
-    details += tell_limit(summary["savings_limit"])
+    details += tell_caveats(summary)
     cap = percent(facts.run.config.transition_io_cap)
     if io["days_over_cap"]:
         days = count(io["days_over_cap"], "day")

@@ -1,6 +1,6 @@
 """`tiger afr`: what is known of each model's failure rate."""
 
-import textwrap
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -9,8 +9,8 @@ import typer
 from tiger.errors import InputError
 from tiger.formats import percent
 from tiger_adapters.cli.answers import Form, Row, dates, print_rows, print_warned
-from tiger_adapters.cli.options import Db, Json
-from tiger_adapters.cli.query_options import By, Csv, Since, Table
+from tiger_adapters.cli.options import By, Csv, Db, Json, Since, Table
+from tiger_adapters.cli.output import note, print_sentences, say
 from tiger_adapters.files import refuse_database, replace_text
 from tiger_adapters.presentation.backtest import verdict
 from tiger_adapters.presentation.columns import MODELS, Column, ages, whole, yes
@@ -71,7 +71,7 @@ def afr(
         if export or by:
             raise InputError("--backtest goes with neither --export nor --by: leave that out")
         scores = queries.backtest(db, since=since, until=until, model=model)
-        form.print(scores, "models", lambda own: _print_backtest(own, in_full=model is not None))
+        form.print(scores, "models", partial(_print_backtest, in_full=model is not None))
         return
     if export and since:
         raise InputError("--export writes all the evidence up to --as-of: leave --from out")
@@ -79,23 +79,15 @@ def afr(
     if export:
         _export(db, export, answer["to"], model)
     over_time = bool(since or by)
-    form.print(
-        answer,
-        "periods" if over_time else "phases",
-        lambda own: _print(own, in_full=model is not None, over_time=over_time),
-    )
+    for_people = partial(_print, in_full=model is not None, over_time=over_time)
+    form.print(answer, "periods" if over_time else "phases", for_people)
 
 
 def _export(db: str, path: Path, until: str | None, model: str | None) -> None:
-    from tiger.afr.prior import dump_prior
-    from tiger.queries.failure_rates import known_evidence, known_states
-    from tiger_adapters.cli.output import note
+    from tiger.queries.failure_rates import exported_prior
 
     refuse_database(path)
-    names, evidence = known_evidence(db, until, model)
-    if not names:
-        raise InputError("there is no evidence to export: no such disk had been watched for a day")
-    replace_text(path, dump_prior(names, evidence, known_states(db, until, names)))
+    replace_text(path, exported_prior(db, until, model))
     note(f'Wrote {path}. To start another fleet from it, set prior = "{path.name}" in its config.')
 
 
@@ -104,7 +96,7 @@ def _print_backtest(answer: Row, in_full: bool) -> None:
     print_rows(f"Planning AFRs as forecasts{dates(answer)}", _SCORES, answer["models"] + total)
     if in_full:
         print_rows("Each forecast", _FORECASTS, answer["forecasts"])
-    print(textwrap.fill(verdict(answer), 100))
+    say([verdict(answer)])
 
 
 def _print(answer: Row, in_full: bool, over_time: bool) -> None:
@@ -137,6 +129,5 @@ def _print(answer: Row, in_full: bool, over_time: bool) -> None:
         print_rows("Changes to the curve", columns, answer["changes"], 3 + len(name))
     pooled = [row for row in answer["states"] if row["model"] is None]
     print_rows("AFR by SMART readings", STATES, pooled)
-    for sentence in tell_track_record(answer["warnings"]):
-        print(f"{sentence}\n")
+    print_sentences(tell_track_record(answer["warnings"]))
     print_warned(answer["warned_disks"])

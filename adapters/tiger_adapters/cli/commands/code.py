@@ -1,16 +1,15 @@
 """`tiger code`: the losses a code survives, and where its symbols should go on unequal devices."""
 
 import textwrap
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from tiger.errors import InputError
 from tiger.formats import percent
-from tiger.reliability.codes import MAX_WIDTH, Code, parse_code
+from tiger.reliability.codes import Code, parse_code
 from tiger.units import HOURS_PER_YEAR, parse_fraction
-from tiger_adapters.cli.options import Json, Seed
+from tiger_adapters.cli.options import Json, Seed, read_list
 from tiger_adapters.cli.output import note, print_json, print_table
 
 if TYPE_CHECKING:
@@ -19,6 +18,9 @@ if TYPE_CHECKING:
 _REPAIR_HOURS = "1.5"
 _ERASURES_SHOWN = 24
 _LIST_WIDTH = 52
+_ROUGH_ABOVE_UNAVAILABILITY = 0.01
+"""Past this, the computed MTTDL may be several percent off."""
+_Search = Literal["auto", "exhaustive", "annealing"]
 
 
 def code(
@@ -34,10 +36,7 @@ def code(
     repair_hours: Annotated[
         str | None, typer.Option(help="Each device's mean repair time, or one for all. Unset, 1.5.")
     ] = None,
-    search: Annotated[
-        Literal["auto", "exhaustive", "annealing"],
-        typer.Option(help="auto is exhaustive up to 12 symbols."),
-    ] = "auto",
+    search: Annotated[_Search, typer.Option(help="auto is exhaustive up to 12 symbols.")] = "auto",
     simulate: Annotated[
         bool, typer.Option("--simulate", help="Check each MTTDL with Weibull lives and repairs.")
     ] = False,
@@ -70,68 +69,62 @@ def _devices(code: Code, afr: str | None, mttf_hours: str | None, repair_hours: 
     from tiger.reliability.rme import Devices
 
     if afr is not None and mttf_hours is None:
-        afrs = _parse_list("--afr", afr, parse_fraction)
+        afrs = read_list(afr, "--afr", parse_fraction)
         if not all(afrs):
             raise InputError("--afr: a device that never fails has no MTTF; give an AFR above 0")
         lives = [HOURS_PER_YEAR / rate for rate in afrs]
     elif mttf_hours is not None and afr is None:
-        lives = _parse_list("--mttf-hours", mttf_hours, _parse_hours)
+        lives = read_list(mttf_hours, "--mttf-hours", _parse_hours)
     else:
         raise InputError("describe the devices with one of --afr and --mttf-hours")
-    return Devices.for_code(code, lives, _parse_list("--repair-hours", repair_hours, _parse_hours))
+    return Devices.for_code(code, lives, read_list(repair_hours, "--repair-hours", _parse_hours))
 
 
-def _parse_list(option: str, text: str, parse: Callable[[str], float]) -> list[float]:
-    """Read values separated by commas, where `4x2%` stands for 2% four times."""
-    values = []
-    for item in text.lower().split(","):
-        times, _, value = item.strip().rpartition("x")
-        if times and not (times.isdecimal() and len(times) < 4 and 0 < int(times) <= MAX_WIDTH):
-            raise InputError(f"{option}: {item!r} needs a count from 1 to {MAX_WIDTH} before the x")
-        try:
-            values += [parse(value)] * int(times or 1)
-        except InputError as error:
-            raise InputError(f"{option}: {error}") from None
-    return values
-
-
-def _parse_hours(text: str) -> float:
+def _parse_hours(text: str, flag: str) -> float:
     try:
         return float(text)
     except ValueError:
-        raise InputError(f"{text!r} is not a number of hours: write it like 12 or 5e5") from None
+        raise InputError(f"{flag}: {text!r} is not a number of hours, like 12 or 5e5") from None
 
 
 def _erasures(code: Code) -> dict[str, Any]:
-    from tiger.durability.codes.study import summarize_erasures
+    """The keys are the names of Greenan, Miller and Wylie. docs/studies/codes.md defines them."""
+    from tiger.reliability import erasures
+    from tiger.reliability.rme import equivalent_symbols
 
-    shape = {"code": str(code), "n": code.n, "k": code.k, "overhead": code.overhead}
-    return shape | vars(summarize_erasures(code))
+    minimal = [erasures.positions(bitmap) for bitmap in erasures.minimal_erasures(code)]
+    minimal.sort(key=lambda erasure: (len(erasure), erasure))
+    count_by_size = erasures.minimal_erasures_vector(code)
+    return {"code": str(code), "n": code.n, "k": code.k, "overhead": code.overhead} | {
+        "distance": len(minimal[0]),
+        "mel": minimal[: sum(count_by_size[:-1])],
+        "mev": count_by_size[:-1],
+        "ftv": erasures.fault_tolerance_vector(code),
+        "mel_complete": minimal,
+        "mev_complete": count_by_size,
+        "equivalent_symbols": equivalent_symbols(code),
+    }
 
 
 def _placements(
-    code: Code,
-    devices: "Devices",
-    search: Literal["auto", "exhaustive", "annealing"],
-    incidents: int | None,
-    seed: int,
+    code: Code, devices: "Devices", search: _Search, incidents: int | None, seed: int
 ) -> dict[str, Any]:
-    from tiger.durability.codes.study import study_placements
+    """With `incidents`, each placement is also simulated through that many device failures."""
+    from tiger.durability.codes.monte_carlo import simulate_stripe
+    from tiger.reliability.assignment import assign_symbols
 
-    study = study_placements(code, devices, search, incidents, seed)
-    if study.is_rough and not study.simulations:
+    found, placements = assign_symbols(code, devices, search=search, seed=seed), {}
+    for name in ("given", "best", "median", "worst"):
+        placed = getattr(found, name)
+        placements[name] = vars(placed) | {"mttdl_years": placed.mttdl_hours / HOURS_PER_YEAR}
+        if incidents is not None:
+            simulated = simulate_stripe(code, devices.placed(placed.devices), incidents, seed)
+            placements[name]["simulation"] = vars(simulated)
+    if incidents is None and devices.unavailability.max() > _ROUGH_ABOVE_UNAVAILABILITY:
         note("Repairs are slow for these devices, so the MTTDL is rough. Add --simulate.")
-    placements = {
-        name: vars(placement) | {"mttdl_years": placement.mttdl_hours / HOURS_PER_YEAR}
-        for name, placement in study.placements.items()
-    }
-    for name, simulated in study.simulations.items():
-        placements[name]["simulation"] = vars(simulated)
-    return {
-        "mttf_hours": devices.mttf_hours,
-        "repair_hours": devices.repair_hours,
-        "rme": study.placements["given"].rme,
-        "search": study.search,
+    return vars(devices) | {
+        "rme": found.given.rme,
+        "search": found.search,
         "placements": placements,
     }
 

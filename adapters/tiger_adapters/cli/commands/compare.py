@@ -9,7 +9,6 @@ import typer
 
 from tiger.errors import InputError
 from tiger.formats import percent
-from tiger_adapters.cli.executor_options import Workers
 from tiger_adapters.cli.log_options import (
     DateOrder,
     Encoding,
@@ -20,11 +19,12 @@ from tiger_adapters.cli.log_options import (
     read_logs,
     tables_json,
 )
-from tiger_adapters.cli.options import ConfigFile, Json, Preset, Seed
+from tiger_adapters.cli.options import ConfigFile, Json, LastDay, Page, Preset, Seed, Workers
 from tiger_adapters.cli.output import note, print_json, print_sentences, print_table, progress
-from tiger_adapters.cli.study_options import LastDay, Page, check_page, warn_about
+from tiger_adapters.cli.runs import run_title, warn_about
+from tiger_adapters.files import check_page
 from tiger_adapters.presentation.caveats import tell_caveats
-from tiger_adapters.presentation.columns import POLICIES, POLICY_TROUBLES, policy_label, spell
+from tiger_adapters.presentation.columns import policy_columns, policy_label, spell
 
 _SCHEMES_SHOWN = 5
 
@@ -107,20 +107,18 @@ def _databases(folder: Path, names: list[str]) -> dict[str, Path]:
 def _print_tables(result: dict[str, Any]) -> None:
     policies = result["policies"]
     rows = [summary | {"name": policy_label(name, summary)} for name, summary in policies.items()]
-    run, extra = rows[0], [own for own in POLICY_TROUBLES if any(row[own[1]] for row in rows)]
-    title = (
-        f"{'Synthetic fleet' if run['synthetic'] else 'Fleet'}, {run['first_date']} to "
-        f"{run['last_date']} (preset {run['preset']}, seed {run['seed']})"
-    )
-    print_table(*spell([*POLICIES, *extra], rows), title=title)
+    print_table(*spell(policy_columns(rows), rows), title=run_title(rows[0], "preset", "seed"))
     for figure, title in (
         ("viable_disks", "Viable disks: the share that may hold a scheme"),
         ("risk_diversity", "Risk diversity: the share of the fleet's models in a stripe"),
     ):
         if schemes := _some_schemes(list(result[figure].values())):
             cells = [
-                [name, *(percent(own[scheme]) if scheme in own else "-" for scheme in schemes)]
-                for name, own in result[figure].items()
+                [
+                    name,
+                    *(percent(shares[scheme]) if scheme in shares else "-" for scheme in schemes),
+                ]
+                for name, shares in result[figure].items()
             ]
             print_table(["Policy", *schemes], cells, title=title)
     shown = _shown(list(policies))
@@ -133,8 +131,8 @@ def _some_schemes(by_policy: list[dict[str, float]]) -> list[str]:
     from tiger.reliability.codes import parse_code
 
     picked = {
-        list(own)[round(step * (len(own) - 1) / (_SCHEMES_SHOWN - 1))]
-        for own in filter(None, by_policy)
+        list(shares)[round(step * (len(shares) - 1) / (_SCHEMES_SHOWN - 1))]
+        for shares in filter(None, by_policy)
         for step in range(_SCHEMES_SHOWN)
     }
     return sorted(picked, key=lambda scheme: (-parse_code(scheme).overhead, scheme))

@@ -1,19 +1,15 @@
 """`tiger explain`: what happened, and which constraint decided it."""
 
-import shutil
-import sys
-import textwrap
 from typing import Annotated
 
 import typer
 
 from tiger.formats import percent, size
-from tiger_adapters.cli.answers import Form, Row, dates, print_rows, printable
-from tiger_adapters.cli.options import Db, Json
-from tiger_adapters.cli.query_options import By, Csv, Since, Table, Until
+from tiger_adapters.cli.answers import Form, Row, dates, print_rows
+from tiger_adapters.cli.options import By, Csv, Db, Json, Since, Table, Until
+from tiger_adapters.cli.output import say
 from tiger_adapters.presentation.columns import VOLUMES, Column, whole, words, yes
 
-_MAX_TEXT_WIDTH = 100
 _REASON: tuple[Column, ...] = (("Move", "kind", words), ("Cause", "cause", words))
 _DISKS: tuple[Column, ...] = (
     ("#", "position", str),
@@ -57,12 +53,7 @@ def explain(
 
 
 def _print(answer: Row, main_table: str) -> None:
-    width = min(shutil.get_terminal_size().columns, _MAX_TEXT_WIDTH)
-    for sentence in answer["story"]:
-        line = f"- {printable(sentence)}"
-        if sys.stdout.isatty():
-            line = textwrap.fill(line, width, subsequent_indent="  ", break_on_hyphens=False)
-        print(line)
+    say(answer["story"], "- ")
     print()
     columns: list[Column]
     if main_table == "moves":

@@ -6,8 +6,7 @@ import typer
 
 from tiger.formats import percent, size
 from tiger_adapters.cli.answers import Form, Row, dates, print_rows
-from tiger_adapters.cli.options import Db, Json
-from tiger_adapters.cli.query_options import By, Csv, Since, Table, Until
+from tiger_adapters.cli.options import By, Csv, Db, Json, Since, Table, Until
 from tiger_adapters.presentation.columns import IO_CAUSES, WORST_DAYS, Column
 
 

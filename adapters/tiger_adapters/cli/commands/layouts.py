@@ -5,7 +5,7 @@ import functools
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from tiger.durability.layouts import LayoutResult, ReplicatedSystem
 
 _PAPER_AFR = 0.03
+_BREAK_EVEN = (
+    "{groups:,} redundancy groups. Past {break_even_groups:,}, "
+    "shifted uses fewer disk sets than random."
+)
 
 
 def layouts(
@@ -51,14 +55,17 @@ def layouts(
     Example: tiger layouts --disks 999 --copies 3 --plot layouts.html
     """
     from tiger.durability.layouts import ReplicatedSystem, compare_layouts
+    from tiger.durability.layouts.shape import break_even_groups
 
+    recovers = recovery_bandwidth.strip() != "0"
+    rate = parse_bandwidth(recovery_bandwidth, "--recovery-bandwidth") if recovers else 0.0
     system = ReplicatedSystem(
         disks=disks,
         copies=copies,
         afr=_afr(afr, db),
         disk_bytes=parse_size(disk_size, "--disk-size"),
         chunk_bytes=parse_size(chunk_size, "--chunk-size"),
-        recovery_bytes_per_second=_bandwidth(recovery_bandwidth),
+        recovery_bytes_per_second=rate,
         scatter_width=scatter_width,
     )
     wanted = parse_fraction(goal)
@@ -68,34 +75,26 @@ def layouts(
         from tiger_adapters.presentation.layout_plots import write_layout_plots
 
         write_layout_plots(plot, _describe(system), system, results)
+    groups = {"groups": system.groups, "break_even_groups": break_even_groups(system)}
     if as_json:
-        print_json(_as_json(system, results, years, wanted))
+        by_name = {name: dataclasses.asdict(result) for name, result in results.items()}
+        print_json(vars(system) | groups | {"years": years, "goal": wanted, "layouts": by_name})
     else:
         _print_results(system, results, years, wanted)
+        print(_BREAK_EVEN.format(**groups))
 
 
 def _afr(afr: str | None, db: str | None) -> float:
+    """A run gives its failures over its exposure. Its planning AFRs are bounds, and too high."""
     if db is None:
         return _PAPER_AFR if afr is None else parse_fraction(afr)
     if afr is not None:
         raise InputError("--afr and --db both set the AFR: give one of them")
-    return _fleet_afr(db)
-
-
-def _fleet_afr(db: str) -> float:
-    """Failures over exposure in the whole run. Planning AFRs are bounds, and too high."""
     from tiger.replay.stored import summary
 
-    run = summary(db)
-    if not run["failures"]:
+    if not (run := summary(db))["failures"]:
         raise InputError("--db: the run saw no failure, so it gives no AFR; use --afr instead")
     return float(run["failures"] / run["disk_days"] * DAYS_PER_YEAR)
-
-
-def _bandwidth(text: str) -> float:
-    if text.strip() == "0":
-        return 0.0
-    return parse_bandwidth(text, "--recovery-bandwidth")
 
 
 def _describe(system: "ReplicatedSystem") -> str:
@@ -105,25 +104,9 @@ def _describe(system: "ReplicatedSystem") -> str:
     )
 
 
-def _as_json(
-    system: "ReplicatedSystem", results: dict[str, "LayoutResult"], years: float, goal: float
-) -> dict[str, Any]:
-    from tiger.durability.layouts.shape import break_even_groups
-
-    return dataclasses.asdict(system) | {
-        "groups": system.groups,
-        "break_even_groups": break_even_groups(system),
-        "years": years,
-        "goal": goal,
-        "layouts": {name: dataclasses.asdict(result) for name, result in results.items()},
-    }
-
-
 def _print_results(
     system: "ReplicatedSystem", results: dict[str, "LayoutResult"], years: float, goal: float
 ) -> None:
-    from tiger.durability.layouts.shape import break_even_groups
-
     lines: dict[str, Callable[[LayoutResult], str]] = {
         "Disk sets in use": lambda result: f"{result.disk_sets:,.0f}",
         "Scatter width": lambda result: f"{result.scatter_width:,.4g}",
@@ -152,10 +135,6 @@ def _print_results(
     }
     rows = [(name, *map(spell, results.values())) for name, spell in lines.items()]
     print_table(("", *results), rows, title=_describe(system))
-    print(
-        f"{system.groups:,} redundancy groups. Past {break_even_groups(system):,}, "
-        "shifted uses fewer disk sets than random."
-    )
 
 
 def _survival(result: "LayoutResult", down: int) -> str:

@@ -1,6 +1,5 @@
 """`tiger replay`: the main job."""
 
-import datetime
 from typing import Annotated
 
 import typer
@@ -16,7 +15,7 @@ from tiger_adapters.cli.log_options import (
     repeat_alarms,
     tables_json,
 )
-from tiger_adapters.cli.options import ConfigFile, Json, OptionalSeed, Preset
+from tiger_adapters.cli.options import ConfigFile, Json, LastDay, OptionalSeed, Preset
 from tiger_adapters.cli.runs import print_summary, replay_with_progress
 
 
@@ -36,10 +35,7 @@ def replay(
         ),
     ] = None,
     seed: OptionalSeed = None,
-    until: Annotated[
-        datetime.datetime | None,
-        typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The last day to replay."),
-    ] = None,
+    until: LastDay = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on with the run in --db, with its settings.")
     ] = False,

@@ -5,9 +5,8 @@ from typing import Annotated
 
 import typer
 
-from tiger_adapters.cli.options import Db, Json
+from tiger_adapters.cli.options import Db, Json, PricePerTb, read_price
 from tiger_adapters.cli.output import print_json
-from tiger_adapters.cli.query_options import PricePerTb, read_price
 
 
 def report(

@@ -2,9 +2,18 @@
 
 from tiger.formats import percent, size
 from tiger_adapters.cli.answers import Form, Row, dates, print_rows
-from tiger_adapters.cli.options import Db, Json
+from tiger_adapters.cli.options import (
+    By,
+    Csv,
+    Db,
+    Json,
+    PricePerTb,
+    Since,
+    Table,
+    Until,
+    read_price,
+)
 from tiger_adapters.cli.output import print_sentences
-from tiger_adapters.cli.query_options import By, Csv, PricePerTb, Since, Table, Until, read_price
 from tiger_adapters.presentation.caveats import spell_risk, tell_risk
 from tiger_adapters.presentation.columns import Column, whole
 

@@ -1,7 +1,7 @@
 """`tiger summary`: the figures of a stored run."""
 
 from tiger_adapters.cli.options import Db, Json
-from tiger_adapters.cli.runs import print_summary, with_missing
+from tiger_adapters.cli.runs import print_summary, with_troubles
 
 
 def summary(db: Db, as_json: Json = False) -> None:
@@ -11,4 +11,4 @@ def summary(db: Db, as_json: Json = False) -> None:
     """
     from tiger.replay import stored
 
-    print_summary(with_missing(stored.summary(db), db), as_json)
+    print_summary(with_troubles(stored.summary(db), db), as_json)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from tiger.errors import InputError
-from tiger_adapters.cli.executor_options import Scheduler, Workers
 from tiger_adapters.cli.log_options import (
     DateOrder,
     Encoding,
@@ -17,10 +16,11 @@ from tiger_adapters.cli.log_options import (
     read_logs,
     tables_json,
 )
-from tiger_adapters.cli.options import ConfigFile, Json, Preset
+from tiger_adapters.cli.options import ConfigFile, Json, LastDay, Page, Preset, Scheduler, Workers
 from tiger_adapters.cli.output import note, print_json, print_sentences, print_table, progress
-from tiger_adapters.cli.study_options import LastDay, Page, check_page, warn_about
-from tiger_adapters.presentation.columns import POLICIES, POLICY_TROUBLES, spell, yes
+from tiger_adapters.cli.runs import warn_about
+from tiger_adapters.files import check_page
+from tiger_adapters.presentation.columns import policy_columns, spell, yes
 from tiger_adapters.sweeps.axes import parse_axes, spell_value
 from tiger_adapters.sweeps.notes import tell_sweep
 
@@ -108,13 +108,12 @@ def _run_missing(
 
 def _print_points(result: dict[str, Any]) -> None:
     points = result["points"]
-    troubles = [own for own in POLICY_TROUBLES if any(p["max"].get(own[1]) for p in points)]
-    columns = [*POLICIES[1:], *troubles, ("Frontier", "on_frontier", yes)]
-    headings, cells = spell(columns, [point["mean"] | point for point in points])
+    means = [point["mean"] | point for point in points]
+    headings, cells = spell([*policy_columns(means), ("Frontier", "on_frontier", yes)], means)
     axes = list(points[0]["settings"])
     rows = [
-        [*map(spell_value, point["settings"].values()), *own]
-        for point, own in zip(points, cells, strict=True)
+        [*map(spell_value, point["settings"].values()), *figures]
+        for point, figures in zip(points, cells, strict=True)
     ]
     seeds = points[0]["seeds"]
     title = f"Means of {seeds} seeds" if seeds > 1 else "One seed"

@@ -7,9 +7,8 @@ import typer
 
 from tiger.formats import count, percent, size
 from tiger_adapters.cli.answers import Form, Row, print_rows
-from tiger_adapters.cli.options import Db, Json
+from tiger_adapters.cli.options import Csv, Db, Json, Table
 from tiger_adapters.cli.output import print_sentences
-from tiger_adapters.cli.query_options import Csv, Table
 from tiger_adapters.presentation.columns import VOLUMES, Column, times, whole
 from tiger_adapters.presentation.missing import tell_missing
 from tiger_adapters.stories.wording import OBSTACLES

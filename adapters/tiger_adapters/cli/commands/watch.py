@@ -11,7 +11,7 @@ from tiger.errors import InputError
 from tiger_adapters.cli.log_options import DateOrder, Encoding, Sheet, merge_log_options
 from tiger_adapters.cli.options import ConfigFile, Json, OptionalSeed, Preset
 from tiger_adapters.cli.output import print_json
-from tiger_adapters.cli.runs import print_summary, with_missing, with_warned
+from tiger_adapters.cli.runs import print_summary, with_troubles
 
 _GAP_SECONDS = 900
 _WAITING = "Waiting for files"
@@ -117,7 +117,7 @@ def watch(
             if not once:
                 service.run_until_stopped(address, poll_seconds)
             elif summary := service.run_once():
-                print_summary(with_warned(with_missing(summary, db), db), as_json)
+                print_summary(with_troubles(summary, db, warned=True), as_json)
             elif as_json:
                 print_json({"days": 0})
             else:

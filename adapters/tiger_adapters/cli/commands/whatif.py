@@ -15,7 +15,6 @@ from tiger_adapters.presentation.columns import whole
 if TYPE_CHECKING:
     from tiger.replay.whatif.events import Event
 
-_EVENTS = "The event: give one"
 _STATE = (
     ("Live disks", "disks", whole),
     ("User data", "user_bytes", size),
@@ -29,8 +28,8 @@ _STATE = (
 )
 
 
-def _event_flag(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=_EVENTS)
+def _event_flag(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel="The event: give one")
 
 
 def whatif(
@@ -55,12 +54,7 @@ def whatif(
         list[str] | None, _event_flag("NAME", "This datacenter fails. Repeat it for several.")
     ] = None,
     retire: Annotated[
-        bool,
-        typer.Option(
-            "--retire",
-            help="The model is drained and removed.",
-            rich_help_panel=_EVENTS,
-        ),
+        bool, _event_flag("", "The model is drained and removed.", "--retire")
     ] = False,
     add: Annotated[
         int | None, _event_flag("DISKS", "So many new disks of the model arrive.")
@@ -91,18 +85,21 @@ def whatif(
         "--retire": retire or None,
         "--add": add,
     }
-    if len(given := [(flag, own) for flag, own in flags.items() if own is not None]) != 1:
+    if len(given := [(flag, value) for flag, value in flags.items() if value is not None]) != 1:
         raise InputError(f"give one event, and only one: {', '.join(flags)}")
     if add is None and (capacity or afr):
         raise InputError("--capacity and --afr describe new disks: give them with --add")
     event = _event(*given[0], model, capacity, afr)
     if picture := find_picture(db):
-        from tiger_adapters.advice.aftermath import aftermath
+        from tiger_adapters.advice.aftermath import aftermath, print_aftermath
 
-        result, for_people = aftermath(picture, event, seed), _print_imported
+        result, for_people = aftermath(picture, event, seed), print_aftermath
     else:
         result, for_people = what_if(db, event, seed), _print_result
-    (print_json if as_json else for_people)(result)
+    if as_json:
+        print_json(result)
+    else:
+        for_people(f"If {_describe(result['event'], result['disks_affected'])}", result)
 
 
 def _event(
@@ -123,22 +120,16 @@ def _event(
         raise InputError(f"{flag} needs --model: `tiger afr` lists the run's models")
     match flag:
         case "--raise-afr":
-            return events.RaiseAfr(model, by=_rate(flag, value))
+            return events.RaiseAfr(model, by=parse_fraction(value, flag))
         case "--raise-afr-to":
-            return events.RaiseAfr(model, to=_rate(flag, value))
+            return events.RaiseAfr(model, to=parse_fraction(value, flag))
         case "--fail-share":
-            return events.FailShare(model, _rate(flag, value))
+            return events.FailShare(model, parse_fraction(value, flag))
         case "--retire":
             return events.Retire(model)
     capacity_bytes = parse_size(capacity, "--capacity") if capacity else None
-    return events.AddDisks(model, value, capacity_bytes, _rate("--afr", afr) if afr else None)
-
-
-def _rate(flag: str, text: str) -> float:
-    try:
-        return parse_fraction(text)
-    except InputError as error:
-        raise InputError(f"{flag}: {error}") from None
+    rate = parse_fraction(afr, "--afr") if afr else None
+    return events.AddDisks(model, value, capacity_bytes, rate)
 
 
 def _describe(event: dict[str, Any], disks: int) -> str:
@@ -159,19 +150,10 @@ def _describe(event: dict[str, Any], disks: int) -> str:
     return f"{disks:,} disks of {event['model']} were added"
 
 
-def _print_imported(result: dict[str, Any]) -> None:
-    from tiger_adapters.advice.aftermath import print_aftermath
-
-    print_aftermath(f"If {_describe(result['event'], result['disks_affected'])}", result)
-
-
-def _print_result(result: dict[str, Any]) -> None:
+def _print_result(title: str, result: dict[str, Any]) -> None:
     when = f" on {result['date']}" if result["date"] else ""
     fleet = "synthetic fleet, " if result["synthetic"] else ""
-    title = (
-        f"If {_describe(result['event'], result['disks_affected'])}{when} "
-        f"({fleet}policy {result['policy']})"
-    )
+    title += f"{when} ({fleet}policy {result['policy']})"
     days = result["days_to_settle"]
     rows = [
         ("Disks affected", whole(result["disks_affected"])),

@@ -1,1 +1,1 @@
-"""The parts of `tiger simulate`: its options, their values, the study and its output."""
+"""The parts of `tiger simulate`: the values of its options, the study and its output."""

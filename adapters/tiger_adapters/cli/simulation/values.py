@@ -2,21 +2,16 @@
 
 import math
 import re
-from typing import TYPE_CHECKING
 
 from tiger.errors import InputError
+from tiger.montecarlo.weibull import Weibull
 from tiger.units import HOURS_PER_YEAR, parse_bandwidth, parse_fraction, parse_hours
-
-if TYPE_CHECKING:
-    from tiger.durability.simulation import Weibull
 
 _NUMBER = r"(\d+\.?\d*(?:e[+-]?\d{1,2})?|\.\d+)"
 
 
-def parse_duration(text: str, option: str) -> "Weibull":
+def parse_duration(text: str, option: str) -> Weibull:
     """Read `exp:MEAN`, `weibull:SHAPE,SCALE[,LOCATION]`, or a fixed time such as `1.5h`."""
-    from tiger.durability.simulation import Weibull
-
     name, colon, rest = text.strip().lower().partition(":")
     if not colon:
         return Weibull(0, location_hours=parse_hours(text, option))
@@ -32,10 +27,8 @@ def parse_duration(text: str, option: str) -> "Weibull":
     return Weibull(scale_hours, float(shape), *location_hours)
 
 
-def parse_time_to_failure(text: str, option: str) -> "Weibull | None":
+def parse_time_to_failure(text: str, option: str) -> Weibull | None:
     """Read a distribution, an AFR such as `2%`, or `never`."""
-    from tiger.durability.simulation import Weibull
-
     if text.strip().lower() in ("never", "none"):
         return None
     if ":" in text:
