@@ -280,7 +280,7 @@ class ObjectStore:
         if back := [serial for serial in away if self.folder(serial).is_dir()]:
             self.cluster.mark_up(*back)
             index.executemany("DELETE FROM away WHERE serial = ?", zip(back))
-        sizes, gone = (Counter(disk.host for disk in own) for own in (disks, missing.values()))
+        sizes, gone = (Counter(disk.host for disk in among) for among in (disks, missing.values()))
         silent = {host for host in gone if host and gone[host] == sizes[host] > 1}
         new = [disk for disk in missing.values() if not disk.down]
         if down := [disk.serial for disk in new if disk.host in silent]:

@@ -89,9 +89,9 @@ def _jump(disks: int, factor: float, seed: int) -> tuple[float, float, float]:
 def _unsafe_share(plane: ControlPlane, afrs: np.ndarray) -> float:
     volumes, unsafe_bytes = plane.volumes, 0
     for scheme, entry in enumerate(plane.catalog.entries):
-        own = volumes.live & (volumes.scheme == scheme)
-        years = mttdl(entry.code, afrs[volumes.members[own, : entry.code.n]], entry.repair_hours)
-        unsafe_bytes += int(volumes.user_bytes[own][years < entry.target_years].sum())
+        rows = volumes.live & (volumes.scheme == scheme)
+        years = mttdl(entry.code, afrs[volumes.members[rows, : entry.code.n]], entry.repair_hours)
+        unsafe_bytes += int(volumes.user_bytes[rows][years < entry.target_years].sum())
     return unsafe_bytes / plane.manager.user_bytes
 
 

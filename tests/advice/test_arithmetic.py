@@ -80,4 +80,4 @@ def test_no_placement_that_a_layout_allows_is_worse_than_its_promise(seed, k, m)
         assert len(chosen) == k + m
         for level in LEVELS:
             fullest = np.sort(np.bincount(topology.units[level][chosen]))[::-1]
-            assert fullest[: layouts.tolerance(layout, level).data].sum() <= m
+            assert fullest[: layouts.tolerances(layout)[level].data].sum() <= m

@@ -8,13 +8,13 @@ from tiger.afr.prior import lent_evidence
 from tiger.inputs.prior_file import Prior
 
 _CONFIDENCE = 0.95
-"""As for the planning AFR of a replay."""
+"""The default confidence of a replay's planning AFRs."""
 _MOST_AFR = 0.5
 """A bound above this says only that the prior saw too little of the model."""
 
 
 def with_afrs(picture: Picture, prior: Prior | None, afr: float | None) -> Picture:
-    """A disk's own AFR from its table stands. Then comes its model's in a prior, then `afr`."""
+    """Each disk keeps an AFR from its table, or else gets its model's in the prior, or `afr`."""
     models = {disk.model for disk in picture.disks}
     lent = {model: _lent_afr(prior, model) for model in models} if prior else {}
 

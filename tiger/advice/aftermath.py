@@ -64,7 +64,7 @@ def what_if_imported(
 
 
 def _pool(before: Audit, after: Audit, hit: list[int]) -> Row:
-    """Only what the event adds: a volume that was lost or stopped already is not counted."""
+    """What the event does to one pool. A volume that was lost or stopped already is not counted."""
     old, pool = before.pool, after.pool
     had, has = ((each.members != NO_CHUNK).sum(1) for each in (old, pool))
     served, serves = ((a.picture.readable(a.pool) != NO_CHUNK).sum(1) for a in (before, after))

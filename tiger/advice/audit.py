@@ -15,10 +15,11 @@ from tiger.reliability.exposure import Exposure, Tolerance, highest_level
 from tiger.reliability.topology import DISK, HOST, Limits
 
 SAFE_DISK_LOSSES = 2
-"""With only one to spare, each failure leaves data with no redundancy while it is rebuilt."""
+"""The disks that a safe pool can lose. With only one, each failure leaves data with no redundancy
+while it is rebuilt."""
 
 Obstacle = Healing | Literal["stalls"]
-"""With `stalls` there are place and space, but the system's rule does not find them by itself."""
+"""`stalls`: other hosts have a place and the space, but the system's rule does not find them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,13 @@ class Audit:
     pool: Pool
     assumed: Assumptions
     assess = staticmethod(assess)
+    min_size_stops_reads = False
+    """Whether a volume with too few chunks to take writes serves no reads either."""
+
+    @property
+    def blocking_flags(self) -> list[str]:
+        """The system's flags that keep a rebuild from starting."""
+        return []
 
     @cached_property
     def recovered(self) -> "Audit":
@@ -57,7 +65,7 @@ class Audit:
 
     @cached_property
     def volume_counts(self) -> Mapping[str, int]:
-        """Now: those short of a chunk, too short for IO, and too short even with the down disks."""
+        """The volumes that lack a chunk, that serve no IO, and that are lost for good."""
         pool = self.pool
         serving = (self.picture.readable(pool) != NO_CHUNK).sum(1)
         return {
@@ -92,17 +100,17 @@ class Audit:
     def assessment(self) -> Assessment:
         return self.assess(self.site, self.pool.k, self.pool.n, self.limits, self.assumed)
 
-    @property
+    @cached_property
     def used_bytes(self) -> float:
         """What all pools keep on this pool's disks, counting what is yet to be rebuilt."""
         return float(self.picture.healed_bytes[self.pool.disks].sum())
 
     @property
     def room_bytes(self) -> float:
-        """What its working disks may hold in all."""
+        """What the pool's working disks may hold in all."""
         return float(self.picture.topology.room_bytes[self.site.disks].sum())
 
-    @property
+    @cached_property
     def raw_bytes(self) -> float:
         return self.raw_bytes_as(self.pool.k, self.pool.n)
 
@@ -114,7 +122,7 @@ class Audit:
         return self.healing_after(None)
 
     def healing_after(self, loss: tuple[Ints, Ints] | None) -> Obstacle:
-        """After the loss of any one host, or of (disks left, disks lost)."""
+        """Whether the pool heals after `loss` (the disks left, and those lost) or any host's."""
         return self.assessment.healing(self.used_bytes, loss)
 
     @property
@@ -123,13 +131,13 @@ class Audit:
 
     @cached_property
     def loss_events_per_year(self) -> float:
-        """As it stands: chunks that are missing or on a disk that is down do not count."""
+        """Losses a year as the pool stands, without the chunks that are missing or down."""
         members, afrs = self.picture.readable(self.pool), self.picture.afrs
         return self.assessment.placed_loss_events(members, self.pool.user_bytes, afrs)
 
     @cached_property
     def healed_loss_events_per_year(self) -> float:
-        """With every chunk back, on disks of the pool's mean AFR."""
+        """Losses a year with every chunk back, on disks of the pool's mean AFR."""
         if self.recovered is not self:
             return self.recovered.healed_loss_events_per_year
         if not self.volume_counts["degraded"]:

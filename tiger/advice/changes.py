@@ -10,13 +10,14 @@ from typing import Literal, Self
 from tiger.advice.audit import Audit, Obstacle, flaws_of
 from tiger.advice.layouts import Layout
 from tiger.reliability.assessment import Assessment
-from tiger.reliability.exposure import Tolerance, highest_level
+from tiger.reliability.exposure import Tolerance
 from tiger.reliability.topology import DISK, HOST, SLOT
 
 WORTHWHILE_SHARE = 0.001
 """A saving below this share of the pool's disks is not worth a new pool and a copy."""
 _MOST_TRIED = 8
-"""A proof can take seconds, and what fails the best few changes fails the rest too."""
+"""The changes that are put to a proof. One can take seconds, and a fault that fails the best few
+changes fails the rest too."""
 
 Action = Literal["keep", "save", "make_safe", "add_hosts"]
 
@@ -38,15 +39,19 @@ class Change:
         """Why the change would fail, if it would. It may be slow to find."""
         return ""
 
+    def commands(self) -> Iterable[str]:
+        """The lines of a script that makes the change, where Tiger can write one."""
+        return ()
+
     @property
     def in_place(self) -> bool:
-        """A pool's rule and its number of copies can change. Its k and m cannot."""
+        """Whether the pool itself can change. Its rule and its copies can, but not its k and m."""
         pool, layout = self.audit.pool, self.layout
         return layout.k == pool.k and (pool.k == 1 or layout.n == pool.n)
 
     @property
     def volumes(self) -> int:
-        """A new pool gets the power of two that keeps about as many chunks on a disk."""
+        """The volumes afterwards. A new pool gets a power of two, with as many chunks on a disk."""
         pool = self.audit.pool
         even = len(pool.members) * pool.n / self.layout.n
         return len(pool.members) if self.in_place else int(2 ** max(round(math.log2(even)), 0))
@@ -62,7 +67,7 @@ class Change:
 
     @property
     def transition_bytes(self) -> float:
-        """Read and written. Under a new rule any chunk may move, so that is an upper bound."""
+        """Bytes read and written, at most: under a new rule any chunk may move."""
         return self.raw_bytes + (self.raw_bytes if self.in_place else self.audit.pool.total_bytes)
 
     @property
@@ -85,20 +90,16 @@ class Change:
 
     @property
     def healing(self) -> Obstacle:
-        """As proven, where the system can be asked."""
+        """Whether a lost host would be rebuilt: as proven, where the system can be asked."""
         return self.expected_healing
 
     @cached_property
     def tolerances(self) -> dict[str, Tolerance]:
-        return {v: self.audit.layouts.tolerance(self.layout, v) for v in self.audit.picture.levels}
-
-    @property
-    def survives(self) -> str:
-        return highest_level({level: spared.data > 0 for level, spared in self.tolerances.items()})
+        return self.audit.layouts.tolerances(self.layout)
 
     @cached_property
     def assessment(self) -> Assessment:
-        """Disks that grow fuller take longer to rebuild. No credit is taken for emptier ones."""
+        """The new layout's. Fuller disks take longer to rebuild; emptier ones get no credit."""
         site, layout = self.audit.site, self.layout
         growth = 1 + max(-self.saved_bytes, 0) / max(self.audit.used_bytes, 1)
         site = replace(site, disk_bytes=site.disk_bytes * growth) if growth > 1 else site
@@ -115,9 +116,9 @@ class Change:
 
     @property
     def gives_up(self) -> list[str]:
-        """The levels, from hosts up, at which it survives or serves through less than the pool."""
+        """The levels, from hosts up, whose loss the new layout stands less well than the pool."""
         topology, now, then = self.audit.picture.topology, self.audit.tolerances, self.tolerances
-        # What a rule survives only because a rack is small ends when a host is added to that rack.
+        # Above its own level a rule promises nothing: a rack that is small today may gain hosts.
         above = topology.levels[topology.levels.index(self.layout.level) + 1 :]
         return [
             level
@@ -198,6 +199,7 @@ def _make_safe(audit: Audit, kind: type[Change]) -> Advice:
 
 
 def _first_sound(changes: list[Change], wanted: Callable[[Change], bool]) -> Change | None:
+    """The best of the `wanted` changes to which the system has no objection."""
     tried = islice(_preferred(changes, wanted), _MOST_TRIED)
     return next((change for change in tried if not change.objection), None)
 
@@ -205,7 +207,10 @@ def _first_sound(changes: list[Change], wanted: Callable[[Change], bool]) -> Cha
 def _preferred(
     changes: Iterable[Change], wanted: Callable[[Change], bool] = bool
 ) -> Iterator[Change]:
-    """First those that fit, keep IO going, need no copy, give each chunk a host, and heal."""
+    """The `wanted` changes, the best first.
+
+    The best fits, keeps IO going, needs no copy, gives each chunk a host, and heals.
+    """
 
     def rank(change: Change) -> tuple[bool, ...]:
         crowds = change.layout.per_host > 1 and not change.audit.pool.fixed_sets
@@ -213,14 +218,14 @@ def _preferred(
 
     tiers = [list(tier) for _, tier in groupby(sorted(changes, key=rank), rank)]
     for fits, tier, heals in product((True, False), tiers, (True, False)):
-        wanted_here = (change for change in tier if change.fits == fits and wanted(change))
+        wanted_here = (change for change in tier if wanted(change) and change.fits == fits)
         yield from (c for c in wanted_here if (c.expected_healing == "yes") == heals)
 
 
 def _candidates(
     audit: Audit, kind: type[Change], below_bytes: float = math.inf
 ) -> Iterator[Change]:
-    """Cheapest first, the layouts that survive and serve through all that the pool does."""
+    """The changes that stand every loss that the pool does, the cheapest first."""
     pool, widths = audit.pool, {*range(3, audit.assumed.max_width + 1), audit.pool.n}
     shapes = [(k, n) for n in widths for k in range(1, 2 if pool.needs_replicas else n - 1)]
     for k, n in sorted(shapes, key=lambda shape: (shape[1] / shape[0], shape[1])):

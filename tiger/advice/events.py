@@ -56,7 +56,7 @@ def _of_model(picture: Picture, model: str) -> list[int]:
 
 
 def _in_units(picture: Picture, event: Event) -> list[int]:
-    """For the failure of hosts, racks or datacenters."""
+    """The disks of the hosts, racks or datacenters that the event fails."""
     level = event.kind.removeprefix("fail_")
     names = dataclasses.asdict(event)[f"{level}s"]  # type: ignore[call-overload]
     key = picture.datacenter_level if level == "datacenter" else level
@@ -65,7 +65,7 @@ def _in_units(picture: Picture, event: Event) -> list[int]:
 
 
 def _named(picture: Picture, what: str, name: str, labels: Sequence[str]) -> list[int]:
-    """The disks with this label that are not gone. Letter case matters only where it must."""
+    """The disks with this label that are not gone. Letter case counts only to tell two apart."""
     live = {n: label for n, label in enumerate(labels) if label and not picture.disks[n].is_gone}
     known = sorted(set(live.values()))
     alike = [each for each in known if each.casefold().split() == name.casefold().split()]
@@ -79,9 +79,10 @@ def _named(picture: Picture, what: str, name: str, labels: Sequence[str]) -> lis
 
 
 def _add(picture: Picture, event: AddDisks) -> tuple[Picture, list[int]]:
-    """New disks go round the hosts, each beside a disk of its model, whose pools it joins.
+    """The picture with new disks, and their numbers.
 
-    Those of a new model go beside any disk.
+    They go round the hosts, each beside a disk of its model, whose pools it joins. Those of a new
+    model go beside any disk.
     """
     if not 0 < event.count <= MAX_ADDED_DISKS:
         raise InputError(f"add 1 to {MAX_ADDED_DISKS:,} disks to an imported cluster")

@@ -1,12 +1,12 @@
 """The ways to spread a scheme's chunks over hosts and racks, and what each is sure to survive."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from tiger.arrays import Ints
 from tiger.reliability.assessment import Assessment, Assumptions, Site
-from tiger.reliability.exposure import Tolerance
+from tiger.reliability.exposure import Tolerance, highest_level
 from tiger.reliability.topology import HOST, SLOT, Limits, Topology
 
 
@@ -52,7 +52,7 @@ class Layouts:
         self._most = {pair: int(counts.max()) for pair, counts in inside.items()}
 
     def of(self, k: int, n: int) -> Iterator[Layout]:
-        """The simplest first: lower levels before higher, and fewer chunks together before more.
+        """The layouts of k-of-n, those by a lower level and with fewer chunks together first.
 
         Chunks share disks only if there are too few. Writes need k + 1 chunks, or half the copies.
         """
@@ -66,15 +66,24 @@ class Layouts:
                     if self._fewest[leaf, level] * per_leaf >= per_unit:
                         yield Layout(k, n, level, per_unit, leaf, min_size, per_leaf)
 
-    def tolerance(self, layout: Layout, level: str) -> Tolerance:
-        """For the worst placement that the layout allows."""
-        limits = {SLOT: 1, **layout.limits}
-        most = min(chunks * self._most[inner, level] for inner, chunks in limits.items())
-        return Tolerance((layout.n - layout.k) // most, (layout.n - layout.min_size) // most)
+    def tolerances(self, layout: Layout) -> dict[str, Tolerance]:
+        """By level, the units that can be lost in the worst placement that the layout allows."""
+        limits, spared = {SLOT: 1, **layout.limits}, {}
+        for level in self._topology.levels:
+            most = min(chunks * self._most[inner, level] for inner, chunks in limits.items())
+            spared[level] = Tolerance(
+                (layout.n - layout.k) // most, (layout.n - layout.min_size) // most
+            )
+        return spared
+
+
+def survives(tolerances: Mapping[str, Tolerance]) -> str:
+    """The highest level at which the loss of any one unit destroys nothing."""
+    return highest_level({level: spared.data > 0 for level, spared in tolerances.items()})
 
 
 def assess(site: Site, k: int, n: int, limits: Limits, assumed: Assumptions) -> Assessment:
-    """Chunks that share a disk are placed and lost as one, so they count as one."""
+    """Assess a layout. Chunks that share a disk are lost together, so they count as one."""
     together = limits.get(SLOT, 1)
     limits = {level: math.ceil(chunks / together) for level, chunks in limits.items()}
     return Assessment(site, k, math.ceil(n / together), limits, assumed)

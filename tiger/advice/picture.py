@@ -69,7 +69,7 @@ class Pool:
     def parities(self) -> int:
         return self.n - self.k
 
-    @property
+    @cached_property
     def total_bytes(self) -> int:
         return sum(self.user_bytes.tolist())
 

@@ -11,7 +11,7 @@ from tiger.advice.layouts import Layout, Layouts, assess
 from tiger.advice.picture import Picture
 from tiger.errors import InputError
 from tiger.reliability.assessment import Assessment, Assumptions, Site
-from tiger.reliability.exposure import Tolerance, highest_level
+from tiger.reliability.exposure import Tolerance
 from tiger.reliability.topology import DISK, HOST
 
 VOLUMES_PER_DISK = 100
@@ -27,12 +27,7 @@ class Option:
 
     @cached_property
     def tolerances(self) -> Mapping[str, Tolerance]:
-        levels = self.plan.site.topology.levels
-        return {level: self.plan.layouts.tolerance(self.layout, level) for level in levels}
-
-    @property
-    def survives(self) -> str:
-        return highest_level({level: spared.data > 0 for level, spared in self.tolerances.items()})
+        return self.plan.layouts.tolerances(self.layout)
 
     @cached_property
     def assessment(self) -> Assessment:
@@ -51,7 +46,7 @@ class Option:
         return self.plan.hardware.full_ratio * raw_bytes / self.layout.overhead
 
     def rebuild_bytes(self, level: str) -> float:
-        """Read and written for the largest unit. One read serves all its chunks of a volume."""
+        """The IO to rebuild the largest unit. One read serves all its chunks of a volume."""
         topology, layout = self.plan.site.topology, self.layout
         unit_bytes = float(np.bincount(topology.units[level], topology.room_bytes).max())
         return (layout.k / (layout.per_host if level == HOST else layout.per_disk) + 1) * unit_bytes
@@ -63,7 +58,7 @@ class Option:
 
     @property
     def flaws(self) -> Mapping[str, bool]:
-        """The gravest first."""
+        """Whether it has each flaw, the gravest first."""
         required, fixed_sets = self.tolerances[self.plan.survive], self.plan.fixed_sets
         return {
             "not_built": bool(self.plan.objection(self.layout)),
@@ -113,14 +108,14 @@ class Plan:
             return min(at_level.data, 1), min(at_level.io, 1), at_host.data, at_host.io
 
         options = [Option(layout, self) for layout in self.layouts_of(k, n)]
-        # What a rule survives only because a rack is small ends when a host is added to that rack.
+        # Above its own level a rule promises nothing: a rack that is small today may gain hosts.
         options = [option for option in options if option.layout.level == self.survive] or options
         most = max(map(merit, options), default=(0,))
         best = [option for option in options if merit(option) == most]
         return min(best, key=lambda option: not (most[0] and option.healable_bytes), default=None)
 
     def ranked(self, shapes: Iterable[tuple[int, int]]) -> list[Option]:
-        """Of these k and n, first those with the least grave flaws, then with the most space."""
+        """The schemes of these k and n, by their gravest flaw and then by their usable space."""
         options = (self.judge(*shape) for shape in dict.fromkeys(shapes))
         return sorted(filter(None, options), key=self._rank)
 

@@ -1,15 +1,20 @@
 """What is known of the disks' SMART readings, as rows and back."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import sqlalchemy as sa
 
 from tiger.afr.states import STATES, StateLog
-from tiger.afr.warnings import StateAfrs, Warnings
+from tiger.arrays import Floats
 from tiger.directory import schema
 from tiger.directory.bulk import insert, next_id, select_integers
 
+if TYPE_CHECKING:  # It needs SciPy, which the queries do without.
+    from tiger.afr.warnings import Warnings
 
-def write_warnings(connection: sa.Connection, warnings: Warnings) -> None:
+
+def write_warnings(connection: sa.Connection, warnings: "Warnings") -> None:
     if warnings.unsaved_disks:
         ids = np.unique(np.concatenate(warnings.unsaved_disks))
         values = ids, warnings.state[ids], *warnings.counts[ids].T, *warnings.rise_day[ids].T
@@ -30,12 +35,13 @@ def write_warnings(connection: sa.Connection, warnings: Warnings) -> None:
         )
 
 
-def restore_warnings(connection: sa.Connection, warnings: Warnings, disks: int, day: int) -> None:
+def restore_warnings(connection: sa.Connection, warnings: "Warnings", disks: int, day: int) -> None:
     ids, state, *columns = select_integers(connection, schema.readings.select())
     warnings.cover(disks)
     warnings.state[ids], warnings.counts[ids] = state, np.transpose(columns[: -len(STATES)])
     warnings.rise_day[ids] = np.transpose(columns[-len(STATES) :])
-    warnings.log, warnings.afrs = read_state_log(connection, day), read_state_afrs(connection, day)
+    warnings.log = read_state_log(connection, day)
+    warnings.afrs = type(warnings.afrs)(*read_state_afrs(connection, day))
 
 
 def read_state_log(connection: sa.Connection, day: int) -> StateLog:
@@ -44,10 +50,10 @@ def read_state_log(connection: sa.Connection, day: int) -> StateLog:
     return StateLog(*select_integers(connection, query).astype(np.int32))
 
 
-def read_state_afrs(connection: sa.Connection, day: int) -> StateAfrs:
-    """As they stood on this day."""
+def read_state_afrs(connection: sa.Connection, day: int) -> Floats:
+    """The `scale` and the `extra` of `StateAfrs`, as they stood on this day."""
     afrs = schema.state_afrs.c
     newest = sa.select(sa.func.max(afrs.day)).where(afrs.day <= day).scalar_subquery()
     query = sa.select(afrs.scale, afrs.extra).where(afrs.day == newest)
     rows = connection.execute(query.order_by(afrs.model_id, afrs.state)).all()
-    return StateAfrs(*np.array(rows, float).T.reshape(2, -1, len(STATES)))
+    return np.array(rows, float).T.reshape(2, -1, len(STATES))

@@ -25,9 +25,7 @@ def disk_facts(reader: Reader, span: Span, serial: str) -> Row:
         )
     life, ids, fleet, moves = lives[-1], [life.id for life in lives], Fleet(reader), schema.moves.c
     day = min(span.last_day, int(fleet.ended_day[life.id]))
-    afr = float(fleet.planning_afrs(day)[life.id])
-    smart_state, _, extra = (own[life.id] for own in fleet.smart(day))
-    of_model = float(fleet.planning_afrs(day, by_readings=False)[life.id])
+    afr, of_model, smart_state, extra = (column[life.id].item() for column in fleet.afrs(day))
     touches = reader.pin_moves(moves.source_disk_id.in_(ids) | moves.target_disk_id.in_(ids))
     state = fleet.state(life.id, day)
     facts = {

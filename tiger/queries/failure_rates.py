@@ -51,7 +51,7 @@ def afr(
         wanted = set(curves) if model is None else {reader.find_model(model)} & set(curves)
         ids = sorted(wanted, key=lambda number: (-evidence.disk_days[number].sum(), number))
         names = {number: reader.models[number] for number in ids}
-        live, planning = fleet.live(span.last_day), fleet.planning_afrs(span.last_day)
+        live, planning = fleet.live(span.last_day), fleet.afrs(span.last_day).planning
         tables: dict[str, list[Row]] = {"models": [], "phases": [], "planning": [], "evidence": []}
         for number, name in names.items():
             curve, steps = curves[number], planning_steps(curves[number])

@@ -3,19 +3,31 @@
 import datetime
 import json
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sqlalchemy as sa
 
 from tiger.afr.evidence import BIN_DAYS, BINS, Evidence, Spans, count_evidence
-from tiger.afr.states import STATES, UNREAD, StateLog, count_by_state
+from tiger.afr.states import UNREAD, StateLog, count_by_state
 from tiger.arrays import Flags, Floats, Ints
 from tiger.directory import schema
+from tiger.directory.warning_rows import read_state_afrs, read_state_log
 from tiger.errors import DirectoryError
 from tiger.queries.reader import Reader
 
 _NEVER = 2**31 - 1
+
+
+class DiskAfrs(NamedTuple):
+    """What was believed of each disk as a day ended."""
+
+    planning: Floats
+    of_model: Floats
+    """The planning AFR that it would have without its SMART readings."""
+    smart_state: Ints
+    extra: Floats
+    """What a warning adds to its AFR."""
 
 
 class Fleet:
@@ -37,6 +49,7 @@ class Fleet:
         ]
         self.model, self.failed = packed_values // 2, packed_values % 2 > 0
         self.ended_day = np.where(ended, ended, _NEVER)
+        self._afrs: dict[int, DiskAfrs] = {}
         self.lost = self.failed.copy()
         """Whether its fragments ended with it: it failed, or vanished."""
         self.lost[reader.integers([disks.id], disks.vanished == 1)[0]] = True
@@ -52,21 +65,7 @@ class Fleet:
 
     @cached_property
     def state_log(self) -> StateLog:
-        log = schema.disk_states.c
-        ids, *columns = self._reader.integers((log.id, log.disk_id, log.day, log.state))
-        return StateLog(*np.array(columns)[:, ids.argsort()])
-
-    def smart(self, day: int) -> tuple[Ints, Floats, Floats]:
-        """Each disk's SMART state, the factor on its model's AFR, and what a warning adds."""
-        log, afrs = self.state_log, schema.state_afrs.c
-        states = np.full(len(self.model), UNREAD)
-        states[log.disk[log.day <= day]] = log.state[log.day <= day]
-        # The column after the last state's is that of disks with no readings.
-        table = np.tile([1.0, 0.0], (len(self._reader.models), len(STATES) + 1, 1))
-        newest = sa.select(sa.func.max(afrs.day)).where(afrs.day <= day).scalar_subquery()
-        for row in self._reader.rows(schema.state_afrs, afrs.day == newest):
-            table[row.model_id, row.state] = row.scale, row.extra
-        return states, *table[self.model, states].T
+        return read_state_log(self._reader.connection, self._reader.day)
 
     def evidence_by_state(self, day: int) -> Evidence:
         ended_day = np.where(self.ended_day <= day, self.ended_day, 0)
@@ -78,21 +77,30 @@ class Fleet:
         read = datetime.date.fromisoformat
         return [(read(first), read(last)) for first, last in self._reader.config["exclude_dates"]]
 
-    def planning_afrs(self, day: int, by_readings: bool = True) -> Floats:
-        """Each disk's planning AFR. The directory keeps no history of AFRs that a user stated."""
-        by_age = np.full((len(self._reader.models), BINS), self._reader.config["baseline_afr"])
-        for model, curve in known_curves(self._reader, day).items():
+    def afrs(self, day: int) -> DiskAfrs:
+        if day not in self._afrs:
+            self._afrs[day] = self._read_afrs(day)
+        return self._afrs[day]
+
+    def _read_afrs(self, day: int) -> DiskAfrs:
+        """The directory keeps no history of the AFRs that a user stated, so today's hold."""
+        reader, log, disks = self._reader, self.state_log, schema.disks.c
+        by_age = np.full((len(reader.models), BINS), reader.config["baseline_afr"])
+        for model, curve in known_curves(reader, day).items():
             for from_age_days, afr in planning_steps(curve):
                 by_age[model, from_age_days // BIN_DAYS :] = afr
-        afrs = by_age[self.model, ((day - self.birth_day) // BIN_DAYS).clip(0, BINS - 1)]
-        if by_readings:
-            _, scale, extra = self.smart(day)
-            afrs = afrs * scale + extra
-        disks = schema.disks.c
+        of_model = by_age[self.model, ((day - self.birth_day) // BIN_DAYS).clip(0, BINS - 1)]
+        states = np.full(len(self.model), UNREAD)
+        states[log.disk[log.day <= day]] = log.state[log.day <= day]
+        scales, extras = read_state_afrs(reader.connection, day)
+        read = np.flatnonzero((states != UNREAD) & (self.model < len(scales)))
+        planning, extra = of_model.copy(), np.zeros(len(states))
+        extra[read] = extras[self.model[read], states[read]]
+        planning[read] = of_model[read] * scales[self.model[read], states[read]] + extra[read]
         stated = sa.select(disks.id, disks.stated_afr).where(disks.stated_afr.is_not(None))
-        for disk, afr in self._reader.connection.execute(stated).all():
-            afrs[disk] = afr
-        return np.asarray(afrs)
+        for disk, afr in reader.connection.execute(stated).all():
+            planning[disk] = of_model[disk] = afr
+        return DiskAfrs(planning, of_model, states, extra)
 
     def evidence(self, day: int) -> Evidence:
         """Failures and exposure by model and day of age, as the learner had them."""

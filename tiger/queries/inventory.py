@@ -121,7 +121,7 @@ def _matches(
         chosen &= (of_model[placed.members] & (placed.members != NO_DISK)).any(1)
     if scheme is not None:
         code = str(parse_code(str(scheme)))
-        if not (ids := [own.id for own in reader.schemes if own.code == code]):
+        if not (ids := [row.id for row in reader.schemes if row.code == code]):
             raise InputError(
                 f"the settings of {reader.name} do not allow {code}: "
                 "`tiger volumes` lists the schemes in use"
@@ -176,15 +176,15 @@ def _sums(
 
 def _by_volumes(reader: Reader, span: Span, placed: Placements, rows: Ints, by: str) -> list[Row]:
     if by == "scheme":
-        labels = list(dict.fromkeys(own.code for own in reader.schemes))
-        groups = np.array([labels.index(own.code) for own in reader.schemes], np.int64)
+        labels = list(dict.fromkeys(scheme.code for scheme in reader.schemes))
+        groups = np.array([labels.index(scheme.code) for scheme in reader.schemes], np.int64)
         groups = groups[placed.scheme[rows]]
     elif by == "margin":
         labels, groups = _MARGIN_BANDS, np.digitize(placed.margin[rows], _MARGIN_EDGES)
     else:
         labels, groups = span.divide(placed.created_day[rows])
     seen, sums = _sums(placed, rows, groups, 1.0)
-    return to_rows({"group": [labels[own] for own in seen.tolist()], **sums})
+    return to_rows({"group": [labels[group] for group in seen.tolist()], **sums})
 
 
 def _touched(
@@ -207,7 +207,7 @@ def _by_models(reader: Reader, fleet: Fleet, placed: Placements, rows: Ints) -> 
     owners, models, shares, _ = _touched(placed, rows, fleet.model, never)
     seen, sums = _sums(placed, owners, models, shares)
     order = np.argsort(-sums["raw_bytes"], kind="stable")
-    return _in_order([reader.models[own] for own in seen[order].tolist()], sums, order)
+    return _in_order([reader.models[model] for model in seen[order].tolist()], sums, order)
 
 
 def _by_units(

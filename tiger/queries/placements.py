@@ -51,19 +51,29 @@ class Placements:
     ) -> None:
         self._reader, self._day, self._only = reader, day, only
         self._undone = (schema.moves.c.day > day) & (sa.true() if moves is None else moves)
-        own = schema.volumes.c
-        is_live = own.destroyed_day.is_(None) | (own.destroyed_day > day)
-        self._chosen = (own.created_day <= day) & is_live if only is None else own.id.in_(only)
-        columns = (own.id, own.scheme_id, own.user_bytes, own.deciding_constraint, own.created_day)
+        volumes = schema.volumes.c
+        is_live = volumes.destroyed_day.is_(None) | (volumes.destroyed_day > day)
+        self._chosen = (
+            (volumes.created_day <= day) & is_live if only is None else volumes.id.in_(only)
+        )
+        columns = (
+            volumes.id,
+            volumes.scheme_id,
+            volumes.user_bytes,
+            volumes.deciding_constraint,
+            volumes.created_day,
+        )
         # The directory holds the obstacles of the last plan alone.
-        obstacle = sa.func.coalesce(own.blocked_by, 0) * int(day == reader.day)
+        obstacle = sa.func.coalesce(volumes.blocked_by, 0) * int(day == reader.day)
         values = np.array(reader.integers((obstacle, *columns), self._chosen))
         values = values[:, values[1].argsort()]
         self.obstacle, self.ids, self.scheme, self.user_bytes, self.constraint = values[:-1]
         self.created_day = values[-1]
         self._row_of = np.full(self.ids.max(initial=0) + 2, -1)
         self._row_of[self.ids] = np.arange(len(self.ids))
-        shapes = np.array([(own.k, own.n) for own in reader.schemes], np.int64).reshape(-1, 2)
+        shapes = np.array([(scheme.k, scheme.n) for scheme in reader.schemes], np.int64).reshape(
+            -1, 2
+        )
         k, self.n = shapes[self.scheme].T
         self.members = self._read_members()
         """The disk at each position, padded with NO_DISK."""
@@ -71,11 +81,11 @@ class Placements:
             self._undo_fragment_moves()
             self._undo_data_moves()
         self.raw_bytes: Floats = np.ceil(self.user_bytes / k) * self.n
-        self.disk_afrs = fleet.planning_afrs(day)
+        self.disk_afrs = fleet.afrs(day).planning
         self._judge(fleet)
 
     def describe(self, rows: Ints) -> list[Row]:
-        schemes = [self._reader.schemes[own] for own in self.scheme[rows].tolist()]
+        schemes = [self._reader.schemes[number] for number in self.scheme[rows].tolist()]
         whole = self.margin[rows] > 0
         return to_rows(
             {
@@ -92,9 +102,11 @@ class Placements:
                 "target_years": self._target_years[rows],
                 "margin": self.margin[rows],
                 "created": list(map(iso, self.created_day[rows].tolist())),
-                "constraint": [name_of(Constraint, own) for own in self.constraint[rows].tolist()],
+                "constraint": [
+                    name_of(Constraint, number) for number in self.constraint[rows].tolist()
+                ],
                 "blocked_by": [_OBSTACLES[number] for number in self.obstacle[rows].tolist()],
-                "exposed_to": [_LEVELS[own] for own in self.exposure[rows].tolist()],
+                "exposed_to": [_LEVELS[level] for level in self.exposure[rows].tolist()],
             }
         )
 
@@ -128,14 +140,14 @@ class Placements:
     def losses_added(self, extra_afrs: Floats) -> tuple[Floats, Floats]:
         """For each disk with some extra AFR: the losses a year that it adds, and what it holds."""
         added, held_bytes = np.zeros((2, len(extra_afrs)))
-        for scheme, own in self._by_scheme((self.members != NO_DISK).sum(1) == self.n):
-            members = self.members[own, : scheme.n]
+        for scheme, of_scheme in self._by_scheme((self.members != NO_DISK).sum(1) == self.n):
+            members = self.members[of_scheme, : scheme.n]
             rows, places = np.nonzero(extra_afrs[members])
             disks, afrs = members[rows, places], self.disk_afrs[members[rows]]
             afrs[np.arange(len(rows)), places] -= extra_afrs[disks]
-            years = _mttdl_years(scheme, afrs.clip(0), *self._sectors(scheme, own))
-            np.add.at(added, disks, 1 / self.mttdl_years[own][rows] - 1 / years)
-            np.add.at(held_bytes, disks, self.raw_bytes[own][rows] / scheme.n)
+            years = _mttdl_years(scheme, afrs.clip(0), *self._sectors(scheme, of_scheme))
+            np.add.at(added, disks, 1 / self.mttdl_years[of_scheme][rows] - 1 / years)
+            np.add.at(held_bytes, disks, self.raw_bytes[of_scheme][rows] / scheme.n)
         return added, held_bytes
 
     def _sectors(self, scheme: sa.Row[Any], rows: Flags) -> tuple[float, float]:
@@ -170,8 +182,10 @@ class Placements:
         rows = self._rows(slots // _SLOTS)
         kept = (rows >= 0) & (slots % _SLOTS < members.shape[1])
         members[rows[kept], slots[kept] % _SLOTS] = disks[kept]
-        own = schema.volumes.c
-        query = sa.select(own.id, own.last_disks).where(self._chosen, own.last_disks.is_not(None))
+        volumes = schema.volumes.c
+        query = sa.select(volumes.id, volumes.last_disks).where(
+            self._chosen, volumes.last_disks.is_not(None)
+        )
         for volume, last_disks in self._reader.connection.execute(query).all():
             members[self._row_of[volume], : len(last_disks) // 4] = np.frombuffer(last_disks, "<i4")
         if ((members != NO_DISK).sum(1) != self.n).any() and not self._reader.is_import:
@@ -181,13 +195,13 @@ class Placements:
         return members
 
     def _undo_fragment_moves(self) -> None:
-        own = schema.moves.c
-        slot = sa.cast(own.volume_id, sa.BigInteger) * _SLOTS + own.position
+        moves = schema.moves.c
+        slot = sa.cast(moves.volume_id, sa.BigInteger) * _SLOTS + moves.position
         ids, slots, sources = self._reader.integers(
-            (own.id, slot, own.source_disk_id),
+            (moves.id, slot, moves.source_disk_id),
             self._undone,
-            own.kind == int(Kind.FRAGMENT),
-            self._concerns(own.volume_id),
+            moves.kind == int(Kind.FRAGMENT),
+            self._concerns(moves.volume_id),
         )
         order = ids.argsort(kind="stable")
         slots, firsts = np.unique(slots[order], return_index=True)
@@ -196,16 +210,16 @@ class Placements:
         self.members[rows[kept], slots[kept] % _SLOTS] = sources[order[firsts[kept]]]
 
     def _undo_data_moves(self) -> None:
-        own = schema.moves.c
-        left = sa.case((own.kind == int(Kind.WRITE), -own.user_bytes), else_=own.user_bytes)
+        moves = schema.moves.c
+        left = sa.case((moves.kind == int(Kind.WRITE), -moves.user_bytes), else_=moves.user_bytes)
         sources, targets, user_bytes = self._reader.integers(
-            (own.volume_id, sa.func.coalesce(own.target_volume_id, -1), left),
+            (moves.volume_id, sa.func.coalesce(moves.target_volume_id, -1), left),
             self._undone,
-            own.kind != int(Kind.FRAGMENT),
-            self._concerns(own.volume_id) | self._concerns(own.target_volume_id),
+            moves.kind != int(Kind.FRAGMENT),
+            self._concerns(moves.volume_id) | self._concerns(moves.target_volume_id),
         )
-        for volumes, change in ((sources, user_bytes), (targets, -user_bytes)):
-            rows = self._rows(volumes)
+        for ids, change in ((sources, user_bytes), (targets, -user_bytes)):
+            rows = self._rows(ids)
             np.add.at(self.user_bytes, rows[rows >= 0], change[rows >= 0])
 
     def _judge(self, fleet: Fleet) -> None:
@@ -264,8 +278,8 @@ def _mttdl_years(
     odds = np.ascontiguousarray(afrs.T) / repair_rate
     down = np.zeros((parities + 2, len(afrs)))
     down[0] = 1
-    for own in odds:
-        down[1:] += down[:-1] * own
+    for of_disk in odds:
+        down[1:] += down[:-1] * of_disk
     unreadable = -math.expm1(-sector_error_rate * 8 * scheme.k * fragment_bytes) if parities else 0
     fatal = (1 - unreadable) * (parities + 1) * down[-1] + unreadable * parities * down[-2]
     with np.errstate(divide="ignore", over="ignore"):

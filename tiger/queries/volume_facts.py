@@ -21,9 +21,9 @@ _ONLY = np.zeros(1, np.int64)
 
 
 def volume_facts(reader: Reader, span: Span, number: int) -> Row:
-    stored, fleet, own = _find(reader, span, number), Fleet(reader), schema.moves.c
-    concerns = reader.pin_moves((own.volume_id == number) | (own.target_volume_id == number))
-    moves = list_moves(reader, concerns, own.day <= span.last_day)
+    stored, fleet, table = _find(reader, span, number), Fleet(reader), schema.moves.c
+    concerns = reader.pin_moves((table.volume_id == number) | (table.target_volume_id == number))
+    moves = list_moves(reader, concerns, table.day <= span.last_day)
     within = [move for move in moves if move["date"] >= iso(span.first_day)]
     gone = stored.destroyed_day is not None and stored.destroyed_day <= span.last_day
     day = stored.destroyed_day if gone else span.last_day
@@ -47,11 +47,11 @@ def volume_facts(reader: Reader, span: Span, number: int) -> Row:
 
 
 def _find(reader: Reader, span: Span, number: int) -> sa.Row[Any]:
-    own = schema.volumes.c
-    last = reader.connection.scalar(sa.select(sa.func.max(own.id)))
+    ids = schema.volumes.c.id
+    last = reader.connection.scalar(sa.select(sa.func.max(ids)))
     if last is None:
         raise InputError(f"{reader.name} has no volumes yet")
-    if not 0 <= number <= last or not (found := reader.rows(schema.volumes, own.id == number)):
+    if not 0 <= number <= last or not (found := reader.rows(schema.volumes, ids == number)):
         raise InputError(f"{reader.name} has no volume {number}: they are numbered 0 to {last}")
     if found[0].created_day > span.last_day:
         raise InputError(
@@ -66,13 +66,13 @@ def _origin(reader: Reader, stored: sa.Row[Any], born: Placements, moves: list[R
     new = born.describe(_ONLY)[0]
     # A cluster records no writes, so its volume's first move may come long after its birth.
     taken = [m for m in moves[:1] if (m["target_volume"], m["date"]) == (stored.id, new["created"])]
-    own, cheaper = reader.schemes[stored.scheme_id], reader.schemes[max(stored.scheme_id - 1, 0)]
+    used, cheaper = reader.schemes[stored.scheme_id], reader.schemes[max(stored.scheme_id - 1, 0)]
     # A class's schemes are numbered from the cheapest, and Algorithm 1 tries them in that order.
-    was_tried = cheaper.data_class == own.data_class and cheaper.n / cheaper.k < own.n / own.k
+    was_tried = cheaper.data_class == used.data_class and cheaper.n / cheaper.k < used.n / used.k
     return {
         **{key: taken[0][key] if taken else None for key in ("volume", "kind", "cause")},
         "mean_afr": new["mean_afr"],
-        "fixed": bool(own.fixed),
+        "fixed": bool(used.fixed),
         "cheaper_scheme": cheaper.code if was_tried else None,
         "cheaper_n": cheaper.n if was_tried else None,
         "cheaper_tolerated_afr": born.tolerated_afrs[cheaper.id] if was_tried else None,
@@ -104,6 +104,6 @@ def _disks(reader: Reader, fleet: Fleet, placed: Placements, day: int) -> list[R
             "state": [fleet.state(disk, day) for disk in disks.tolist()],
             "age_days": day - fleet.birth_day[disks],
             "planning_afr": placed.disk_afrs[disks],
-            **{own.name.lower(): placed.topology.labels(own, disks) for own in list(Level)[1:]},
+            **{unit.name.lower(): placed.topology.labels(unit, disks) for unit in list(Level)[1:]},
         }
     )

@@ -35,7 +35,7 @@ def warned_disks(reader: Reader, fleet: Fleet, day: int, models: list[int]) -> l
 
     That is by the losses a year that each adds to its volumes, and once it is empty by its AFR.
     """
-    states, _, extra = fleet.smart(day)
+    _, _, states, extra = fleet.afrs(day)
     ids = np.flatnonzero((extra > 0) & fleet.live(day) & np.isin(fleet.model, models))
     if not len(ids):
         return []

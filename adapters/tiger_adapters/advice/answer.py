@@ -2,25 +2,26 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from tiger.advice.afrs import with_doubled_afrs
 from tiger.advice.audit import Audit
 from tiger.advice.changes import Advice, Change, judge
-from tiger.advice.layouts import Layout
+from tiger.advice.layouts import Layout, survives
 from tiger.advice.picture import NO_CHUNK, Picture, Pool
+from tiger.compiling.kernels import use_machine_code
 from tiger.errors import InputError
 from tiger.reliability.assessment import Assumptions, chance_of_loss
 from tiger.reliability.exposure import Tolerance
 from tiger.reliability.topology import HOST
 from tiger_adapters.advice import phrases, sentences
-from tiger_adapters.advice.ceph.audit import CephAudit
-from tiger_adapters.advice.ceph.change import CephChange, MinSizeChange
+from tiger_adapters.advice.ceph.change import CephChange
+from tiger_adapters.advice.phrases import Row
 from tiger_adapters.advice.systems import advise_pool, audit_pool, kind_of_change, notes
 
-Row = dict[str, Any]
+_MANY_VOLUMES = 2000
+"""From about here the kernels end up compiled anyway, so running them as Python first is waste."""
 
 
 def cluster_answer(
@@ -29,14 +30,16 @@ def cluster_answer(
     pools: Sequence[Pool] | None = None,
     asked: Sequence[tuple[int, int]] = (),
 ) -> Row:
-    """On all pools or on some. `asked` has the k and n of the user's own plans for them."""
+    """The advice on `pools`, or on all. `asked` has the k and n of the user's own plans."""
     pools, doubled, rows = pools or picture.pools, with_doubled_afrs(picture), []
+    if sum(len(pool.members) for pool in pools) >= _MANY_VOLUMES:
+        use_machine_code()
     for pool in pools:
         audits = [audit_pool(each, pool, assumed) for each in (picture, doubled)]
         row = _pool(*map(advise_pool, audits))
         rows.append(row | {"judged": [_judged(audits[0], k, n) for k, n in asked]})
     return describe_picture(picture) | {
-        "assumptions": assumptions(assumed),
+        "assumptions": vars(assumed),
         "volumes_by_host": _volumes_by_host(picture, pools),
         "pools": rows,
     }
@@ -73,10 +76,6 @@ def describe_picture(picture: Picture) -> Row:
     }
 
 
-def assumptions(assumed: Assumptions) -> Row:
-    return vars(assumed).copy()
-
-
 def scheme(shape: Layout | Pool) -> str:
     return f"{shape.k}-of-{shape.n}"
 
@@ -109,7 +108,7 @@ def _pool(advice: Advice, doubled: Advice) -> Row:
         "levels": {level: _exposure(audit, level) for level in audit.exposures},
         "can_rebuild_host": audit.healing == "yes",
         "rebuild_obstacle": None if audit.healing == "yes" else audit.healing,
-        "blocking_flags": audit.blocking_flags if isinstance(audit, CephAudit) else [],
+        "blocking_flags": audit.blocking_flags,
         "rebuild_hours": audit.rebuild_hours,
         "mean_afr": audit.site.afr,
         "loss_events_per_year": audit.loss_events_per_year,
@@ -126,12 +125,12 @@ def _pool(advice: Advice, doubled: Advice) -> Row:
         "holds_at_double_afr": holds,
         "findings": list(sentences.findings(audit)),
         "reason": " ".join(sentences.reason(advice, doubled, holds)),
-        "commands": _commands(change),
+        "commands": list(change.commands()) if change else [],
     }
 
 
 def _losses(audit: Audit, tolerance: Tolerance) -> Row:
-    reads = sentences.read_tolerance(audit, tolerance)
+    reads = tolerance.io if audit.min_size_stops_reads else tolerance.data
     return {"data": tolerance.data, "reads": reads, "writes": tolerance.io}
 
 
@@ -165,7 +164,7 @@ def _change(change: Change | None) -> Row | None:
         **placement(change.layout),
         "in_place": change.in_place,
         "volumes": change.volumes,
-        "survives": change.survives,
+        "survives": survives(change.tolerances),
         "survived_losses": {v: _losses(change.audit, t) for v, t in change.tolerances.items()},
         "can_rebuild_host": change.healing == "yes",
         "rebuild_obstacle": None if change.healing == "yes" else change.healing,
@@ -177,7 +176,7 @@ def _change(change: Change | None) -> Row | None:
         "has_room": change.has_room,
         "fits": change.fits,
         "proof": _proof(change),
-        "commands": _commands(change),
+        "commands": list(change.commands()),
     }
 
 
@@ -198,7 +197,7 @@ def _judged(audit: Audit, k: int, n: int) -> Row:
         "flaws": list(change.flaws),
         "is_sound": is_sound,
         "verdict": " ".join(sentences.verdict(change)),
-        "commands": _commands(change) if is_sound else [],
+        "commands": list(change.commands()) if is_sound else [],
     }
 
 
@@ -211,7 +210,3 @@ def _proof(change: Change) -> Row | None:
         "fullest_disk_share": change.fullest_share,
         "pgs_per_osd": change.pgs_per_osd,
     }
-
-
-def _commands(change: Change | None) -> list[str]:
-    return list(change.commands()) if isinstance(change, CephChange | MinSizeChange) else []

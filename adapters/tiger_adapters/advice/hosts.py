@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from tiger.advice.afrs import with_doubled_afrs
+from tiger.advice.layouts import survives
 from tiger.advice.picture import Picture
 from tiger.advice.planning import Option, Plan
 from tiger.config import Config
@@ -98,7 +99,7 @@ def _answer(
         "survive": plan.survive,
         "fixed_sets": plan.fixed_sets,
         "full_ratio": plan.hardware.full_ratio,
-        "assumptions": answer.assumptions(plan.assumed),
+        "assumptions": vars(plan.assumed),
         "recommended_scheme": schemes[0]["scheme"],
         "holds_at_double_afr": at_double == schemes[0]["scheme"],
         "scheme_at_double_afr": at_double,
@@ -118,7 +119,7 @@ def _scheme(option: Option, rank: int) -> Row:
         "n": layout.n,
         **answer.placement(layout),
         "usable_bytes": round(option.usable_bytes),
-        "survives": option.survives,
+        "survives": survives(option.tolerances),
         "survived_losses": {level: each.data for level, each in option.tolerances.items()},
         "losses_with_io": {level: each.io for level, each in option.tolerances.items()},
         "can_rebuild_host": option.healable_bytes > 0,
@@ -166,12 +167,6 @@ def verdicts(result: Row) -> Iterator[str]:
     for row in result["judged"]:
         rank = f"Ranked {row['rank']} of {len(result['schemes'])} is"
         yield f"{'You asked about' if is_chosen else rank} {_verdict(row, result)}"
-
-
-def command_blocks(result: Row) -> Iterator[tuple[str, list[str]]]:
-    for row in result["schemes"]:
-        if row["commands"]:
-            yield f"For {tables.scheme_layout(row)} in Ceph:", row["commands"]
 
 
 def _verdict(row: Row, result: Row) -> str:

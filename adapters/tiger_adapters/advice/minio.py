@@ -75,10 +75,8 @@ class MinioChange(Change):
 
     @property
     def objection(self) -> str:
-        picture, lowers = (
-            self.audit.picture,
-            self.layout.n - self.layout.k < self.audit.pool.parities,
-        )
+        picture = self.audit.picture
+        lowers = self.layout.n - self.layout.k < self.audit.pool.parities
         is_shared = picture.system == "minio" and len(picture.pools) > 1
         return "the other server pools would get that parity too" * (is_shared and lowers)
 

@@ -8,8 +8,9 @@ from typing import Any
 import plotly.graph_objects as go
 
 from tiger.reliability.topology import HOST
-from tiger_adapters.advice import hosts, phrases, tables
+from tiger_adapters.advice import hosts, phrases
 from tiger_adapters.advice.phrases import Row
+from tiger_adapters.advice.sheet import sheet_of
 from tiger_adapters.files import refuse_database
 from tiger_adapters.presentation.charts import COLOURS, label, new_figure, write_template
 
@@ -18,48 +19,10 @@ _GREY = "#C9D1D9"
 _LEGEND = {"orientation": "h", "x": 1, "xanchor": "right", "y": 1.02, "yanchor": "bottom"}
 
 
-def write_cluster_page(path: Path, answer: Row) -> None:
-    pools = tables.by_urgency(answer["pools"])
-    _write(
-        path,
-        lead=[phrases.cluster(answer), *phrases.totals(pools, answer["system"])],
-        caveats=list(phrases.caveats(answer)),
-        table=tables.pools_table(pools),
-        text_columns=6,
-        figure=_exposure_figure(answer),
-        pools=pools,
-        blocks=[],
-        footnotes=phrases.footnotes(answer),
-    )
-
-
-def write_hosts_page(path: Path, result: Row) -> None:
-    rows = hosts.shown(result)
-    _write(
-        path,
-        lead=[f"{hosts.title(result)}.", *hosts.verdicts(result)],
-        caveats=result["notes"],
-        table=tables.schemes_table(rows, result["survive"]),
-        text_columns=4,
-        figure=_schemes_figure(rows),
-        pools=[],
-        blocks=list(hosts.command_blocks(result)),
-        footnotes=list(hosts.legend(result)),
-    )
-
-
-def _write(path: Path, **values: Any) -> None:
+def write_advice_page(path: Path, answer: Row) -> None:
     refuse_database(path)
-    write_template(
-        path,
-        "advice.html",
-        title="Tiger advice",
-        heading=phrases.pool_heading,
-        command_blocks=phrases.command_blocks,
-        sentences=phrases.sentences,
-        script=phrases.script,
-        **values,
-    )
+    figure = _exposure_figure(answer) if "pools" in answer else _schemes_figure(hosts.shown(answer))
+    write_template(path, "advice.html", title="Tiger advice", sheet=sheet_of(answer), figure=figure)
 
 
 def _exposure_figure(answer: Row) -> Any:

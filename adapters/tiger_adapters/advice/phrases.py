@@ -1,6 +1,5 @@
 """Spells schemes, chances, times and assumptions, the same way in the terminal and on the page."""
 
-import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -11,13 +10,6 @@ from tiger.reliability.topology import HOST, JOURNAL
 
 Row = dict[str, Any]
 
-_LEGEND = (
-    "All columns but Advice and Saves describe a pool as it is now. Exposed is the share of it "
-    "that the loss of one host would destroy. Heals says whether a lost host can be rebuilt on the "
-    "others. Loss in a year is the chance of losing any data, if missing chunks stay missing. The "
-    "room for a copy is counted for one pool at a time. Tiger runs none of the commands. A script "
-    "may be stopped after any line."
-)
 
 SYSTEMS = {"ceph": "Ceph", "minio": "MinIO", "tiger": "Tiger"}
 _NAMES_LISTED = 3
@@ -165,29 +157,3 @@ def totals(pools: Sequence[Row], system: str) -> Iterator[str]:
         yield f"{counted(len(saving), 'pool')} could save {size(sum(saving))} at no more risk."
     if not pools:
         yield "There is no pool to judge."
-
-
-def pool_heading(pool: Row) -> str:
-    return f"{pool['name']}: {short_scheme(pool['scheme'])}, {size(pool['user_bytes'])}"
-
-
-def sentences(text: str) -> list[str]:
-    return re.split(r"(?<=\.) (?=[A-Z0-9])", text)
-
-
-def command_blocks(pool: Row) -> Iterator[tuple[str, list[str]]]:
-    if pool["stopgap"] and pool["stopgap"]["commands"]:
-        yield "To end the exposure in the meantime:", pool["stopgap"]["commands"]
-    if pool["commands"]:
-        yield "To make the change:", pool["commands"]
-    for plan in pool["judged"]:
-        yield plan["verdict"], plan["commands"]
-
-
-def script(lines: Sequence[str]) -> list[str]:
-    """In a subshell, so that an error ends the script and not the shell that it was pasted in."""
-    return ["(", *lines, ")"] if len(lines) > 1 else list(lines)
-
-
-def footnotes(answer: Row) -> list[str]:
-    return [_LEGEND, afrs(answer["afrs"]), assumptions(answer["assumptions"])]

@@ -1,6 +1,6 @@
 """Says in plain words what an audit found in a pool, and why the advice is what it is."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from tiger.advice.audit import Audit
 from tiger.advice.changes import Advice, Change
@@ -25,18 +25,13 @@ _NO_HEALING = {
 
 
 def findings(audit: Audit) -> Iterator[str]:
-    """The worst first."""
+    """What the audit found, the worst first."""
     yield from _state(audit)
     yield from _harms(audit)
     yield f"Once it is clean, {_losses(audit, audit.tolerances)}."
     yield _healing(audit)
     yield _risk(audit)
     yield from ceph.findings(audit) if isinstance(audit, CephAudit) else ()
-
-
-def read_tolerance(audit: Audit, tolerance: Tolerance) -> int:
-    """Below `min_size` Ceph stops reads too. Other systems read while any k chunks are left."""
-    return tolerance.io if isinstance(audit, CephAudit) else tolerance.data
 
 
 def capacity_bytes(audit: Audit, change: Change | None = None) -> float:
@@ -49,20 +44,20 @@ def capacity_bytes(audit: Audit, change: Change | None = None) -> float:
 
 
 def _losses(audit: Audit, tolerances: Mapping[str, Tolerance]) -> str:
-    """The units that can be lost at once, from the measure that allows fewest."""
+    """The units that can be lost at once: for writes, for reads and for the data."""
 
-    def units(count: Callable[[Tolerance], int]) -> str:
-        counts = {v: count(tolerances[v]) for v in reversed(list(tolerances)) if v != JOURNAL}
+    def units(measure: str) -> str:
+        counts = {
+            v: getattr(tolerances[v], measure) for v in reversed(list(tolerances)) if v != JOURNAL
+        }
         # A level is named only if more of its units can be lost than of the level above.
         named = {number: level for level, number in reversed(counts.items()) if number}
         spared = " or ".join(counted(number, named[number]) for number in sorted(named))
         return spared + " but no host" * (not counts[HOST]) if spared else "no disk"
 
-    return (
-        f"writes outlast the loss of {units(lambda spared: spared.io)}; reads, of "
-        f"{units(lambda spared: read_tolerance(audit, spared))}; and its data, of "
-        f"{units(lambda spared: spared.data)}"
-    )
+    writes, data = units("io"), units("data")
+    reads = writes if audit.min_size_stops_reads else data
+    return f"writes outlast the loss of {writes}; reads, of {reads}; and its data, of {data}"
 
 
 def _volumes(audit: Audit, count: int) -> str:
@@ -79,7 +74,7 @@ def _state(audit: Audit) -> Iterator[str]:
 
 
 def _harms(audit: Audit) -> Iterator[str]:
-    """Each level where IO stops, up to the first where data is lost. Losses of data come first."""
+    """What the loss of one unit would do: first where it destroys data, then where it stops IO."""
     halts = []
     destroyed, stopped = False, False
     for level, exposure in audit.exposures.items():
@@ -101,9 +96,7 @@ def _harms(audit: Audit) -> Iterator[str]:
             )
         halting = [harm for harm in exposure.harms if not len(harm.destroyed)]
         if halting and (level == HOST or not stopped):
-            what = (
-                "reads and writes" if isinstance(audit, CephAudit) else "writes, though not reads"
-            )
+            what = "reads and writes" if audit.min_size_stops_reads else "writes, though not reads"
             halts.append(
                 f"The loss of one {unit} would stop {what} ({audit.pool.min_size} chunks are "
                 f"needed), on up to {len(halting[0].stopped):,} of "
@@ -118,10 +111,8 @@ def _healing(audit: Audit) -> str:
         return "Its sets are fixed, so a lost disk or host is rebuilt only once it is replaced."
     if audit.healing == "yes":
         rest = " for the data that survives" if audit.exposures[HOST].exposed_share else ""
-        if isinstance(audit, CephAudit) and audit.blocking_flags:
-            rest += (
-                f", but not by itself while these flags are set: {', '.join(audit.blocking_flags)}"
-            )
+        if flags := ", ".join(audit.blocking_flags):
+            rest += f", but not by itself while these flags are set: {flags}"
         return f"A lost host can be rebuilt on the others{rest}."
     if isinstance(audit, CephAudit) and audit.healing == "stalls":
         why = ceph.stalling(audit.stuck_pgs(), len(audit.pool.members))
@@ -186,7 +177,7 @@ def reason(advice: Advice, doubled: Advice, holds: bool) -> Iterator[str]:
 
 
 def verdict(change: Change) -> Iterator[str]:
-    """On the user's own plan."""
+    """The judgement on the user's own plan."""
     audit = change.audit
     if change.objection:
         yield f"{phrases.layout(change.layout)} would not work: {change.objection}."

@@ -9,7 +9,6 @@ from tiger.errors import InputError
 from tiger.reliability.topology import DISK, HOST
 from tiger.units import parse_size
 from tiger_adapters.cli.options import read_list
-from tiger_adapters.importing.cells import shape
 from tiger_adapters.importing.ceph.shapes import BACKFILL_FULL_RATIO
 
 MAX_HOSTS = 1_000
@@ -77,6 +76,8 @@ def _disk_bytes(text: str, flag: str) -> int:
 
 def read_scheme(text: str, set_size: int = 0) -> tuple[int, int]:
     """k and n. MinIO's `EC:4` needs the size of a set."""
+    from tiger_adapters.importing.cells import shape  # It needs polars, which is slow to import.
+
     if text.strip().lower().startswith("ec") and not set_size:
         raise InputError(f"--scheme: {text!r} does not say how wide a set is; write it like 12+4")
     return shape(text.strip(), "--scheme", set_size)

@@ -19,20 +19,22 @@ def write_layout_plots(
     path: Path, description: str, system: ReplicatedSystem, results: dict[str, LayoutResult]
 ) -> None:
     survival = new_figure("Surviving disks that fail together", "Failed disks", "Chance of no loss")
-    _add_lines(survival, results, lambda own: _by_disks_down(own.survival))
+    _add_lines(survival, results, lambda layout: _by_disks_down(layout.survival))
     survival.update_xaxes(type="log", tickvals=_DISK_TICKS)
 
     reliability = new_figure("Reliability over time", "Years", "Chance of no loss so far")
-    _add_lines(reliability, results, lambda own: (own.curve_years, 1 - own.curve_loss_chance))
+    _add_lines(
+        reliability, results, lambda layout: (layout.curve_years, 1 - layout.curve_loss_chance)
+    )
 
     loss = new_figure("Chance of data loss over time", "Years", "Chance of loss so far")
-    _add_lines(loss, results, lambda own: (own.curve_years, own.curve_loss_chance))
+    _add_lines(loss, results, lambda layout: (layout.curve_years, layout.curve_loss_chance))
     _add_simulations(loss, results)
     loss.update_yaxes(type="log", exponentformat="power", dtick=1)
 
     recovery = new_figure("Parallel recovery rate", "Failed disks", "MB/s, from all sources")
     each = system.recovery_bytes_per_second / 1e6
-    _add_lines(recovery, results, lambda own: _by_disks_down(own.recovery_sources * each))
+    _add_lines(recovery, results, lambda layout: _by_disks_down(layout.recovery_sources * each))
     recovery.update_xaxes(type="log", tickvals=_DISK_TICKS)
 
     write_page(

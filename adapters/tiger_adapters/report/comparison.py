@@ -18,9 +18,9 @@ def rank_policies(comparison: Row) -> str:
     """One sentence, for the verdict."""
     ranked = sorted(comparison["policies"].items(), key=lambda item: -item[1]["space_savings"])
     shares = (
-        f"{policy_label(name, own)} {percent(own['space_savings'])} at "
-        f"{spell_risk(own.get('relative_risk'))}"
-        for name, own in ranked
+        f"{policy_label(name, summary)} {percent(summary['space_savings'])} at "
+        f"{spell_risk(summary.get('relative_risk'))}"
+        for name, summary in ranked
     )
     return f"Savings and risk by policy: {', '.join(shares)}."
 
@@ -80,13 +80,18 @@ def _scheme_plots(comparison: Row) -> list[Any]:
             continue
         figure = plot(title, "Scheme, from costly to cheap", y_title, height=380)
         for name, (colour, _, symbol) in _styles(comparison).items():
-            if own := by_policy.get(name):
+            if shares := by_policy.get(name):
                 # No line: neighbours in cost may differ in parities, and so lie far apart.
                 style = {"mode": "markers", "marker": {"symbol": symbol, "size": 8}}
                 add_line(
-                    figure, list(own), in_percent(list(own.values())), label(name), colour, **style
+                    figure,
+                    list(shares),
+                    in_percent(list(shares.values())),
+                    label(name),
+                    colour,
+                    **style,
                 )
-        codes = {code for own in by_policy.values() for code in own}
+        codes = {code for shares in by_policy.values() for code in shares}
         order = sorted(codes, key=lambda code: (-parse_code(code).overhead, code))
         axis = {"type": "category", "categoryorder": "array", "categoryarray": order}
         figures.append(figure.update_layout(showlegend=True, xaxis=axis, hovermode="x unified"))

@@ -1,6 +1,7 @@
 """Gathers what the report tells of a stored run."""
 
 import datetime
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -47,8 +48,8 @@ def gather(db: str | Path, price_per_tb: float | None) -> Facts:
         with directory.reading() as connection:
             run = directory.run(connection)
             has_days = connection.scalar(sa.select(sa.func.count()).select_from(schema.days))
-            own = schema.schemes.c
-            target_years = connection.scalar(sa.select(own.target_years).order_by(own.id).limit(1))
+            first = schema.schemes.c.id == 0
+            target_years = connection.scalar(sa.select(schema.schemes.c.target_years).where(first))
             is_cluster = run.kind == "cluster" and target_years is not None
             risk_now = planning_risk(load_plane(directory, connection)) if is_cluster else None
         if target_years is None:
@@ -73,14 +74,13 @@ def _timeline(db: str | Path, directory: Directory, price_per_tb: float | None) 
         # Years of an empty fleet at the end of a log would crowd the plots and thin the averages.
         stored = np.flatnonzero(days["user_bytes"][: summary["days"]])
         count = int(stored[-1]) + 1 if len(stored) else summary["days"]
-        days = {key: own[:count] for key, own in days.items()}
-        own, first_day = schema.model_days.c, int(days["day"][0])
-        query = sa.select(schema.models.c.name, own.day - first_day, own.disk_days)
-        query = query.join_from(schema.model_days, schema.models).where(own.day < first_day + count)
-        disks_by_model: dict[str, Floats] = {}
+        days = {key: column[:count] for key, column in days.items()}
+        daily, first_day = schema.model_days.c, int(days["day"][0])
+        query = sa.select(schema.models.c.name, daily.day - first_day, daily.disk_days)
+        query = query.join_from(schema.model_days, schema.models)
+        query = query.where(daily.day < first_day + count)
+        disks_by_model: dict[str, Floats] = defaultdict(lambda: np.zeros(count))
         for name, offset, disks in connection.execute(query).all():
-            if name not in disks_by_model:
-                disks_by_model[name] = np.zeros(count)
             disks_by_model[name][offset] = disks
     dates = [datetime.date.fromordinal(int(day)).isoformat() for day in days["day"]]
     return Timeline(

@@ -78,13 +78,11 @@ def quality_section(facts: Facts) -> Section:
         )
     if facts.timeline and (partial := int(facts.timeline.days["partial"].sum())):
         points.append(f"The log was missing or incomplete on {count(partial, 'day')}.")
-    if facts.timeline and (thin := [own for own in models if own["failures"] < _FEW_FAILURES]):
-        share = sum(own["disk_days"] for own in thin) / max(
-            sum(own["disk_days"] for own in models), 1
-        )
+    if facts.timeline and (thin := [row for row in models if row["failures"] < _FEW_FAILURES]):
+        thin_days, all_days = (sum(row["disk_days"] for row in rows) for rows in (thin, models))
         points.append(
-            f"{count(len(thin), 'model')}, with {percent(share)} of the disk-days, had fewer than "
-            f"{_FEW_FAILURES} failures, so the bounds there are wide."
+            f"{count(len(thin), 'model')}, with {percent(thin_days / max(all_days, 1))} of the "
+            f"disk-days, had fewer than {_FEW_FAILURES} failures, so the bounds there are wide."
         )
     points += [
         f"The learner was told to ignore {first} to {last}."

@@ -6,7 +6,7 @@ from tiger import queries
 from tiger.advice.store import find_picture
 from tiger.reliability.assessment import Assumptions
 from tiger_adapters.advice.answer import cluster_answer
-from tiger_adapters.advice.page import write_cluster_page
+from tiger_adapters.advice.page import write_advice_page
 from tiger_adapters.files import refuse_database
 from tiger_adapters.presentation.charts import write_template
 from tiger_adapters.report.backtest import backtest_section
@@ -45,7 +45,7 @@ def write_report(
     refuse_database(Path(path))
     if picture := find_picture(db):
         # It has no history to report on, so its report is the advice.
-        write_cluster_page(Path(path), cluster_answer(picture, Assumptions()))
+        write_advice_page(Path(path), cluster_answer(picture, Assumptions()))
         return
     facts = gather(db, price_per_tb)
     sections = [comparison_section(comparison) if comparison else None]

@@ -53,7 +53,7 @@ def safety_section(facts: Facts) -> Section:
                 for column, opening, *_ in told
             )
         )
-        if any(own.any() for own in unsafe.values()):
+        if any(daily.any() for daily in unsafe.values()):
             figures.append(_under_protection_plot(timeline))
         paragraphs.append(_tell_losses(timeline.summary))
         if (exposed := np.nan_to_num(timeline.days["exposed_bytes"])).any():
@@ -127,8 +127,8 @@ def _margin_plot(facts: Facts, volumes: list[Row]) -> Any:
     lefts, widths = 10 ** edges[:-1], np.diff(10**edges)
     # The same bands as in the mix of schemes, so that a colour means one thing throughout.
     ever_used = facts.timeline.savings["total"]["schemes"] if facts.timeline else ()
-    for name, own, colour in scheme_bands(sorted({*ever_used, *codes.tolist()})):
-        if not (chosen := np.isin(codes, own)).any():
+    for name, band, colour in scheme_bands(sorted({*ever_used, *codes.tolist()})):
+        if not (chosen := np.isin(codes, band)).any():
             continue
         shares = np.histogram(logs[chosen], edges, weights=weights[chosen])[0]
         figure.add_bar(

@@ -52,11 +52,11 @@ def scheme_bands(codes: list[str]) -> list[tuple[str, list[str], str]]:
     bands = [[code] for code in codes]
     if len(codes) > _MAX_BANDS:
         middle = np.array_split(np.array(codes[1:-1]), _MAX_BANDS - 2)
-        bands = [bands[0], *(own.tolist() for own in middle), bands[-1]]
+        bands = [bands[0], *(band.tolist() for band in middle), bands[-1]]
     places = np.linspace(0, 0.92, len(bands)).tolist() if len(bands) > 1 else [0.4] * len(bands)
     return [
-        (own[0] if len(own) == 1 else f"{own[0]} to {own[-1]}", own, colour)
-        for own, colour in zip(bands, sample_colorscale("Viridis", places), strict=True)
+        (band[0] if len(band) == 1 else f"{band[0]} to {band[-1]}", band, colour)
+        for band, colour in zip(bands, sample_colorscale("Viridis", places), strict=True)
     ]
 
 

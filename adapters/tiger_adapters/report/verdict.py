@@ -225,7 +225,9 @@ def _other_changes(config: Config) -> list[tuple[str, str]]:
     shown |= {"disk_mb_per_second", "placement", "survive", "spare_parities"}
     usual = Config(preset=config.preset).model_dump(mode="json")
     values = config.model_dump(mode="json", exclude=shown)
-    changed = {key: own for key, own in values.items() if own != usual[key]}
+    changed = {key: value for key, value in values.items() if value != usual[key]}
     # Tables of settings can be long, so they are only named.
-    spelled = [key if isinstance(own, dict) else f"{key} = {own}" for key, own in changed.items()]
+    spelled = [
+        key if isinstance(value, dict) else f"{key} = {value}" for key, value in changed.items()
+    ]
     return [("Also set", "; ".join(spelled))] if spelled else []

@@ -56,12 +56,12 @@ def _tell_changes(changes: list[Row]) -> list[str]:
     }
     sentences = []
     for reason, event in events.items():
-        own = [change for change in changes if change["reason"] == reason]
-        if len(own) == 1:
-            sentences.append(f"{event} on {own[0]['date']} ({own[0]['model']}).")
-        elif own:
-            models = Counter(change["model"] for change in own)
-            sentences.append(f"{event}, in {len(own):,} steps ({_leading(models)}).")
+        alike = [change for change in changes if change["reason"] == reason]
+        if len(alike) == 1:
+            sentences.append(f"{event} on {alike[0]['date']} ({alike[0]['model']}).")
+        elif alike:
+            models = Counter(change["model"] for change in alike)
+            sentences.append(f"{event}, in {len(alike):,} steps ({_leading(models)}).")
     return sentences
 
 
@@ -70,9 +70,9 @@ def _tell_created(created: list[Row]) -> list[str]:
     for row in created:
         schemes.setdefault(row["constraint"], Counter())[row["scheme"]] += row["volumes"]
     return [
-        f"{count(own.total(), 'new volume')} got {'its' if own.total() == 1 else 'their'} scheme "
-        f"({_leading(own)}) because {because(constraint)}."
-        for constraint, own in sorted(schemes.items(), key=lambda item: -item[1].total())
+        f"{count(new.total(), 'new volume')} got {'its' if new.total() == 1 else 'their'} scheme "
+        f"({_leading(new)}) because {because(constraint)}."
+        for constraint, new in sorted(schemes.items(), key=lambda item: -item[1].total())
     ]
 
 

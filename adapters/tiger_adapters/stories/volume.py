@@ -93,7 +93,9 @@ def _tell_exposure(facts: Row) -> list[str]:
         is_known = volume["state"] != "degraded" and any(d.get(judged) for d in facts["disks"])
         return [f"It would survive the loss of any one {judged}."] * is_known
     units = [unit for unit in facts["fatal_units"] if unit["level"] == level]
-    named = [f"{own['name']} ({count(own['fragments'], 'fragment')})" for own in units[:_MAX_NAMED]]
+    named = [
+        f"{unit['name']} ({count(unit['fragments'], 'fragment')})" for unit in units[:_MAX_NAMED]
+    ]
     if len(units) > _MAX_NAMED:
         named.append(f"any of {count(len(units) - _MAX_NAMED, 'other')}")
     return [f"It is exposed: the loss of {level} {' or '.join(named)} would destroy it."]

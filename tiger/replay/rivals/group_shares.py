@@ -112,10 +112,10 @@ def _sum_disks(
     """Capacity, room for fragments of `size`, and the number of disks with such room."""
     capacity, free, roomy = np.zeros(groups), np.zeros(groups), np.zeros(groups)
     for disk in range(len(group)):
-        own, fragments = np.uint32(group[disk]), np.floor(max(free_bytes[disk], 0) / size)
-        capacity[own] += live_bytes[disk]
-        free[own] += fragments * size
-        roomy[own] += fragments > 0
+        row, fragments = np.uint32(group[disk]), np.floor(max(free_bytes[disk], 0) / size)
+        capacity[row] += live_bytes[disk]
+        free[row] += fragments * size
+        roomy[row] += fragments > 0
     return capacity, free, roomy
 
 

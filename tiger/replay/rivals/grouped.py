@@ -53,9 +53,9 @@ class GroupedPolicy(ABC):
 
     def movers(self, ids: Ids) -> Iterator[tuple[Mover, Flags]]:
         """For each group of these volumes, a mover that stays inside it, and which are in it."""
-        own = self.groups.of_volumes(ids)
-        for group in np.unique(own).tolist():
-            yield self.parts.mover.onto(self.groups.of_disk == group), own == group
+        groups = self.groups.of_volumes(ids)
+        for group in np.unique(groups).tolist():
+            yield self.parts.mover.onto(self.groups.of_disk == group), groups == group
 
     def _leave(self, trouble: Health, cause: Cause, rng: np.random.Generator) -> Iterator[Moves]:
         """Replace dead disks from the volume's own group, or else re-encode it into any."""

@@ -24,7 +24,7 @@ def with_a_class_for_each_group(config: Config) -> Config:
     menu = catalog.menu().tolist()
     if config.match_baseline_risk:
         # The baseline always meets this target, so it is the default, and nothing costs more.
-        cheaper = [own for own in menu if catalog.overhead[own] < catalog.baseline.overhead]
+        cheaper = [each for each in menu if catalog.overhead[each] < catalog.baseline.overhead]
         menu = [*cheaper, int(catalog.fallbacks(DEFAULT_CLASS)[0])]
     # From the cheapest end, so that the widest scheme always has a group.
     for scheme in menu[:-1]:
@@ -129,11 +129,11 @@ def _volumes_with_strays(
     for volume in range(len(live)):
         if not live[volume]:
             continue
-        own, strays = of_scheme[scheme[volume]], 0
+        home, strays = of_scheme[scheme[volume]], 0
         for disk in members[volume]:
             if disk == NO_DISK:
                 break
-            if of_disk[disk] != own:
+            if of_disk[disk] != home:
                 votes[of_disk[disk]] += 1
                 strays += 1
         if strays:

@@ -37,7 +37,6 @@ class HindsightLearner(Learner):
 
     def __init__(self, config: Config) -> None:
         super().__init__(config)
-        self._names: list[str] = []
         self._foreseen: dict[str, Floats] = {}
 
     def foresee(self, history: "History") -> None:
@@ -45,10 +44,6 @@ class HindsightLearner(Learner):
         # A curve has one value for each bin of age, and must be safe on each of its days.
         worst = afrs.reshape(-1, BINS, BIN_DAYS).max(2).clip(_LEAST_AFR)
         self._foreseen = dict(zip(names, worst, strict=True))
-
-    def add_models(self, names: list[str], day: int) -> None:
-        self._names = names
-        super().add_models(names, day)
 
     def observe(self, day: int, sightings: Sightings) -> Floats:
         if not self._foreseen:

@@ -144,7 +144,7 @@ class Pacemaker(GroupedPolicy):
 
     def _choose_types(self, ids: Ids, destinations: Ids, strays: Ints) -> tuple[Flags, Floats]:
         """Which volumes take Type 1, as cheaper and with room in their group, and each one's IO."""
-        catalog, own = self.parts.catalog, self.groups.of_volumes(ids)
+        catalog, homes = self.parts.catalog, self.groups.of_volumes(ids)
         fragment_bytes = self.parts.manager.stored_fragment_bytes(ids).astype(float)
         n, user_bytes = (
             catalog.n[self.parts.volumes.scheme[ids]],
@@ -155,7 +155,7 @@ class Pacemaker(GroupedPolicy):
         emptying = type_1 <= type_2
         excess_bytes = -self.shares.spare_bytes(self.shares.usage())
         for group in np.flatnonzero(excess_bytes > 0):
-            rows = np.flatnonzero(own == group)
+            rows = np.flatnonzero(homes == group)
             raw_bytes = (n * fragment_bytes)[rows]
             emptying[rows[raw_bytes.cumsum() - raw_bytes < excess_bytes[group]]] = False
         return emptying, np.where(emptying, type_1, type_2)

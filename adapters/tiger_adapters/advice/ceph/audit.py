@@ -20,6 +20,7 @@ class CephAudit(Audit):
     """Without a stored map or without crushtool, it goes by what the picture shows."""
 
     assess = staticmethod(assess_in_ceph)
+    min_size_stops_reads = True
 
     @cached_property
     def crush(self) -> Crush | None:
@@ -103,7 +104,7 @@ class CephAudit(Audit):
 
     @property
     def _can_raise_min_size(self) -> bool:
-        """It takes writes with no redundancy left, and one chunk more would stop none in a loss."""
+        """Whether `min_size` leaves no redundancy, and one more would stop no IO in a loss."""
         pool, topology = self.pool, self.picture.topology
         if (
             self.is_stretched
@@ -121,7 +122,10 @@ class CephAudit(Audit):
         return "stalls" if healing == "yes" and self.stuck_pgs(loss) != 0 else healing
 
     def stuck_pgs(self, loss: tuple[Ints, Ints] | None = None) -> int | None:
-        """Left short with those disks, or some host, marked out. None is some, uncounted."""
+        """The placement groups left short with `loss`, or some host, marked out.
+
+        None means that there are some, but that crushtool could not be asked how many.
+        """
         with suppress(CrushtoolError):
             if crush := self.crush:
                 pool = self._largest_like(crush)

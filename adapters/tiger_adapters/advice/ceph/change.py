@@ -93,7 +93,7 @@ class CephChange(Change):
 
     @property
     def _may_keep_rule(self) -> bool:
-        """Whether the pool's rule has kept the limits so far. Only a proof can vouch for more."""
+        """Whether the pool's present rule has kept the new layout's limits so far."""
         limits, kept = self.layout.limits, self.audit.limits
         return self.in_place and all(kept.get(v, math.inf) <= most for v, most in limits.items())
 
@@ -143,7 +143,7 @@ class CephChange(Change):
 
     @property
     def stuck_pgs(self) -> int:
-        """Left short with some host or OSD marked out."""
+        """The placement groups left short with some host or OSD marked out."""
         if not (placed := self.placement):
             return 0
         losses = losses_to_try(self.audit.site, placed.pool)
@@ -151,14 +151,14 @@ class CephChange(Change):
 
     @cached_property
     def volumes(self) -> int:
-        """A new pool gets down to a quarter of its due, if the limit on groups calls for it."""
+        """A new pool gets a half or a quarter of the usual groups, if Ceph's limit needs that."""
         due = super().volumes
         fewer = [pgs for pgs in (due, due // 2, due // 4) if pgs and not self.in_place]
         return next((pgs for pgs in fewer if self._pgs_per_osd(pgs) <= PG_LIMIT), due)
 
     @property
     def pgs_per_osd(self) -> int:
-        """With the old pool and the new."""
+        """Placement groups for each OSD, while both the old pool and the new exist."""
         return self._pgs_per_osd(self.volumes)
 
     @property
@@ -178,7 +178,7 @@ class CephChange(Change):
 
     @cached_property
     def _is_still(self) -> bool:
-        """Nothing but `min_size` changes."""
+        """Whether nothing but `min_size` changes."""
         return self.in_place and not self.new_rule and self.layout.n == self.audit.pool.n
 
     @property
@@ -209,7 +209,7 @@ class CephChange(Change):
 
     @property
     def fullest_share(self) -> float:
-        """Of the fullest OSD once the change is over, before the balancer evens it out."""
+        """How full the fullest OSD is once the change is over, before the balancer evens it out."""
         old_bytes, new_bytes = self._pool_bytes
         return self._fullest(self.audit.picture.used_bytes - old_bytes + new_bytes)
 
@@ -222,7 +222,7 @@ class CephChange(Change):
 
     @cached_property
     def _pool_bytes(self) -> tuple[Floats, Floats]:
-        """By disk, before and after. Compression is taken to save the share that it does now."""
+        """The pool's bytes by disk, before and after. Compression saves as much as now."""
         audit, pool, placed = self.audit, self.audit.pool, self.placement
         scale = min(audit.allocated_bytes / max(audit.raw_bytes, 1), 1)
         shares = pool.user_bytes / max(pool.total_bytes, 1)

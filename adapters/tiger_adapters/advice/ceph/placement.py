@@ -34,7 +34,7 @@ def place(
     root: int | None,
     old_rule: Rule | None = None,
 ) -> Placement | None:
-    """Under the first of the old rule and the new ones to pass, or else under the last."""
+    """The placement under the first rule that passes, trying `old_rule` first; else the last."""
     tried = [(old_rule, None)] if old_rule else []
     placement = None
     for rule, new_rule in [*tried, *((new.under(root), new) for new in new_rules(layout) if root)]:
@@ -52,7 +52,7 @@ def place(
 
 
 def moved_chunks(before: Ids, after: Ids, k: int) -> Ints:
-    """For each group. Copies are alike, but a chunk of an erasure code has its position."""
+    """The chunks that move in each group. Copies may trade places, but a code's chunks may not."""
     stays = (after[:, :, None] == before[:, None, :]).any(2) if k == 1 else after == before
     return np.asarray((~stays & (after != NO_CHUNK)).sum(1))
 

@@ -58,7 +58,7 @@ def raise_pg_limit(pgs_per_osd: int) -> str:
 
 
 def make_rule(rule: NewRule, name: str, details: Mapping[str, str]) -> Iterator[str]:
-    """And for an erasure code, its profile."""
+    """The commands that make the rule, and for an erasure code its profile."""
     layout, root, device_class = rule.layout, details["root"], details["device_class"]
     if layout.k > 1:
         profile = [f"k={layout.k}", f"m={layout.n - layout.k}", f"crush-root={root}"]
@@ -110,7 +110,7 @@ def check_rule(name: str, pool: Pool, size: int) -> Iterator[str]:
 
 
 def wait_until_clean(pool: str, size: int) -> Iterator[str]:
-    """It counts the OSDs too, since for some seconds after a change the states are the old ones."""
+    """A wait that counts the OSDs too, since the states lag a change by some seconds."""
     is_clean = rf" active\+clean.*\[([0-9]+,){{{size - 1}}}"
     yield f"# This waits until every placement group is clean on {size} OSDs."
     yield (

@@ -34,7 +34,7 @@ def findings(audit: CephAudit) -> Iterator[str]:
 
 
 def _small_objects(audit: CephAudit) -> Iterator[str]:
-    """What the saving that a count of bytes alone would promise comes to in blocks."""
+    """Says why a scheme that would save space by bytes alone does not, in whole blocks."""
     by_bytes = advise(Audit(audit.picture, audit.pool, audit.assumed), Change)
     if by_bytes.action == "save":
         yield (

@@ -77,9 +77,9 @@ def advise(
     """
     from tiger.config import load_config
     from tiger.reliability.assessment import Assumptions
-    from tiger_adapters.advice import terminal
     from tiger_adapters.advice.hosts import ranked_answer, tiger_answer
     from tiger_adapters.advice.minio import MinioPlan
+    from tiger_adapters.advice.terminal import print_advice
     from tiger_adapters.cli.planned_hosts import read_hosts, read_scheme
 
     assumed = Assumptions(
@@ -108,8 +108,7 @@ def advise(
         picture = read_hosts(hosts, disks_per_host, capacity, racks)
     picture = with_afr_options(picture, afr, prior)
     # `ceph osd df tree` gives hardware alone, under one root.
-    is_planned = db is None or "root" in picture.details
-    if not is_planned:
+    if db is not None and "root" not in picture.details:
         if survive or system not in (None, "ceph" if picture.system == "ceph" else "minio"):
             raise InputError(
                 "this cluster has its system and rules: leave out --system and --survive"
@@ -125,12 +124,11 @@ def advise(
         asked = [read_scheme(text, set_size or 0) for text in scheme or ()]
         answer = ranked_answer(picture, system or "ceph", assumed, survive, asked)
     if output:
-        from tiger_adapters.advice import page
+        from tiger_adapters.advice.page import write_advice_page
 
-        (page.write_hosts_page if is_planned else page.write_cluster_page)(output, answer)
+        write_advice_page(output, answer)
         note(f"Wrote {output}: open it in a browser.")
-    for_people = terminal.print_hosts if is_planned else terminal.print_cluster
-    (print_json if as_json else for_people)(answer)
+    (print_json if as_json else print_advice)(answer)
 
 
 def _imported(db: str) -> "Picture":
