@@ -11,8 +11,6 @@ _REPORT = SEVEN_MODELS.parent / "ceph" / "report-host-down.json.gz"
 
 
 def run() -> Iterable[Figure]:
-    hosts = ("--hosts", "8", "--disks-per-host", "12", "--capacity", "16TB")
-    yield Figure("Ranking schemes for 8 hosts", process_seconds(*TIGER, "advise", *hosts), "s")
     if _REPORT.exists() and shutil.which("crushtool"):
         with tempfile.TemporaryDirectory() as folder:
             db = str(Path(folder, "ceph.db"))

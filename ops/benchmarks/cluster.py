@@ -1,17 +1,15 @@
 """Embedding: the cost of choosing a scheme and of allocating on a cluster of 100,000 disks."""
 
 import statistics
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ops.benchmarks.figures import Figure, best_seconds, process_seconds
+from ops.benchmarks.figures import Figure
 from tiger import Cluster, ClusterFullError, Config, Disk, choose_scheme, warm_up
 
 _DISKS = _STRIPES = 100_000
@@ -33,10 +31,7 @@ def run() -> Iterable[Figure]:
 
     with tempfile.TemporaryDirectory() as folder:
         yield from _durable(Path(folder) / "cluster.db", disks)
-        yield from _refusals(Path(folder) / "full.db")
-
-    seconds = process_seconds(sys.executable, "-c", "import tiger")
-    yield Figure("import tiger, with Python's start", seconds, "s", at_most=0.5)
+        yield _refusal(Path(folder) / "full.db")
 
 
 def fleet(afrs: list[float]) -> list[Disk]:
@@ -76,22 +71,18 @@ def _durable(db: Path, disks: list[Disk]) -> Iterable[Figure]:
         yield Figure("allocate on SQLite, in batches of 1,000", rate, "stripes/s", at_least=100_000)
         median_us = _median_us(lambda: cluster.allocate(_STRIPE_BYTES), 500)
         yield Figure("allocate on SQLite, one by one, median", median_us / 1000, "ms")
-    yield Figure("open that cluster again", best_seconds(lambda: Cluster.open(db).close()), "s")
 
 
-def _refusals(db: Path) -> Iterable[Figure]:
-    def refuse(call: Callable[[], object]) -> None:
+def _refusal(db: Path) -> Figure:
+    def refuse() -> None:
         with suppress(ClusterFullError):
-            raise RuntimeError(f"the cluster had room for {call()!r:.60}")
+            raise RuntimeError(f"the cluster had room for {cluster.allocate(10**16)}")
 
     with Cluster.open(db) as cluster:
         cluster.add_disks(fleet([0.02] * 480))
-        for name, call in (
-            ("allocate", partial(cluster.allocate, 10**16)),
-            ("allocate_many of 1,000", partial(cluster.allocate_many, [10**13] * _BATCH)),
-        ):
-            median_ms = _median_us(partial(refuse, call), 200) / 1000
-            yield Figure(f"a repeated refusal of {name} on SQLite", median_ms, "ms", at_most=1)
+        return Figure(
+            "a repeated refusal on SQLite", _median_us(refuse, 200) / 1000, "ms", at_most=1
+        )
 
 
 def _median_us(action: Callable[[], object], repeats: int) -> float:

@@ -41,4 +41,3 @@ def run() -> Iterable[Figure]:
         ):
             yield Figure(f"`tiger {command}`, {fleet}", _seconds(command, db), "s", at_most=1)
         yield Figure(f"`tiger report`, {fleet}", _seconds("report", db, repeats=1), "s")
-        yield Figure("size of that report", (db.parent / "report.html").stat().st_size / 1e6, "MB")

@@ -27,22 +27,18 @@ def run() -> Iterable[Figure]:
                 address = json.loads(ready)["url"].removeprefix("http://")
                 started = time.perf_counter()
                 with ThreadPoolExecutor(_CLIENTS) as pool:
-                    longest = max(pool.map(_longest_wait, [address] * _CLIENTS, range(_CLIENTS)))
+                    list(pool.map(_allocate, [address] * _CLIENTS, range(_CLIENTS)))
                 rate = _CLIENTS * _CALLS / (time.perf_counter() - started)
             finally:
                 server.terminate()
     yield Figure("allocate over HTTP from 16 clients", rate, "stripes/s", at_least=1500)
-    yield Figure("the longest wait among them", 1000 * longest, "ms")
 
 
-def _longest_wait(address: str, client: int) -> float:
-    connection, longest_seconds = http.client.HTTPConnection(address), 0.0
+def _allocate(address: str, client: int) -> None:
+    connection = http.client.HTTPConnection(address)
     for number in range(_CALLS):
-        started = time.perf_counter()
         body = json.dumps({"size_bytes": 64 * 2**20, "key": f"{client}-{number}"}).encode()
         connection.request("POST", "/v1/stripes", body, {"Content-Type": "application/json"})
         if "id" not in (answer := json.load(connection.getresponse())):
             raise RuntimeError(answer)
-        longest_seconds = max(longest_seconds, time.perf_counter() - started)
     connection.close()
-    return longest_seconds

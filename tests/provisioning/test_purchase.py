@@ -4,12 +4,37 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import optimize, sparse, stats
 
 from tests.provisioning.toy import system
 from tiger.provisioning import impacts, load_system
-from tiger.provisioning.purchase import chances_of_use, list_candidates, solve_purchase
+from tiger.provisioning.purchase import chances_of_use, list_candidates
 from tiger.provisioning.restocking import restock
+
+
+def solve_purchase(candidates, stock, budget):
+    """How many of each part to buy, by SciPy's solver."""
+    wanted = (candidates.rank >= stock[candidates.part]) & (candidates.price <= budget)
+    part, value, price = candidates.part[wanted], candidates.value[wanted], candidates.price[wanted]
+    if price.sum() <= budget:
+        return np.bincount(part, minlength=len(stock))
+    # The variables are a whole number for each part, then a share from 0 to 1 for each spare.
+    # Values fall with rank, so a part's shares fill up in order and need not be whole.
+    kinds, spares = len(stock), len(part)
+    shares = sparse.csr_array((np.ones(spares), (part, np.arange(spares))), shape=(kinds, spares))
+    unit_price = np.zeros(kinds)
+    unit_price[part] = price
+    result = optimize.milp(
+        np.r_[np.zeros(kinds), -value / value.max()],
+        integrality=np.r_[np.ones(kinds), np.zeros(spares)],
+        bounds=optimize.Bounds(0, np.r_[np.full(kinds, spares), np.ones(spares)]),
+        constraints=[
+            optimize.LinearConstraint(sparse.hstack([-sparse.eye(kinds), shares]), 0, 0),
+            optimize.LinearConstraint(np.r_[unit_price, np.zeros(spares)], ub=budget),
+        ],
+        options={"mip_rel_gap": 1e-9},
+    )
+    return np.asarray(np.rint(result.x[:kinds]), dtype=np.int64)
 
 
 def worth(candidates, held):

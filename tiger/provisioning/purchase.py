@@ -1,16 +1,15 @@
-"""Decides a year's purchase of spares: the integer program of Wan et al., section 5.2.4.
+"""Values a year's spares, for the integer program of Wan et al., section 5.2.4.
 
-A spare that is used saves its part's impact times the hours of a delivery. The program buys the
-spares that save most within the budget, counting those in stock as already bought.
+A spare that is used saves its part's impact times the hours of a delivery. `restocking.py` buys
+the spares that save most within the budget, counting those in stock as already bought.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, sparse, stats
+from scipy import stats
 
 from tiger.arrays import Floats, Ints
-from tiger.errors import TigerError
 from tiger.provisioning.distributions import Exponential
 from tiger.provisioning.failures import draw_times, rough_count
 from tiger.provisioning.system import System
@@ -18,11 +17,9 @@ from tiger.units import HOURS_PER_YEAR
 
 _SAMPLED_FAILURES = 4_000_000
 _NEGLIGIBLE = 1e-12
-_SOLVER_SECONDS = 30
 
 
-@dataclass(frozen=True)
-class Candidates:
+class Candidates(NamedTuple):
     """The spares worth holding in one year, best value for money first."""
 
     part: Ints
@@ -64,30 +61,3 @@ def list_candidates(
     useful = np.flatnonzero(value > 0)
     order = useful[np.argsort(price[useful] / value[useful], kind="stable")]
     return Candidates(part[order], rank[order], value[order], price[order])
-
-
-def solve_purchase(candidates: Candidates, stock: Ints, budget: float) -> Ints:
-    """How many of each part to buy."""
-    wanted = (candidates.rank >= stock[candidates.part]) & (candidates.price <= budget)
-    part, value, price = candidates.part[wanted], candidates.value[wanted], candidates.price[wanted]
-    if price.sum() <= budget:
-        return np.bincount(part, minlength=len(stock))
-    # The variables are a whole number for each part, then a share from 0 to 1 for each spare.
-    # Values fall with rank, so a part's shares fill up in order and need not be whole.
-    kinds, spares = len(stock), len(part)
-    shares = sparse.csr_array((np.ones(spares), (part, np.arange(spares))), shape=(kinds, spares))
-    unit_price = np.zeros(kinds)
-    unit_price[part] = price
-    result = optimize.milp(
-        np.r_[np.zeros(kinds), -value / value.max()],
-        integrality=np.r_[np.ones(kinds), np.zeros(spares)],
-        bounds=optimize.Bounds(0, np.r_[np.full(kinds, spares), np.ones(spares)]),
-        constraints=[
-            optimize.LinearConstraint(sparse.hstack([-sparse.eye(kinds), shares]), 0, 0),
-            optimize.LinearConstraint(np.r_[unit_price, np.zeros(spares)], ub=budget),
-        ],
-        options={"mip_rel_gap": 1e-9, "time_limit": _SOLVER_SECONDS},
-    )
-    if result.x is None:
-        raise TigerError(f"the solver found no purchase ({result.message}); round the prices")
-    return np.asarray(np.rint(result.x[:kinds]), dtype=np.int64)

@@ -1,12 +1,8 @@
-"""What provisioning takes from a stored run: its fleet and curves, and the overhead it reached."""
+"""Forecasts the failures of a stored run's fleet, from its disks and curves."""
 
-import math
 from pathlib import Path
 
-import sqlalchemy as sa
-
 from tiger.control.disks import Disks
-from tiger.directory import schema
 from tiger.directory.curve_rows import read_curves
 from tiger.directory.directory import Directory
 from tiger.directory.loader import read_disks
@@ -37,16 +33,3 @@ def forecast_run(
     if not disks.live:
         raise DirectoryError(f"{directory.name} has no live disks; replay to an earlier --until")
     return forecast_failures(disks, curves, run.day, terms, run.config.exclude_dates)
-
-
-def overhead_of_run(db: str | Path) -> float:
-    """Raw bytes for each user byte, summed over the run's days as its space savings are."""
-    with Directory(db) as directory, directory.reading() as connection:
-        directory.run(connection)
-        days = connection.execute(
-            sa.select(schema.days.c.raw_bytes, schema.days.c.user_bytes)
-        ).all()
-    user_bytes = math.fsum(day.user_bytes for day in days)
-    if not user_bytes:
-        raise DirectoryError(f"{directory.name} has no day that stored data; give --scheme instead")
-    return math.fsum(day.raw_bytes for day in days) / user_bytes

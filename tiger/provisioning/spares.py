@@ -8,8 +8,8 @@ import numpy as np
 from tiger.arrays import Ints
 from tiger.errors import InputError
 from tiger.provisioning.diagram import impacts
-from tiger.provisioning.purchase import chances_of_use, list_candidates, solve_purchase
-from tiger.provisioning.restocking import restock
+from tiger.provisioning.purchase import chances_of_use, list_candidates
+from tiger.provisioning.restocking import STEPS_TO_ADVISE, restock
 from tiger.provisioning.scoring import Policy, PolicyResult, failures_per_run, score_policies
 from tiger.provisioning.system import MAX_MONEY, System
 
@@ -71,7 +71,7 @@ def plan_spares(
     savings = np.array([impact[name] * system.wait_hours(name) for name in names])
     chances = list(zip(*(chances_of_use(system, name, years) for name in names), strict=True))
     candidates = [list_candidates(list(year), savings, prices, service_level) for year in chances]
-    purchase = solve_purchase(candidates[0], held, budget)
+    purchase = restock(candidates[0], held[None], budget, STEPS_TO_ADVISE)[0]
 
     def optimised(year: int, left: Ints) -> Ints:
         return restock(candidates[year], left, budget) if year else purchase

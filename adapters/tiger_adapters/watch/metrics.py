@@ -3,7 +3,7 @@
 import datetime
 import time
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import sqlalchemy as sa
@@ -98,10 +98,7 @@ class Monitor(Collector):
     def collect(self) -> Iterator[Metric]:
         yield _gauge("watch_healthy", "1 if the last look succeeded.", self.health()["healthy"])
         yield CounterMetricFamily("tiger_watch_errors", "Looks that failed.", self._errors)
-        files = GaugeMetricFamily("tiger_snapshot_files", "Files not read.", labels=["state"])
-        for state, count in self._files.items():
-            files.add_metric([state], count)
-        yield files
+        yield _by_label("snapshot_files", "Files not read.", "state", self._files)
         for name, timestamp in self._timestamps.items():
             if timestamp is not None:
                 yield _gauge(name, _TIMESTAMPS[name], timestamp)
@@ -113,6 +110,15 @@ class Monitor(Collector):
 
 def _gauge(name: str, meaning: str, value: float) -> Metric:
     return GaugeMetricFamily(f"tiger_{name}", meaning, float(value))
+
+
+def _by_label(
+    name: str, meaning: str, label: str, values: Mapping[str, Any], kind: Any = GaugeMetricFamily
+) -> Metric:
+    family = kind(f"tiger_{name}", meaning, labels=[label])
+    for key, value in values.items():
+        family.add_metric([key], float(value))
+    return cast(Metric, family)
 
 
 def _day_metrics(session: Session, db: sa.Connection) -> Iterator[Metric]:
@@ -132,11 +138,9 @@ def _day_metrics(session: Session, db: sa.Connection) -> Iterator[Metric]:
         "exposed_bytes", "User data that one host's or rack's loss would destroy.", exposed_bytes
     )
     meaning = "User data in trouble that the last plan had no move for."
-    blocked = GaugeMetricFamily("tiger_blocked_bytes", meaning, labels=["by"])
     blocked_bytes = np.bincount(plane.volumes.blocked_by, plane.volumes.user_bytes, len(Obstacle))
-    for obstacle in list(Obstacle)[1:]:
-        blocked.add_metric([obstacle.name.lower()], float(blocked_bytes[obstacle]))
-    yield blocked
+    blocked = {obstacle.name.lower(): blocked_bytes[obstacle] for obstacle in list(Obstacle)[1:]}
+    yield _by_label("blocked_bytes", meaning, "by", blocked)
     yield _gauge(
         "allocatable_bytes", "About how much more user data fits.", allocatable_bytes(plane)
     )
@@ -157,10 +161,7 @@ def _absence_metrics(absence: Absence) -> Iterator[Metric]:
     yield _gauge("degraded_bytes", "Readable user data on missing disks.", harm.degraded_bytes)
     yield _gauge("unreadable_bytes", "User data on too many missing disks.", harm.unreadable_bytes)
     meaning = "The disks of a host that lists none of them."
-    hosts = GaugeMetricFamily("tiger_missing_host_disks", meaning, labels=["host"])
-    for host in absence.hosts:
-        hosts.add_metric([host.name], host.disks)
-    yield hosts
+    yield _by_label("missing_host_disks", meaning, "host", {h.name: h.disks for h in absence.hosts})
 
 
 def _warning_metrics(plane: ControlPlane) -> Iterator[Metric]:
@@ -174,7 +175,7 @@ def _warning_metrics(plane: ControlPlane) -> Iterator[Metric]:
     yield from [afrs] if len(ids) else ()
 
 
-def _model_metrics(session: Session, db: sa.Connection) -> list[Metric]:
+def _model_metrics(session: Session, db: sa.Connection) -> Iterator[Metric]:
     disks, days = session.plane.disks, schema.model_days.c
     live, names = disks.state == DiskState.LIVE, disks.models.names
     counts = np.bincount(disks.model[live], minlength=len(names))
@@ -182,21 +183,15 @@ def _model_metrics(session: Session, db: sa.Connection) -> list[Metric]:
     failed = np.bincount(disks.model[disks.state == DiskState.FAILED], minlength=len(names))
     recent = sa.select(days.model_id, sa.func.sum(days.failures), sa.func.sum(days.disk_days))
     recent = recent.where(days.day > session.plane.day - _OBSERVED_DAYS).group_by(days.model_id)
-    in_service, planning, observed = (
-        GaugeMetricFamily(f"tiger_{name}", meaning, labels=["model"])
-        for name, meaning in (
-            ("disks", "Live disks."),
-            ("planning_afr_ratio", "The mean planning AFR of the live disks."),
-            ("observed_afr_ratio", f"Failures per disk-year in the last {_OBSERVED_DAYS} days."),
-        )
-    )
-    failures = CounterMetricFamily("tiger_disk_failures", "Failures in the run.", labels=["model"])
-    for model, name in enumerate(names):
-        in_service.add_metric([name], float(counts[model]))
-        failures.add_metric([name], float(failed[model]))
-        if counts[model]:
-            planning.add_metric([name], float(afr_sums[model] / counts[model]))
-    for model, lately_failed, disk_days in db.execute(recent):
-        if disk_days:
-            observed.add_metric([names[model]], DAYS_PER_YEAR * lately_failed / disk_days)
-    return [in_service, planning, observed, failures]
+    planning = {names[model]: afr_sums[model] / counts[model] for model in np.flatnonzero(counts)}
+    observed = {
+        names[model]: DAYS_PER_YEAR * failures / disk_days
+        for model, failures, disk_days in db.execute(recent)
+        if disk_days
+    }
+    live_disks, failures = (dict(zip(names, column, strict=True)) for column in (counts, failed))
+    yield _by_label("disks", "Live disks.", "model", live_disks)
+    yield _by_label("planning_afr_ratio", "The live disks' mean planning AFR.", "model", planning)
+    meaning = f"Failures per disk-year in the last {_OBSERVED_DAYS} days."
+    yield _by_label("observed_afr_ratio", meaning, "model", observed)
+    yield _by_label("disk_failures", "Failures in the run.", "model", failures, CounterMetricFamily)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tiger.arrays import Floats, kernel
+from tiger.arrays import Floats, Ints, kernel
 from tiger.durability.simulation.events import OUTAGE, Downtimes, Events
 from tiger.durability.simulation.mission import MissionResult
 from tiger.durability.simulation.state import MissionSetup
@@ -15,46 +15,23 @@ def blocked_ratio(setup: MissionSetup, result: MissionResult) -> float:
     racks = downtimes_of(Events._make(c[events.kind >= OUTAGE] for c in events), setup.topology)
     disks = result.repairs[:, 0].astype(np.int64)
     repairs = Downtimes(result.repairs[:, 1], result.repairs[:, 2], disks, disks + 1)
-    downtimes = Downtimes._make(
-        np.concatenate(columns) for columns in zip(racks, repairs, strict=True)
-    )
+    kinds = zip(setup.timeline.transients, racks, repairs, strict=True)
+    downtimes = Downtimes._make(map(np.concatenate, kinds))
     order = np.argsort(downtimes.start_hours, kind="stable")
-    downtimes = Downtimes._make(column[order] for column in downtimes)
-    byte_hours = _union_byte_hours(
-        downtimes, setup.timeline.transients, disk_bytes, result.end_hours
-    )
+    byte_hours = _union_byte_hours(downtimes, order, disk_bytes, result.end_hours)
     whole = float(disk_bytes.sum()) * result.end_hours
     return min((byte_hours + result.waited_byte_hours) / whole, 1.0) if whole else 0.0
 
 
 @kernel
 def _union_byte_hours(
-    downtimes: Downtimes, transients: Downtimes, disk_bytes: Floats, end_hours: float
+    downtimes: Downtimes, order: Ints, disk_bytes: Floats, end_hours: float
 ) -> float:
-    """Merges two sorted lists, and counts an hour once however many reasons a disk has."""
-    counted_hours = np.zeros(len(disk_bytes))
-    total, downtime, transient = 0.0, 0, 0
-    for _ in range(len(downtimes.start_hours) + len(transients.start_hours)):
-        downtime_hours = (
-            downtimes.start_hours[downtime] if downtime < len(downtimes.start_hours) else np.inf
-        )
-        if (
-            transient < len(transients.start_hours)
-            and transients.start_hours[transient] <= downtime_hours
-        ):
-            start, end, first_disk, end_disk = _row(transients, transient)
-            transient += 1
-        else:
-            start, end, first_disk, end_disk = _row(downtimes, downtime)
-            downtime += 1
-        end = min(end, end_hours)
-        for disk in range(first_disk, end_disk):
+    """Counts an hour once, however many reasons a disk has. `order` is that of their starts."""
+    total, counted_hours = 0.0, np.zeros(len(disk_bytes))
+    for row in order:
+        start, end = downtimes.start_hours[row], min(downtimes.end_hours[row], end_hours)
+        for disk in range(downtimes.first_disk[row], downtimes.end_disk[row]):
             total += disk_bytes[disk] * max(end - max(start, counted_hours[disk]), 0.0)
             counted_hours[disk] = max(counted_hours[disk], end)
     return total
-
-
-@kernel
-def _row(downtimes: Downtimes, row: int) -> tuple[float, float, int, int]:
-    start_hours, end_hours, first_disk, end_disk = downtimes
-    return start_hours[row], end_hours[row], first_disk[row], end_disk[row]

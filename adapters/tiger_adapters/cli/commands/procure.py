@@ -32,7 +32,6 @@ def procure(
     Example: tiger procure --system spider1 --bandwidth 200GB/s --capacity 2PB
     """
     from tiger.provisioning import load_system, procurement_frontier
-    from tiger.provisioning.runs import overhead_of_run
     from tiger_adapters.provisioning.frontier import plot_frontier, print_frontier
 
     if not (capacity or bandwidth or budget):
@@ -41,7 +40,7 @@ def procure(
         raise InputError("give --scheme or --db, not both: each sets the overhead")
     described = load_system(system)
     code = parse_code(scheme) if scheme else described.groups.code
-    redundancy = overhead_of_run(db) if db else code
+    redundancy = _overhead_of_run(db) if db else code
     frontier = procurement_frontier(
         described,
         budget=parse_money(budget, "--budget") if budget else None,
@@ -59,3 +58,12 @@ def procure(
         print_json({**result, "overhead": overhead, "frontier": rows})
     else:
         print_frontier(title, frontier)
+
+
+def _overhead_of_run(db: str) -> float:
+    """Raw bytes for each user byte, over all the run's days."""
+    from tiger import queries
+
+    if not (total := queries.savings(db)["total"])["user_bytes"]:
+        raise InputError("--db: the run has no day that stored data; give --scheme instead")
+    return float(total["raw_bytes"] / total["user_bytes"])
