@@ -148,7 +148,7 @@ class Advice:
 
 
 def advise(audit: Audit, kind: type[Change]) -> Advice:
-    """The change is chosen for the cluster as it will be when the disks that are down are back."""
+    """What to do with a pool, chosen as if its disks that are down were back."""
     return replace((_make_safe if audit.flaws else _save)(audit.recovered, kind), audit=audit)
 
 
@@ -159,7 +159,7 @@ def judge(audit: Audit, kind: type[Change], k: int, n: int) -> Change | None:
 
 
 def _save(audit: Audit, kind: type[Change]) -> Advice:
-    """A saving must be no riskier in any respect, crowd no host, and leave a pool that heals."""
+    """The cheapest change that is no riskier in any respect, crowds no host, and still heals."""
     pool = audit.pool
     if pool.needs_replicas:
         return Advice(audit, "keep", kept_because="needs_replicas")
@@ -184,6 +184,8 @@ def _save(audit: Audit, kind: type[Change]) -> Advice:
 
 
 def _make_safe(audit: Audit, kind: type[Change]) -> Advice:
+    """The best change that is safe, and a stopgap if an exposed pool would need a copy."""
+
     def is_safe(change: Change) -> bool:
         # Spreading a pool over hosts can slow its rebuilds a little, and is safer all the same.
         may_be_riskier = "exposed" in audit.flaws or not change.saved_bytes

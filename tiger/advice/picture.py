@@ -106,7 +106,7 @@ class Picture:
 
     @property
     def datacenter_level(self) -> str:
-        """What stands for a datacenter. Kubernetes calls it a zone."""
+        """The level that counts as a datacenter, which Kubernetes calls a zone."""
         return "zone" if "datacenter" not in self.levels and "zone" in self.levels else "datacenter"
 
     @cached_property
@@ -149,6 +149,6 @@ class Picture:
 
 
 def chunk_bytes_by_disk(members: Ids, user_bytes: Ints | Floats, k: int, disks: int) -> Floats:
-    """The bytes that these volumes keep on each of so many disks."""
+    """The bytes that these volumes keep on each disk, of which there are `disks`."""
     volume, position = np.nonzero(members != NO_CHUNK)
     return np.bincount(members[volume, position], user_bytes[volume] / k, disks).astype(float)

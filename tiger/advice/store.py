@@ -114,7 +114,7 @@ def _crowding(audit: Audit) -> float:
 
 
 def _write_pool(connection: sa.Connection, audit: Audit, number: int) -> None:
-    """A volume's MTTDL target is its even share of the risk that the pool may have."""
+    """Stores a pool as a scheme, whose MTTDL target is a volume's share of the risk allowed."""
     pool, volumes = audit.pool, len(audit.pool.members)
     target_years, tolerated_afr = volumes * 10.0**audit.assumed.nines * _crowding(audit), 0.0
     if pool.parities:

@@ -54,7 +54,7 @@ def disk_facts(reader: Reader, span: Span, serial: str) -> Row:
 
 
 def _volumes_on(reader: Reader, fleet: Fleet, disks: list[int], day: int) -> list[Row]:
-    """From the least margin. The index from a disk to its volumes knows only the present."""
+    """The volumes on these disks, least margin first. Only today's can be found by the index."""
     fragments = schema.fragments.c
     now = reader.integers([fragments.volume_id], fragments.disk_id.in_(disks))[0].tolist()
     indexed = day == reader.day and len(now) <= MAX_IDS_IN_A_QUERY

@@ -131,7 +131,7 @@ def _matches(
 
 
 def _total(reader: Reader, placed: Placements, rows: Ints) -> Row:
-    """`rows` are in order of margin."""
+    """The totals of the volumes `rows`, which are in order of margin."""
     user_bytes, margins = placed.user_bytes[rows].astype(float), placed.margin[rows]
     raw_bytes = placed.raw_bytes[rows].sum(keepdims=True)
     is_exposed = placed.exposure[rows] != NOT_EXPOSED
@@ -190,7 +190,10 @@ def _by_volumes(reader: Reader, span: Span, placed: Placements, rows: Ints, by: 
 def _touched(
     placed: Placements, rows: Ints, group_of_disk: Ints, fatal: Flags
 ) -> tuple[Ints, Ints, Floats, Flags]:
-    """Where a volume meets a group: both, its share of the fragments, and if one is fatal."""
+    """For each pair of a volume and a group that it has a fragment in, four columns.
+
+    They are the volume, the group, its share of the fragments, and whether its loss is fatal.
+    """
     members, width = placed.members[rows], group_of_disk.max(initial=0) + 1
     used = members != NO_DISK
     pairs = (rows[:, None] * width + group_of_disk[members])[used]
@@ -213,9 +216,10 @@ def _by_models(reader: Reader, fleet: Fleet, placed: Placements, rows: Ints) -> 
 def _by_units(
     reader: Reader, placed: Placements, rows: Ints, level: Level, limit: int | None
 ) -> list[Row]:
-    """As by model, with what each unit's loss would destroy. The worst units come first.
+    """Totals by disk, host, rack or datacenter, with what each one's loss would destroy.
 
-    The disks with no label at this level are listed as one group, None, though they fail singly.
+    The worst come first. The disks with no label at this level are listed as one group, None,
+    though they fail singly.
     """
     topology = placed.topology
     unit_of_disk = np.arange(len(topology)) if level == Level.DISK else topology.units[level] + 1

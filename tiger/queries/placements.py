@@ -123,7 +123,7 @@ class Placements:
 
     @cached_property
     def exposure(self) -> Ints:
-        """The lowest level at which the loss of one unit would destroy it, or NOT_EXPOSED."""
+        """For each volume, the lowest level at which one loss destroys it, or NOT_EXPOSED."""
         lowest = np.full(len(self.ids), NOT_EXPOSED)
         for scheme, rows in self._by_scheme(self.user_bytes > 0):
             lowest[rows] = self.topology.exposure(scheme, self.members[rows, : scheme.n])
@@ -169,7 +169,7 @@ class Placements:
         return volume <= len(self._row_of) - 2 if self._only is None else volume.in_(self._only)
 
     def _read_fragments(self, table: sa.Table) -> Ints:
-        """Each one's volume, position and disk, packed into one number."""
+        """Each fragment's volume, position and disk, packed into one number."""
         slot = sa.cast(table.c.volume_id, sa.BigInteger) * _SLOTS + table.c.position
         packed = slot * _MAX_DISKS + table.c.disk_id
         return self._reader.integers([packed], self._concerns(table.c.volume_id))[0]
@@ -223,8 +223,10 @@ class Placements:
             np.add.at(self.user_bytes, rows[rows >= 0], change[rows >= 0])
 
     def _judge(self, fleet: Fleet) -> None:
-        """A volume has no margin with a fragment on a failed disk, or on a retired one whose time
-        is up."""
+        """Work out each volume's MTTDL, target, state and margin.
+
+        The margin is 0 with a fragment on a failed disk, or on a retired one whose time is up.
+        """
         used = self.members != NO_DISK
         afrs = np.where(used, self.disk_afrs[self.members], 0.0)
         self.mean_afr = afrs.sum(1) / used.sum(1).clip(1)

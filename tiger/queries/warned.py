@@ -31,7 +31,7 @@ def smart_facts(reader: Reader, fleet: Fleet, day: int, models: list[int]) -> Ro
 
 
 def warned_disks(reader: Reader, fleet: Fleet, day: int, models: list[int]) -> list[Row]:
-    """The live ones, in the order in which to replace them.
+    """The live disks that are warned, in the order in which to replace them.
 
     That is by the losses a year that each adds to its volumes, and once it is empty by its AFR.
     """
@@ -74,7 +74,7 @@ def _state(name: str | None, state: int, seen: Evidence, models: list[int]) -> R
 
 
 def _track_record(reader: Reader, fleet: Fleet, day: int, models: list[int]) -> dict[str, Any]:
-    """Of the failed disks that had readings: those that were warned of then, and for how long."""
+    """How many of the failed disks with readings had been warned of, and how long before."""
     afrs, log = schema.state_afrs.c, fleet.state_log
     reviews = np.unique(reader.integers([afrs.day])[0])
     is_warning = set(

@@ -24,7 +24,7 @@ Shapes = Sequence[tuple[int, int]]
 def ranked_answer(
     hardware: Picture, system: str, assumed: Assumptions, survive: str | None, asked: Shapes
 ) -> Row:
-    """For Ceph or MinIO. `asked` has the k and n of `--scheme`."""
+    """The schemes for Ceph or MinIO, the best first. `asked` has the k and n of `--scheme`."""
     kind: type[MinioPlan | CephPlan] = MinioPlan if system == "minio" else CephPlan
     plan, doubled = (
         kind(each, assumed, survive) for each in (hardware, with_doubled_afrs(hardware))

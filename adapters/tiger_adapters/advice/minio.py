@@ -29,13 +29,16 @@ def set_sizes(drives: int) -> list[int]:
 
 
 def set_size(drives: int, first_range: int = 1) -> int | None:
-    """The largest that divides the first range of the server's argument, or is a multiple of it."""
+    """The size that MinIO picks: the largest that divides `first_range`, or is a multiple of it.
+
+    `first_range` is the length of the first `{1...n}` in the server's argument: its hosts.
+    """
     even = (n for n in set_sizes(drives) if first_range % n == 0 or n % first_range == 0)
     return max(even, default=None)
 
 
 def _set_size_on(site: Site) -> int | None:
-    """Hosts with unlike numbers of drives cannot be written as ranges, so nothing must divide."""
+    """MinIO's size of set here. Unlike hosts cannot be written as a range, so any size will do."""
     drives = site.topology.count_inside(SLOT, HOST, site.disks)
     return set_size(len(site.disks), len(drives) if drives.min() == drives.max() else 1)
 
@@ -47,7 +50,7 @@ def _layout(k: int, n: int, most: dict[str, int], level: str) -> Layout:
 
 
 def _new_sets(site: Site, k: int, n: int, level: str) -> Layout:
-    """A set goes round the hosts, so each unit's drives are shared evenly among the sets."""
+    """The layout of new sets. Each goes round the hosts, so they share a unit's drives evenly."""
     inside = {v: site.topology.count_inside(SLOT, v, site.disks).max() for v in (HOST, level)}
     most = {v: math.ceil(drives * n / len(site.disks)) for v, drives in inside.items()}
     return _layout(k, n, most, level)

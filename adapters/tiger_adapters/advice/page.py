@@ -11,7 +11,6 @@ from tiger.reliability.topology import HOST
 from tiger_adapters.advice import hosts, phrases
 from tiger_adapters.advice.phrases import Row
 from tiger_adapters.advice.sheet import sheet_of
-from tiger_adapters.files import refuse_database
 from tiger_adapters.presentation.charts import COLOURS, label, new_figure, write_template
 
 _BLUE, _ORANGE, _RED = COLOURS[0], COLOURS[1], COLOURS[3]
@@ -20,7 +19,6 @@ _LEGEND = {"orientation": "h", "x": 1, "xanchor": "right", "y": 1.02, "yanchor":
 
 
 def write_advice_page(path: Path, answer: Row) -> None:
-    refuse_database(path)
     figure = _exposure_figure(answer) if "pools" in answer else _schemes_figure(hosts.shown(answer))
     write_template(path, "advice.html", title="Tiger advice", sheet=sheet_of(answer), figure=figure)
 

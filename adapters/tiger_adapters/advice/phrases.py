@@ -25,7 +25,7 @@ def scheme(k: int, n: int) -> str:
 
 
 def short_scheme(code: str) -> str:
-    """The same for `4-of-6`."""
+    """`4+2` for the JSON's `4-of-6`."""
     return scheme(*map(int, code.split("-of-")))
 
 
@@ -51,7 +51,7 @@ def volume(system: str) -> str:
 
 
 def chance(loss_events_per_year: float) -> str:
-    """Of loss in a year."""
+    """The chance of a loss in a year, such as `1 in 20,000`."""
     share = chance_of_loss(loss_events_per_year)
     if share >= 0.01:
         return "over 99%" if share > 0.99 else f"{share:.0%}"
@@ -71,7 +71,7 @@ def duration(hours: float) -> str:
 
 
 def listed(names: Sequence[str]) -> str:
-    """As alternatives, and no more than can be read."""
+    """Such as `a, b, c or any of 5 others`."""
     if len(names) > _NAMES_LISTED + 1:
         names = [*names[:_NAMES_LISTED], f"any of {len(names) - _NAMES_LISTED:,} others"]
     return f"{', '.join(names[:-1])} or {names[-1]}" if len(names) > 1 else names[0]

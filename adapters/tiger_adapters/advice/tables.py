@@ -114,6 +114,6 @@ def losses(row: Row) -> str:
 
 
 def flaws(row: Row, level: str) -> str:
-    """Where data is lost it goes without saying that IO stops."""
+    """A scheme's flaws in words. Where data is lost it goes without saying that IO stops."""
     said = [flaw for flaw in row["flaws"] if flaw != "stops_io" or "exposed" not in row["flaws"]]
     return ", ".join(_FLAWS[flaw].format(level=level, objection=row["objection"]) for flaw in said)

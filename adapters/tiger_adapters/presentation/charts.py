@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 from plotly.offline import get_plotlyjs
 
-from tiger_adapters.files import replace_text
+from tiger_adapters.files import refuse_database, replace_text
 
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7", "#000000", "#999999")
 """The Okabe-Ito palette, which colour-blind readers can tell apart, with grey for its yellow."""
@@ -59,6 +59,7 @@ def embed(figure: Any) -> Markup:
 
 def write_template(path: Path, template: str, *, title: str, **values: Any) -> None:
     """Render a template that extends page.html into one file that needs no network."""
+    refuse_database(path)
     page = _TEMPLATES.get_template(template)
     replace_text(
         path, page.render(title=title, plotly=Markup(get_plotlyjs()), embed=embed, **values)

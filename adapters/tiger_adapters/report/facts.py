@@ -1,7 +1,6 @@
 """Gathers what the report tells of a stored run."""
 
 import datetime
-from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,7 +24,6 @@ class Timeline:
     """They end on the last day that stored any data."""
     days: dict[str, Floats]
     """The columns of the directory's `days`."""
-    disks_by_model: dict[str, Floats]
     savings: Row
     io: Row
 
@@ -60,7 +58,7 @@ def gather(db: str | Path, price_per_tb: float | None) -> Facts:
     return Facts(
         run,
         target_years,
-        queries.afr(db, until=until, by="year"),
+        queries.afr(db, until=until, by="day"),
         queries.volumes(db, until=volumes_date, limit=None),
         timeline,
         risk_now,
@@ -71,23 +69,15 @@ def _timeline(db: str | Path, directory: Directory, price_per_tb: float | None) 
     summary = summarize(directory)
     with directory.reading() as connection:
         days = read_days(directory, connection).days
-        # Years of an empty fleet at the end of a log would crowd the plots and thin the averages.
-        stored = np.flatnonzero(days["user_bytes"][: summary["days"]])
-        count = int(stored[-1]) + 1 if len(stored) else summary["days"]
-        days = {key: column[:count] for key, column in days.items()}
-        daily, first_day = schema.model_days.c, int(days["day"][0])
-        query = sa.select(schema.models.c.name, daily.day - first_day, daily.disk_days)
-        query = query.join_from(schema.model_days, schema.models)
-        query = query.where(daily.day < first_day + count)
-        disks_by_model: dict[str, Floats] = defaultdict(lambda: np.zeros(count))
-        for name, offset, disks in connection.execute(query).all():
-            disks_by_model[name][offset] = disks
+    # Years of an empty fleet at the end of a log would crowd the plots and thin the averages.
+    stored = np.flatnonzero(days["user_bytes"][: summary["days"]])
+    count = int(stored[-1]) + 1 if len(stored) else summary["days"]
+    days = {key: column[:count] for key, column in days.items()}
     dates = [datetime.date.fromordinal(int(day)).isoformat() for day in days["day"]]
     return Timeline(
         summary,
         dates,
         days,
-        disks_by_model,
         queries.savings(db, until=dates[-1], by="day", price_per_tb=price_per_tb),
         queries.io(db, until=summary["last_date"]),
     )

@@ -1,13 +1,17 @@
 """The report on the fleet's make-up, and on how far its log can be trusted."""
 
+from bisect import bisect_left
+from collections import defaultdict
 from typing import Any
+
+import numpy as np
 
 from tiger.formats import count, percent
 from tiger_adapters.presentation import warned
 from tiger_adapters.presentation.charts import COLOURS, label
 from tiger_adapters.presentation.columns import MODELS
 from tiger_adapters.report.facts import Facts, Timeline
-from tiger_adapters.report.parts import Section, Table, add_line, time_plot
+from tiger_adapters.report.parts import Row, Section, Table, add_line, time_plot
 
 _NAMED_COLOURS = (*COLOURS[:6], "#4d4d4d")
 _OTHERS_COLOUR = "#c8ccd0"
@@ -26,7 +30,7 @@ def fleet_section(facts: Facts) -> Section:
             int(timeline.days[event].sum()) for event in ("deployed", "failures", "retired")
         )
         text = f"{text} Deployed by then: {deployed:,}. Failed: {failed:,}. Retired: {retired:,}."
-        figures.append(_make_up_plot(timeline))
+        figures.append(_make_up_plot(timeline, facts.afr["periods"]))
     tables = [Table("Models", MODELS, models)]
     title = "What is the fleet made of?"
     return Section("Fleet", title, [text], figures, tables=tables, command="tiger afr")
@@ -48,9 +52,12 @@ def warnings_section(facts: Facts) -> Section | None:
     return Section("Warnings", title, paragraphs, tables=tables, command="tiger afr")
 
 
-def _make_up_plot(timeline: Timeline) -> Any:
+def _make_up_plot(timeline: Timeline, model_days: list[Row]) -> Any:
+    by_model = defaultdict[str, Any](lambda: np.zeros(len(timeline.dates), int))
+    for row in model_days:
+        by_model[row["model"]][bisect_left(timeline.dates, row["period"])] = row["disk_days"]
     figure = time_plot("Disks in the log, by model", "Disks", timeline.dates, height=360)
-    ranked = sorted(timeline.disks_by_model.items(), key=lambda item: (-item[1].sum(), item[0]))
+    ranked = sorted(by_model.items(), key=lambda item: (-item[1].sum(), item[0]))
     layers = [
         (label(name), disks, colour)
         for (name, disks), colour in zip(ranked, _NAMED_COLOURS, strict=False)
@@ -61,7 +68,7 @@ def _make_up_plot(timeline: Timeline) -> Any:
         )
     for name, disks, colour in layers:
         style = {"stackgroup": "fleet", "fillcolor": colour, "line": {"width": 0}}
-        add_line(figure, timeline.dates, disks.astype(int).tolist(), name, colour, **style)
+        add_line(figure, timeline.dates, disks.tolist(), name, colour, **style)
     return figure.update_layout(showlegend=True, yaxis={"tickformat": ",d"})
 
 

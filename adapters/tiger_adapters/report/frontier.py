@@ -12,7 +12,7 @@ _NAMED_CODES = 8
 
 
 def frontier_plots(summaries: Mapping[str, Row]) -> list[Any]:
-    """None for runs that have no hindsight, or that an earlier release scored."""
+    """The plot, in a list that is empty if no run has hindsight or a stored frontier."""
     scored = {name: run for name, run in summaries.items() if run.get("frontier")}
     if not scored:
         return []

@@ -7,7 +7,6 @@ from tiger.advice.store import find_picture
 from tiger.reliability.assessment import Assumptions
 from tiger_adapters.advice.answer import cluster_answer
 from tiger_adapters.advice.page import write_advice_page
-from tiger_adapters.files import refuse_database
 from tiger_adapters.presentation.charts import write_template
 from tiger_adapters.report.backtest import backtest_section
 from tiger_adapters.report.comparison import comparison_section, rank_policies
@@ -42,7 +41,6 @@ def write_report(
         >>> "Tiger report" in Path("report.html").read_text(encoding="utf-8")
         True
     """
-    refuse_database(Path(path))
     if picture := find_picture(db):
         # It has no history to report on, so its report is the advice.
         write_advice_page(Path(path), cluster_answer(picture, Assumptions()))

@@ -87,7 +87,7 @@ def _tell_safety(volume: Row, date: str) -> str:
 
 
 def _tell_exposure(facts: Row) -> list[str]:
-    """Of the lowest level at which it is exposed. Nothing is promised of disks with no labels."""
+    """Names the units whose loss would destroy it. Nothing is promised of unlabelled disks."""
     volume, judged = facts["volume"], facts["exposure_level"]
     if not (level := volume["exposed_to"]):
         is_known = volume["state"] != "degraded" and any(d.get(judged) for d in facts["disks"])

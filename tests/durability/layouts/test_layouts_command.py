@@ -46,3 +46,9 @@ def test_bad_input_is_explained(cli, arguments, message):
     outcome = cli("layouts", *arguments)
     assert (outcome.code, outcome.out) == (2, "")
     assert message in outcome.err
+
+
+def test_a_plot_never_replaces_a_database(cli, tmp_path):
+    (db := tmp_path / "run.db").write_bytes(content := b"SQLite format 3\0")
+    assert "is a database" in cli("layouts", "--disks", 12, "--plot", db).err
+    assert db.read_bytes() == content

@@ -16,13 +16,13 @@ from tiger_adapters.importing.ceph.hierarchy import Hierarchy
 from tiger_adapters.importing.ceph.shapes import NO_OSD, WEIGHT_ONE, PoolSettings, Report, Rule
 
 _MOST_MAPPED_CHUNKS = 250_000
-"""For all the losses of one proof. crushtool maps about 200,000 chunks a second."""
+"""The budget for all the losses of one proof. crushtool maps about 200,000 chunks a second."""
 _FEWEST_HOSTS_TRIED = 3
 _CRUSHTOOLS_AT_ONCE = 4
 
 
 class Crush:
-    """Disks have their numbers in the picture, which lists the OSDs in order."""
+    """A stored CRUSH map. Disks have their numbers in the picture, which lists OSDs in order."""
 
     def __init__(self, report: Report) -> None:
         self.report = report
@@ -85,7 +85,7 @@ class Crush:
 
     @cached_property
     def recompiled(self) -> "Crush":
-        """After `crushtool -d` and `-c`. The text has 3 decimals up to Ceph 16, and then 5."""
+        """The map after `crushtool -d` and `-c`, which keep 3 decimals up to Ceph 16, then 5."""
         report, digits = self.report.model_copy(deep=True), 3 if self.report.release <= 16 else 5
 
         def rounded(weight: float) -> int:
@@ -105,16 +105,17 @@ class Crush:
         return self if report.crushmap == self.report.crushmap else Crush(report)
 
     def _as_members(self, pool: PoolSettings, mapped: list[list[int]], out: list[int]) -> Ids:
-        """The step `chooseleaf indep N type osd` gives an OSD that is out if it finds no other."""
+        """OSD ids as disk numbers, less those `out`, which CRUSH gives if it finds no other OSD."""
         osds = np.array([(row + [NO_OSD] * pool.size)[: pool.size] for row in mapped])
         is_held = np.isin(osds, np.setdiff1d(self.osds, out))
         return np.where(is_held, np.searchsorted(self.osds, osds), NO_CHUNK).astype(np.int32)
 
 
 def losses_to_try(site: Site, pool: PoolSettings) -> list[list[int]]:
-    """Each host, and then one OSD. In a large cluster, only the largest hosts and the smallest.
+    """The disks to mark out in turn: each host's, and then one OSD.
 
-    CRUSH most easily runs out of tries when the host that is out draws the most of them.
+    In a large cluster only the largest hosts and the smallest are tried. CRUSH most easily runs
+    out of tries when the host that is out draws the most of them.
     """
     hosts, room_bytes = site.topology.units[HOST][site.disks], site.topology.room_bytes[site.disks]
     by_size = [host for host in np.argsort(-np.bincount(hosts, room_bytes)) if host in hosts]
@@ -124,7 +125,7 @@ def losses_to_try(site: Site, pool: PoolSettings) -> list[list[int]]:
 
 
 def stored_crush(picture: Picture) -> Crush | None:
-    """Earlier releases of Tiger stored no map."""
+    """The map of an imported Ceph cluster, or None: earlier releases of Tiger stored none."""
     return _parsed(picture.details["report"]) if "report" in picture.details else None
 
 

@@ -98,7 +98,7 @@ class CephPlan(Plan):
 
 
 def report_for(hardware: Picture) -> Report:
-    """With the CRUSH map that Ceph would make for these hosts. A disk is the OSD of its number."""
+    """A report with the map that Ceph would make for these hosts. Disk n is `osd.n`."""
     topology, types = hardware.topology, ["osd", *hardware.topology.host_levels, "root"]
     # Weights count only against each other, and their sum must keep within CRUSH's 32 bits.
     shares = topology.room_bytes / topology.room_bytes.sum()

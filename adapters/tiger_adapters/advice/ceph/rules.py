@@ -57,5 +57,5 @@ def assess_in_ceph(site: Site, k: int, n: int, limits: Limits, assumed: Assumpti
 
 
 def new_rules(layout: Layout) -> list[NewRule]:
-    """In the order in which to try them."""
+    """The rules for a layout, in the order in which to try them."""
     return [NewRule(layout, _USUAL_TRIES), NewRule(layout, _MORE_TRIES)]
