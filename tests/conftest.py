@@ -8,7 +8,7 @@ from hypothesis import settings
 
 from tiger_adapters.cli.app import main
 
-pytest_plugins = ["tests.postgres"]
+pytest_plugins = ["tests.new_databases", "tests.postgres"]
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 

@@ -18,7 +18,8 @@ from tiger import (
     NoSafeSchemeError,
     StaleMoveError,
 )
-from tiger.replay import check
+from tiger.directory.audit import audit
+from tiger.directory.directory import Directory
 
 CONFIG = Config(
     schemes=["6-of-9", "8-of-11", "12-of-15"], classes={"copies": DataClass(fixed_scheme="1-of-3")}
@@ -41,6 +42,7 @@ class AnySequence(RuleBasedStateMachine):
         self.folder = tempfile.TemporaryDirectory()
         self.db = Path(self.folder.name) / "cluster.db"
         self.cluster, self.other = Cluster.open(self.db, config=CONFIG), Cluster.open(self.db)
+        self.rows = Directory(self.db)
         self.places, self.moves, self.added = {}, [], 0
         self.add(count, afr, 200_000)
         self.allocate([20_000, *sizes], "default")
@@ -48,8 +50,8 @@ class AnySequence(RuleBasedStateMachine):
         self.change_afr("AB", later, then_plan=True)
 
     def teardown(self):
-        if hasattr(self, "other"):
-            for opened in (self.cluster, self.other):
+        if hasattr(self, "rows"):
+            for opened in (self.cluster, self.other, self.rows):
                 opened.close()
             self.folder.cleanup()
 
@@ -128,7 +130,7 @@ class AnySequence(RuleBasedStateMachine):
 
     @invariant()
     def the_audit_passes_and_stripes_are_where_they_were_put(self):
-        found, status = check(self.db), self.cluster.status()
+        found, status = audit(self.rows), self.cluster.status()
         assert found.violations == ()
         assert {own.id: (own.scheme, own.disks) for own in self.cluster.stripes()} == self.places
         assert_nothing_overfull(self.cluster)

@@ -24,7 +24,8 @@ from tiger import (
     NoSafeSchemeError,
     StaleMoveError,
 )
-from tiger.replay import check
+from tiger.directory.audit import audit
+from tiger.directory.directory import Directory
 
 CLASSES = {
     "copies": DataClass(fixed_scheme="1-of-3"),
@@ -65,6 +66,7 @@ class Storm:
         )
         self.cluster = Cluster.open(db, config=config, seed=seed)
         self.other, self.now, self.down = Cluster.open(db), time.time(), set()
+        self.rows = Directory(db)
         self.hosts, self.racks = HOSTS_AND_RACKS[seed % len(HOSTS_AND_RACKS)]
         self.disks, self.failed, self.places, self.moves = {}, set(), {}, {}
         self.committed, self.io_bytes = Counter(), 0
@@ -230,7 +232,7 @@ class Storm:
             assert other.unfinished_moves() == self.cluster.unfinished_moves()
 
     def audit(self):
-        found, status, stripes = check(self.db), self.cluster.status(), self.cluster.stripes()
+        found, status, stripes = audit(self.rows), self.cluster.status(), self.cluster.stripes()
         assert found.violations == ()
         assert {stripe.id: (stripe.scheme, stripe.disks) for stripe in stripes} == self.places
         assert_nothing_overfull(self.cluster)
@@ -270,6 +272,7 @@ def weather(db, seed, steps):
         clock.stop()
         storm.cluster.close()
         storm.other.close()
+        storm.rows.close()
     return storm.committed
 
 
