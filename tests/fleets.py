@@ -16,12 +16,12 @@ def model(name, afr, *batches, **more):
     return SyntheticModel(name, more.pop("capacity_bytes", 4 * TB), curve, batches, **more)
 
 
-def eventful(days=330):
+def eventful(days=330, rise_day=200, retire_day=280):
     """Infancy, a trickle, old disks, a sudden rise and a bulk retirement."""
     infant = Curve([(0, 0.15), (40, 0.02)])
     models = [
-        model("rising", infant, 900, Batch(500, over_days=300), jump=Jump(200, 20)),
-        model("steady", 0.01, Batch(900, age_days=1000), retire_day=280),
+        model("rising", infant, 900, Batch(500, over_days=300), jump=Jump(rise_day, 20)),
+        model("steady", 0.01, Batch(900, age_days=1000), retire_day=retire_day),
         model("late", 0.02, Batch(700, day=90), capacity_bytes=8 * TB),
     ]
     return generate(models, days, seed=1)

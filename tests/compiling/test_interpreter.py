@@ -106,7 +106,7 @@ def test_a_clusters_kernels_agree(compared):
 
 @pytest.mark.parametrize("policy", ["tiger", "pacemaker"])
 def test_a_replays_kernels_agree(compared, policy):
-    replay(eventful(), policy=policy)
+    replay(eventful(135, rise_day=100, retire_day=130), policy=policy)
     assert len(+compared) > 0.7 * len(compared) > 10, compared
 
 

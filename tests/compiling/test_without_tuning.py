@@ -71,7 +71,7 @@ def test_kernels_run_where_a_private_part_is_missing(untried, monkeypatch, part)
 @pytest.mark.parametrize(
     "line",
     [
-        "replay log.parquet --config small.toml",
+        "replay log.parquet --config small.toml --until 2020-01-02",
         "simulate --code 2-of-4 --racks 4 --nodes-per-rack 1 --data 1GB --iterations 2 --workers 1",
     ],
 )
@@ -86,4 +86,5 @@ def test_a_command_gives_the_same_answer_with_the_compiler_disabled(
     arguments = [*line.split(), "--json"]
     done = subprocess.run([*TIGER, *arguments], env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert json.loads(done.stdout) == cli(*arguments).json
+    assert (answer := json.loads(done.stdout)) == cli(*arguments).json
+    assert "simulate" in line or (answer["reconstruction_bytes"] and answer["transition_bytes"])

@@ -75,10 +75,9 @@ def test_savings_lie_between_those_of_groups_and_of_the_widest_scheme(unbroken):
     assert 0 < grouped < unbroken[1]["space_savings"] < 1 - (33 / 30) / (9 / 6)
 
 
-@pytest.mark.parametrize("stops", [(0, 1, 95), (207, 213, 280)])
-def test_resumed_run_stores_exactly_what_an_unbroken_one_does(unbroken, tmp_path, stops):
+def test_resumed_run_stores_exactly_what_an_unbroken_one_does(unbroken, tmp_path):
     db = tmp_path / "run.db"
-    for stop in stops:
+    for stop in (0, 1, 95, 207, 213, 280):
         replay(eventful(), db, seed=5, until=on_day(stop), resume=True)
     assert replay(eventful(), db, resume=True) == unbroken[1]
     assert dump(db) == dump(unbroken[0])
@@ -168,14 +167,14 @@ def test_any_small_rough_fleet_passes_the_audit(tmp_path_factory, shapes, placem
             f"m{i}",
             afr,
             disks,
-            Batch(5, day=40),
+            Batch(5, day=15),
             capacity_bytes=size * 10**11,
-            retire_day=90 + 20 * i,
+            retire_day=25 + 15 * i,
         )
         for i, (disks, afr, size) in enumerate(shapes)
     ]
     db = tmp_path_factory.mktemp("rough") / "run.db"
-    replay(generate(models, 120, racks=4), db, config=Config(placement=placement))
+    replay(generate(models, 60, racks=4), db, config=Config(placement=placement))
     assert check(db).violations == ()
 
 
