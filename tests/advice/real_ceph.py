@@ -49,6 +49,20 @@ bluestore_cache_size = 33554432
 osd_op_num_shards = 1
 ms_async_op_threads = 1
 """
+_SAVE_MAPS = """
+import json, sys, rados
+
+with rados.Rados(conffile="ceph.conf") as cluster:
+    def ask(**command):
+        code, answer, problem = cluster.mon_command(json.dumps(command), b"")
+        assert code == 0, problem
+        return answer
+
+    last = json.loads(ask(prefix="osd stat", format="json"))["epoch"]
+    for epoch in range(int(sys.argv[1]) if sys.argv[1:] else last, last + 1):
+        open(f"osdmap.{epoch}", "wb").write(ask(prefix="osd getmap", epoch=epoch))
+        print(epoch)
+"""
 
 
 def require(*programs):
@@ -125,6 +139,16 @@ class RealCeph:
         """Runs a printed script, and `check` after each line that may have changed the cluster."""
         changes = ("ceph osd pool", "ceph osd setcrushmap")
         return self.shell("\n".join(f"{x}\n{check}" if x.startswith(changes) else x for x in lines))
+
+    def maps_during(self, script):
+        """Runs a script. Returns the files of the OSD map before it, and of every later one."""
+        first = self._save_maps()[0]
+        self.shell(script)
+        return [f"osdmap.{epoch}" for epoch in self._save_maps(first)]
+
+    def _save_maps(self, since=""):
+        """By Ceph's Python library, since the `ceph` command would start anew for each map."""
+        return self.shell(f"python3 - {since} <<'END'{_SAVE_MAPS}END").split()
 
     def load_map(self, text):
         (self.folder / "map.txt").write_text(text)

@@ -1,6 +1,6 @@
 """Loads CRUSH maps into a real monitor, and runs the printed scripts line by line.
 
-After each line Ceph's `osdmaptool` says where every placement group is. No OSD runs, so the lines
+After each change Ceph's `osdmaptool` says where every placement group is. No OSD runs, so the lines
 that wait for them are left out: `test_real_ceph.py` has those.
 """
 
@@ -81,30 +81,28 @@ def load(ceph, document, name):
     ceph.load_map(text)
     create = f"osd pool create {name} {pool['pg_num']} {pool['pg_num']}"
     if pool["type"] == 1:
-        ceph.ceph(
+        commands = (
             f"{create} replicated rule{pool['crush_rule']}",
             f"osd pool set {name} size {pool['size']} --yes-i-really-mean-it",
         )
     else:
         profile = document["osdmap"]["erasure_code_profiles"][pool["erasure_code_profile"]]
-        ceph.ceph(
+        commands = (
             f"osd erasure-code-profile set old k={profile['k']} m={profile['m']}",
             f"{create} erasure old rule{pool['crush_rule']}",
         )
-    ceph.ceph(f"osd pool set {name} min_size {pool['min_size']}")
+    ceph.ceph(*commands, f"osd pool set {name} min_size {pool['min_size']}")
     return pool
 
 
 def follow(ceph, lines):
-    """Where the groups of each pool are: before the script, and after each line that changes it."""
-    check = (
-        "ceph osd getmap -o osdmap; echo STATE; osdmaptool osdmap --print | sed -n /^pool/p; "
-        "osdmaptool osdmap --mark-up-in --test-map-pgs-dump"
-    )
-    printed = ceph.shell(check) + ceph.follow(
-        [x for x in lines if not x.startswith("while")], check
-    )
-    for state in printed.split("STATE")[1:]:
+    """Where the groups of each pool are: before the script, and in each map that it leads to."""
+    script = "\n".join(line for line in lines if not line.startswith("while"))
+    for osdmap in ceph.maps_during(script):
+        state = ceph.shell(
+            f"osdmaptool {osdmap} --print | sed -n /^pool/p; "
+            f"osdmaptool {osdmap} --mark-up-in --test-map-pgs-dump"
+        )
         pools = {}
         for number, name, min_size in re.findall(r"pool (\d+) '(.*?)' .* min_size (\d+)", state):
             sets = re.findall(rf"^{number}\.\w+\t\[(.*)\]", state, re.MULTILINE)

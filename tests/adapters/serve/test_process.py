@@ -35,9 +35,9 @@ def test_a_go_client_is_served_and_a_kill_under_load_loses_and_doubles_nothing(t
                 enough.set()
 
     with in_a_process("--db", db, env=environment) as (server, client):
-        go = environment | {"GOCACHE": str(tmp_path / "go"), "GOTOOLCHAIN": "local"}
+        go = environment | {"CGO_ENABLED": "0", "GOTOOLCHAIN": "local"}
         url = f"http://127.0.0.1:{client.port}"
-        printed = run("go", "run", OPS / "examples/go/main.go", url, env=go | {"CGO_ENABLED": "0"})
+        printed = run("go", "run", OPS / "examples/go/main.go", url, env=go)
         assert "stored 100 stripes" in printed
         assert "moved 100 stripes" in printed and "left 0 chunks behind" in printed
 
