@@ -5,13 +5,20 @@ READY := .venv/.installed
 
 LOWEST := .venv-lowest
 
+# Files go to the workers in the order of tests/conftest.py, which starts with the longest.
+IN_PARALLEL := --numprocesses auto --dist loadfile --no-loadscope-reorder
+# Each worker has one core, and idle threads would spin on the others'.
+test test-quick test-lowest: export OPENBLAS_NUM_THREADS = 1
+
 .PHONY: demo test test-quick test-lowest test-install lint docs bench
 
 demo: $(READY)
 	$(BIN)/tiger demo
 
+# The tests start many processes. Where Python may not keep bytecode, each would compile the source.
 test: lint
-	$(BIN)/pytest --numprocesses auto --dist loadfile
+	$(BIN)/python -m compileall -q fleetlogs tiger adapters
+	$(BIN)/pytest $(IN_PARALLEL)
 
 # For the edit loop: the logs, the safety rule, the planner and the cluster, with no server or browser.
 QUICK := tests/test_config.py tests/test_units.py tests/fleetlogs tests/control tests/placement \
@@ -20,11 +27,11 @@ QUICK := tests/test_config.py tests/test_units.py tests/fleetlogs tests/control 
 	tests/directory/test_audit.py tests/queries/test_daily.py tests/queries/test_explain.py
 
 test-quick: $(READY)
-	$(BIN)/pytest --numprocesses auto --dist loadfile -k "not postgres" $(QUICK)
+	$(BIN)/pytest $(IN_PARALLEL) -k "not postgres" $(QUICK)
 
 # The tests, or those named in TESTS, at the lowest versions that pyproject.toml allows.
 test-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/pytest $(or $(TESTS),--numprocesses auto --dist loadfile)
+	$(LOWEST)/bin/pytest $(or $(TESTS),$(IN_PARALLEL))
 
 test-install:
 	PYTHON=$(PYTHON) ops/check_install.sh

@@ -16,6 +16,29 @@ SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
+# These start first, so that no worker is left with one at the end. On a new machine the first
+# worker waits for Ceph while the second compiles the kernels that both will need.
+LONGEST = (
+    "advice/test_real_ceph.py",
+    "replay/test_replay.py",
+    "advice/test_real_maps.py",
+    "release/test_surface.py",
+    "release/test_stored.py",
+    "replay/test_failure_domains.py",
+    "replay/test_policies.py",
+    "replay/test_smart.py",
+    "docs/test_tutorial.py",
+    "adapters/test_executors.py",
+    "adapters/watch/test_service.py",
+    "cluster/test_uneven_hardware.py",
+    "cluster/test_storm.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    turns = {Path(__file__).parent / name: turn for turn, name in enumerate(LONGEST)}
+    items.sort(key=lambda item: turns.get(item.path, len(turns)))
+
 
 @pytest.fixture(scope="session")
 def real_data():
