@@ -1,7 +1,6 @@
 """The table of events that a history is made of: one row for each thing that happened to a disk."""
 
 import datetime
-from collections import defaultdict
 
 import polars as pl
 
@@ -25,28 +24,23 @@ EVENT_SCHEMA = pl.Schema([("date", pl.Date()), ("kind", KIND), *DEPLOYMENT_SCHEM
 
 def in_order(*parts: pl.DataFrame) -> pl.DataFrame:
     """Join tables of events in the one order that does not depend on how the log was written."""
-    alike: defaultdict[object, list[pl.DataFrame]] = defaultdict(list)
-    for part in parts:
-        alike[*part.columns, *part.dtypes].append(part)
-    joined = map(pl.concat, alike.values())
-    typed = [p.cast({name: EVENT_SCHEMA[name] for name in p.columns}) for p in joined]
+    typed = [part.cast({name: EVENT_SCHEMA[name] for name in part.columns}) for part in parts]
     events = pl.concat([pl.DataFrame(schema=EVENT_SCHEMA), *typed], how="diagonal")
     return events.sort("date", "kind", "serial")
 
 
 def stays_of(events: pl.DataFrame, last_date: datetime.date) -> pl.DataFrame:
-    """Each unbroken run of a disk's days of exposure, by serial and date: `serial`, `start`, the
-    `end` just after it, its `days`, and whether the disk `failed` there."""
-    kind, goes_on = pl.col("kind"), pl.col("serial").shift(-1) == pl.col("serial")
+    """Each unbroken run of a disk's days of exposure, by disk and date: `serial`, its hash `disk`,
+    `start`, the `end` just after it, and whether the disk `failed` there."""
+    kind, goes_on = pl.col("kind"), pl.col("disk").shift(-1) == pl.col("disk")
     failed = (goes_on & (kind.shift(-1) == "failed")).fill_null(False)
     end = pl.when(goes_on).then(pl.col("date").shift(-1) + pl.duration(days=failed.cast(pl.Int8)))
     return (
-        events.select("serial", "date", "kind")
-        .sort("serial", "date", "kind")
+        events.select("serial", "date", "kind", disk=pl.col("serial").hash())
+        .sort("disk", maintain_order=True)
         .with_columns(end=end.otherwise(last_date + datetime.timedelta(days=1)), failed=failed)
         .filter(kind.is_in(["deployed", "returned"]))
-        .select("serial", pl.col("date").alias("start"), "end", "failed")
-        .with_columns(days=(pl.col("end") - pl.col("start")).dt.total_days())
+        .select("serial", "disk", "end", "failed", start="date")
     )
 
 

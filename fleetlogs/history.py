@@ -10,7 +10,7 @@ import polars as pl
 from pydantic import PlainSerializer
 
 from fleetlogs.days import Deployment, FleetDay, Reading
-from fleetlogs.quality.doubts import Doubt, doubts_about
+from fleetlogs.quality.doubts import note_doubts
 from fleetlogs.quality.findings import Finding, Findings
 from fleetlogs.readings import READING_SCHEMA
 from fleetlogs.tables.account import Account
@@ -104,10 +104,7 @@ class History:
 
     def quality(self) -> list[Finding]:
         """What was found in reading the log, and what is doubtful in the history as a whole."""
-        findings = Findings(self)
-        for doubt in self._doubts:
-            findings.add(*doubt)
-        return list(findings)
+        return list(self._quality)
 
     def warnings(self) -> list[str]:
         """What was dropped, repaired or doubtful in the log, as sentences."""
@@ -118,8 +115,9 @@ class History:
         return [str(finding) for finding in self.quality() if finding.is_alarm]
 
     @cached_property
-    def _doubts(self) -> list[Doubt]:
-        return list(doubts_about(self))
+    def _quality(self) -> Findings:
+        note_doubts(self, findings := Findings(self))
+        return findings
 
 
 def _row_finder(table: pl.DataFrame, *keys: str) -> Callable[..., list[Any]]:

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import polars as pl
 
-from fleetlogs.daily.extracts import with_gaps_judged
+from fleetlogs.daily.gaps import with_gaps_judged
 from fleetlogs.daily.snapshots import Progress
 from fleetlogs.daily.tracker import Tracker
 from fleetlogs.errors import LogError
 from fleetlogs.forms.columns import Form
 from fleetlogs.forms.log_file import form_in, titled_blocks
 from fleetlogs.history import History
-from fleetlogs.identity.models import ModelNames
+from fleetlogs.identity.details import ModelNames
 from fleetlogs.inventories.eventlog import read_events
 from fleetlogs.inventories.lifetimes import read_lifetimes
 from fleetlogs.inventories.smart_table import with_smart_table
@@ -100,13 +100,10 @@ def _refiltered(history: History, options: LogOptions) -> History:
     names, events = ModelNames(options), history.events
     models = names.of(events)
     sizes = parsed(models, names.declared_bytes.get, pl.Int64).fill_null(events["capacity_bytes"])
-    # A guessed capacity leaves no disk out.
-    is_guessed = events["serial"].is_in(history.guesses.capacities)
-    is_known = ~is_guessed | models.is_in(
-        {*models.filter(~is_guessed).drop_nulls().unique(), *names.declared_bytes}
-    )
-    too_small = (sizes < options.min_capacity_bytes) & is_known
-    unwanted = ~parsed(models, names.is_kept, pl.Boolean) | too_small
+    # A guessed capacity leaves no disk out, unless other disks of its model have stated it.
+    is_stated = ~events["serial"].is_in(history.guesses.capacities)
+    sized_models = {*models.filter(is_stated).drop_nulls().unique(), *names.declared_bytes}
+    unwanted = names.are_unwanted(models, sizes.set(~models.is_in(sized_models), None))
     events = events.with_columns(model=models, capacity_bytes=sizes)
     findings = Findings(history)
     if left_out := events.filter(unwanted).height:
@@ -119,8 +116,10 @@ def _refiltered(history: History, options: LogOptions) -> History:
 
 def _read_logs(
     sources: Sequence[Source], options: LogOptions, earlier: History | None, progress: Progress
-) -> History | None:
-    form = _form(sources, options)
+) -> History:
+    # The form is that of the last file, since earlier days may be in the history and stay unread.
+    last = max(reversed(sources), key=lambda each: each.packed_bytes > 0)
+    form = form_in(next(titled_blocks(last, options)))
     if form is Form.DAILY:
         return _read_daily(sources, options, earlier, progress)
     if form is Form.EVENTS:
@@ -133,28 +132,18 @@ def _read_logs(
     return read_lifetimes(sources, options)
 
 
-def _form(sources: Sequence[Source], options: LogOptions) -> Form:
-    """The form of the last file, since earlier days may be in the history and stay unread."""
-    source = max(reversed(sources), key=lambda each: each.packed_bytes > 0)
-    return form_in(next(titled_blocks(source, options)))
-
-
 def _read_daily(
     sources: Sequence[Source], options: LogOptions, earlier: History | None, progress: Progress
-) -> History | None:
+) -> History:
     tracker = Tracker(options, earlier)
     if earlier:
         days = pl.date_range(earlier.first_date, earlier.last_date, eager=True)
         tracker.schedule.add(earlier.snapshot_dates or set(days).difference(earlier.partial_dates))
     history, findings = tracker.follow(sources, progress), tracker.findings
-    if not tracker.last_date:
-        return None
+    if history.events.is_empty():
+        return replace(history, findings=findings)
     dates = {history.first_date, *tracker.schedule.dates, history.last_date}
-    history = replace(
-        history,
-        events=tracker.revised(history.events),
-        snapshot_dates=sorted(date for date in dates if date <= history.last_date),
-    )
+    history = replace(history, snapshot_dates=sorted(dates))
     history = with_gaps_judged(history, sources[0].name, options, findings)
     history = replace(history, findings=findings, tables=findings.tables)
     return _refiltered(history, options) if history.guesses.ever() else history

@@ -1,94 +1,144 @@
-"""Every serial seen so far and where it stands, which is all that a tracker remembers of disks."""
+"""Matches each day's rows with the disks seen so far, and reports the rows that do not fit."""
 
 import datetime
-from collections.abc import Collection, Iterable
-from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from fleetlogs.daily.hash_table import HashTable
-from fleetlogs.days import Deployment, Reading
-from fleetlogs.history import Guesses
-from fleetlogs.tables.cells import with_series
+from fleetlogs.forms.columns import AGE_UNITS, PLACES
+from fleetlogs.history import History
+from fleetlogs.identity.admission import Admission
+from fleetlogs.identity.details import with_details, with_domains, with_unique_vaults
+from fleetlogs.identity.serials import Slots, ids_are_slots, refuse_shared_serials
+from fleetlogs.options import LogOptions
+from fleetlogs.quality.findings import Findings
+from fleetlogs.tables.cells import constant, parsed, with_series
 
-EPOCH_DAY = datetime.date(1970, 1, 1).toordinal()
-PRESENT, MISSING, RETIRED, FAILED = range(4)
+Numbers = NDArray[np.int64]
+STRANGER, PRESENT, MISSING, RETIRED, FAILED = range(5)
 _STATES = {"missing": MISSING, "retired": RETIRED, "failed": FAILED}
-
-
-class Life(NamedTuple):
-    """One stay of a disk in the fleet, as the fleet days so far have told it."""
-
-    deployment: Deployment
-    deploy_date: datetime.date
-    end_date: datetime.date | None = None
-    failed: bool = False
-    missing_since: datetime.date | None = None
-    reading: Reading | None = None
-    """Its latest. Without it, a tracker takes the disk's next reading for its first."""
-
-    def events(self) -> Iterable[tuple[datetime.date, str]]:
-        """What followed its deployment, as far as it still matters."""
-        if self.end_date:
-            yield self.end_date, "failed" if self.failed else "retired"
-        elif self.missing_since:
-            yield self.missing_since, "missing"
+_ROUNDING_DAYS = 2
+"""Two ages of one disk, each rounded down to days and taken at any hour, may disagree by this."""
 
 
 class Roster:
-    """A disk's number is its row in `disks` and its index in the arrays. Days are ordinals."""
+    """Every serial so far. A disk's number is its row in `disks` and its index in the arrays.
 
-    def __init__(self, events: pl.DataFrame, guessed: Collection[str]) -> None:
-        latest = events.unique("serial", keep="last").select("serial", "kind", since="date")
-        deployed = events.filter(kind="deployed").unique("serial", keep="last")
-        disks = deployed.drop("kind").join(latest, on="serial").sort("serial")
-        self.disks = _identities(disks)
-        self._numbers = dict(zip(disks["serial"].to_list(), count(), strict=False))
-        self.sound_rows = HashTable()
-        """The disk of each row that has agreed with `disks`, by a hash of what the row says."""
-        self.reading_hashes = np.zeros(disks.height, np.uint64)
+    The arrays have one more place, for the number -1 of the disks that a filter leaves out.
+    """
+
+    def __init__(self, options: LogOptions, findings: Findings, past: History) -> None:
+        self.admission = Admission(options, findings, past)
+        self._options, self._findings = options, findings
+        latest = past.events.unique("serial", keep="last").select("serial", "kind", since="date")
+        deployed = past.events.filter(kind="deployed").unique("serial", keep="last")
+        disks = deployed.drop("kind").join(latest, on="serial")
+        self.disks, self._numbers = _identities(disks), HashTable()
+        self._numbers.add(disks["serial"].hash().to_numpy(), np.arange(disks.height))
         states = disks["kind"].cast(pl.String).replace_strict(_STATES, default=PRESENT)
-        self.states: NDArray[np.int8] = states.cast(pl.Int8).to_numpy(writable=True)
-        self.guessed: NDArray[np.bool_] = disks["serial"].is_in(guessed).to_numpy(writable=True)
-        self.missing_since_day: NDArray[np.int64] = (
-            disks["since"].cast(pl.Int64).to_numpy() + EPOCH_DAY
+        self.states = np.append(states, STRANGER).astype(np.int8)
+        self.missing_since_day = np.append(disks["since"].to_physical(), 0)
+        """In days since 1970."""
+        self._sound_hashes = np.zeros(len(self.states), np.uint64)
+        """Of the model and capacity in each disk's last row that agreed with `disks`."""
+        self._slots = Slots(disks["serial"]) if ids_are_slots(options) else None
+        self._vault_owners: dict[str, str] = {}
+
+    def call(self, date: datetime.date, rows: pl.DataFrame) -> tuple[Numbers, pl.DataFrame]:
+        """Each row's disk, and the `date`, `serial` and places of those that start a life today.
+
+        New disks are entered as strangers. No disk's state changes.
+        """
+        rows = with_series(rows, date=constant(date, rows.height, pl.Date))
+        rows = self._named(self._slots, rows) if self._slots else rows
+        keys = rows["serial"].hash().to_numpy()
+        numbers = self._numbers.find(keys)
+        states = self.states[numbers]
+        # Nearly every row says what it said yesterday, and needs no reading.
+        hashes = (
+            rows[[c for c in ("model", "capacity") if c in rows.columns]].hash_rows().to_numpy()
         )
+        is_known = (states != STRANGER) & (states != FAILED)
+        is_unread = self._sound_hashes[numbers] != hashes
+        if ageless := self.admission.guesses.ages:
+            for column in AGE_UNITS.keys() & rows.columns:
+                has_age = rows["serial"].is_in(ageless) & (rows[column].fill_null("") != "")
+                is_unread |= has_age.to_numpy()
+        if (np.bincount(numbers[is_live := (states == PRESENT) | (states == MISSING)]) > 1).any():
+            self._one_each(rows, is_live)
+        if len(unread := np.flatnonzero(is_unread & is_known)):
+            sound = unread[self._agree(rows[unread], numbers[unread])]
+            self._sound_hashes[numbers[sound]] = hashes[sound]
+        self._findings.add_rows("after_failure", rows[np.flatnonzero(states == FAILED)])
+        if not (is_starting := (states == STRANGER) | (states == RETIRED)).any():
+            return numbers, pl.DataFrame()
+        if not self._vault_owners:
+            with_unique_vaults(rows, self._vault_owners)
+        marked = with_series(rows, hash=pl.Series(hashes), is_new=pl.Series(states == STRANGER))
+        starting = self._one_each(marked, is_starting)
+        starting = with_domains(with_unique_vaults(starting, self._vault_owners))
+        again = starting.filter(~starting["is_new"])
+        self._findings.add_rows("redeployed", again)
+        new = self.admission.admit(with_details(starting.filter(starting["is_new"])), rows)
+        self._enter(new)
+        numbers[states == STRANGER] = self._numbers.find(keys[states == STRANGER])
+        return numbers, pl.concat(part["date", "serial", *PLACES] for part in (new, again))
 
-    def numbers(self, serials: pl.Series) -> NDArray[np.int64]:
-        """Each serial's number, or -1 for a stranger."""
-        if not self._numbers:
-            return np.full(len(serials), -1)
-        return np.array([self._numbers.get(serial, -1) for serial in serials.to_list()], np.int64)
-
-    def add(self, deployed: pl.DataFrame, guesses: Guesses) -> None:
-        """Enter a roll call's new disks, as present or as failed on their first day."""
-        serials = deployed["serial"].to_list()
-        self._numbers.update(zip(serials, count(len(self.states)), strict=False))
-        guessed = deployed["serial"].is_in(guesses.open()).to_numpy()
-        as_stated = deployed["capacity_bytes"].eq_missing(deployed["stated_bytes"]).to_numpy()
-        sound = np.flatnonzero(as_stated & ~guessed)
-        self.sound_rows.add(deployed["row_hash"].to_numpy()[sound], len(self.states) + sound)
-        self.reading_hashes = np.pad(self.reading_hashes, (0, len(serials)))
-        self.disks = self.disks.extend(_identities(deployed))
-        states = np.where(deployed["failed"].to_numpy(), FAILED, PRESENT).astype(np.int8)
-        self.states = np.concatenate([self.states, states])
-        self.guessed = np.append(self.guessed, guessed)
-        self.missing_since_day = np.append(self.missing_since_day, np.zeros_like(states))
-
-    def revise(self, stated: pl.DataFrame, guesses: Guesses) -> None:
-        """Replace guesses with the values in `stated` that are not null."""
-        if stated.is_empty():
-            return
-        self.disks = self.disks.update(stated, on="serial")
-        self.guessed[self.numbers(stated["serial"])] = (
-            stated["serial"].is_in(guesses.open()).to_numpy()
+    def _enter(self, new: pl.DataFrame) -> None:
+        self._numbers.add(
+            new["serial"].hash().to_numpy(), self.disks.height + np.arange(new.height)
         )
+        self.disks = self.disks.extend(_identities(new))
+        self.states = np.pad(self.states, (0, new.height))
+        self.missing_since_day = np.pad(self.missing_since_day, (0, new.height))
+        hashes = new["hash"] * new["capacity_bytes"].eq_missing(new["stated_bytes"])
+        self._sound_hashes = np.insert(self._sound_hashes, -1, hashes)
+
+    def _named(self, slots: Slots, rows: pl.DataFrame) -> pl.DataFrame:
+        """With the serial of the disk in each slot. One that has left is followed by another if
+        the model differs, the age is lower or, with no ages, if a failed disk works again."""
+        serials = parsed(rows["serial"], slots.serial, pl.String)
+        numbers = self._numbers.find(serials.hash().to_numpy())
+        if not len(left := np.flatnonzero(self.states[numbers] >= RETIRED)):
+            return with_series(rows, serial=serials)
+        later, before = with_details(rows[left]), self.disks[numbers[left]]
+        younger_days = (later["date"] - before["birth_date"]).dt.total_days() - later["age_days"]
+        works_again = pl.Series(self.states[numbers[left]] == FAILED) & ~later["failed"]
+        is_other = (self.admission.models.of(later) != before["model"]).fill_null(False)
+        is_other |= (younger_days > _ROUNDING_DAYS).fill_null(works_again)
+        replaced = later.filter(is_other).unique("serial", maintain_order=True)
+        self._findings.add_rows("replaced", replaced)
+        slots.refill(*replaced["serial"])
+        return with_series(rows, serial=parsed(rows["serial"], slots.serial, pl.String))
+
+    def _one_each(self, rows: pl.DataFrame, chosen: NDArray[np.bool_]) -> pl.DataFrame:
+        """One of the `chosen` rows for each serial, whatever their order."""
+        kept = rows[np.flatnonzero(chosen)]
+        if kept["serial"].n_unique() == kept.height:
+            return kept
+        refuse_shared_serials(rows, self._options)
+        kept = kept.sort(pl.exclude("file", "line"), descending=True, nulls_last=True)
+        is_first = kept["serial"].is_first_distinct()
+        self._findings.add_rows("duplicate", kept.filter(~is_first))
+        return kept.filter(is_first)
+
+    def _agree(self, rows: pl.DataFrame, numbers: Numbers) -> NDArray[np.bool_]:
+        """Which rows agree with their disks. What a disk was first stated to be stands."""
+        has_capacities, rows = "capacity" in rows.columns, with_details(rows)
+        if (stated := self.admission.stated_at_last(rows)).height:
+            self.disks = self.disks.update(stated, on="serial")
+        disks = self.disks[numbers]
+        renamed = (self.admission.models.of(rows) != disks["model"]).fill_null(False)
+        resized = rows["capacity_bytes"].ne_missing(disks["capacity_bytes"])
+        resized &= ~rows["serial"].is_in(self.admission.guesses.capacities) & has_capacities
+        self._findings.add_rows("model_changed", rows.filter(renamed), "{serial} as {model!r}")
+        self._findings.add_rows("capacity", rows.filter(resized), "{serial} as {capacity!r}")
+        return ~(renamed | resized).to_numpy()
 
 
 def _identities(deployed: pl.DataFrame) -> pl.DataFrame:
     """What stays true of a disk in any later life. `birth_date` anchors its age."""
     birth_dates = (deployed["date"].to_physical() - deployed["age_days"]).cast(pl.Date)
-    return with_series(deployed[["serial", "model", "capacity_bytes"]], birth_date=birth_dates)
+    return with_series(deployed["serial", "model", "capacity_bytes"], birth_date=birth_dates)

@@ -13,7 +13,7 @@ from fleetlogs.identity.details import MAX_AGE_DAYS, UNITS_PER_DAY
 from fleetlogs.identity.serials import with_unique_serials
 from fleetlogs.options import LogOptions
 from fleetlogs.quality.findings import Findings
-from fleetlogs.tables.cells import constant, parsed, with_series
+from fleetlogs.tables.cells import constant, parsed, stripped, with_series
 from fleetlogs.tables.columns import Request, title_key
 from fleetlogs.tables.dates import readings, without_time
 from fleetlogs.tables.folders import folder_values
@@ -27,6 +27,7 @@ from fleetlogs.tables.table import Table
 # Each step on a block has a fixed cost, so the blocks of a wide file are gathered into few.
 _BLOCK_ROWS = 400_000
 _EVENTS = {"in_service": "deployed", "failed": "failed", "retired": "retired"}
+_LISTED = {"failed", "not_failed", "in_service"}
 _NAMED_WORDS = 8
 _MOST_FAILURES = 9999
 
@@ -108,6 +109,28 @@ def disk_rows(table: Table, options: LogOptions, findings: Findings) -> Table:
     table = with_origin(table, options)
     findings.add_rows("empty_serial", table.rows.filter(pl.col("serial").is_null()), "")
     return with_unique_serials(replace(table, rows=table.rows.drop_nulls("serial")), options)
+
+
+def daily_rows(table: Table, options: LogOptions, findings: Findings) -> Table:
+    """The rows of disks in service, with `serial` trimmed and `failed` a flag.
+
+    The other cells matter just on a disk's first day, so a clean block keeps them as written.
+    """
+    serials = stripped(table.rows["serial"])
+    if "failed" in table and "failure_date" not in table and not serials.has_nulls():
+        cells, meanings = table.rows["failed"], meanings_in(table, "failed", options.statuses)
+        if not cells.has_nulls() and _LISTED.issuperset(meanings.values()):
+            flags = parsed(cells, lambda word: meanings[word] == "failed", pl.Boolean)
+            rows = with_series(table.rows, serial=serials, failed=flags)
+            return with_unique_serials(with_origin(replace(table, rows=rows), options), options)
+    named = disk_rows(table.trimmed(), options, findings)
+    rows = with_statuses(named, options.statuses, findings).rows
+    if "failure_date" in table:
+        dates = named.with_dates(*(c for c in ("failure_date", "date") if c in table))
+        rows = rows.with_columns(dates.rows["failure_date"])
+    is_out = pl.col("status").is_in(["retired", "spare"])
+    findings.add_rows("not_in_service", rows.filter(is_out), "{serial} is {word!r}")
+    return replace(table, rows=rows.filter(~is_out).drop("word", "status"))
 
 
 def with_statuses(

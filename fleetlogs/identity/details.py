@@ -1,6 +1,8 @@
-"""Reads what a row says of its disk: capacity, age and failure domains."""
+"""Reads what a row says of its disk: model, capacity, age and failure domains."""
 
 import re
+import unicodedata
+from fnmatch import fnmatchcase
 from functools import partial, reduce
 
 import numpy as np
@@ -26,20 +28,52 @@ _ODD_SHARE = 0.25
 _FEW_DISKS = 3
 
 
+class ModelNames:
+    """What one set of options says of models. Aliases and filters mind no case or spacing."""
+
+    def __init__(self, options: LogOptions) -> None:
+        self._aliases = {_key(old): new for old, new in options.model_aliases.items()}
+        self._included = [_key(pattern) for pattern in options.include_models]
+        self._excluded = [_key(pattern) for pattern in options.exclude_models]
+        self._least_bytes = options.min_capacity_bytes
+        self.declared_bytes = {
+            self.canonical(model): size for model, size in options.model_capacities.items()
+        }
+
+    def canonical(self, spelling: str) -> str:
+        """Collapse spaces and follow aliases to their end, so that doing it twice is harmless."""
+        for _ in self._aliases:
+            spelling = self._aliases.get(_key(spelling), spelling)
+        return _collapsed(spelling)
+
+    def of(self, rows: pl.DataFrame) -> pl.Series:
+        """Each row's model, or null."""
+        return parsed(rows["model"], lambda cell: self.canonical(cell) or None, pl.String)
+
+    def is_kept(self, model: str) -> bool:
+        included = not self._included or any(fnmatchcase(_key(model), p) for p in self._included)
+        return included and not any(fnmatchcase(_key(model), p) for p in self._excluded)
+
+    def are_unwanted(self, models: pl.Series, sizes: pl.Series) -> pl.Series:
+        """Which disks the filters leave out. An unknown size leaves none out."""
+        is_small = (sizes < self._least_bytes).fill_null(False)
+        return is_small | ~parsed(models, self.is_kept, pl.Boolean)
+
+
+def _key(model: str) -> str:
+    return _collapsed(model).casefold()
+
+
+def _collapsed(model: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", model).split())
+
+
 def with_details(rows: pl.DataFrame) -> pl.DataFrame:
-    """Add `capacity_bytes`, `age_days` and the failure domains. What a row lacks is null."""
-    ages = [
-        _days(rows[column], unit) for column, unit in AGE_UNITS.items() if column in rows.columns
-    ]
-    return with_series(
-        with_domains(rows),
-        capacity=_text(rows, "capacity"),
-        capacity_bytes=capacities_bytes(rows),
-        age_days=reduce(pl.Series.fill_null, ages)
-        if ages
-        else constant(None, rows.height, pl.Int32),
-        has_age_column=constant(bool(ages), rows.height, pl.Boolean),
-    )
+    """Add `capacity_bytes` and `age_days`. What a row lacks is null, but with no ages it is new."""
+    ages = [_days(rows[name], unit) for name, unit in AGE_UNITS.items() if name in rows.columns]
+    age_days = reduce(pl.Series.fill_null, ages or [constant(0, rows.height, pl.Int32)])
+    cells = {name: _text(rows, name) for name in ("model", "capacity")}
+    return with_series(rows, **cells, capacity_bytes=capacities_bytes(rows), age_days=age_days)
 
 
 def capacities_bytes(rows: pl.DataFrame) -> pl.Series:
@@ -57,8 +91,8 @@ def capacities_bytes(rows: pl.DataFrame) -> pl.Series:
 
 
 def with_domains(rows: pl.DataFrame) -> pl.DataFrame:
-    """With `model`, `host`, `rack` and `datacenter` trimmed, and null where a row lacks them."""
-    cells = {name: _text(rows, name) for name in ("model", *PLACES)}
+    """With `host`, `rack` and `datacenter` trimmed, and null where a row lacks them."""
+    cells = {name: _text(rows, name) for name in PLACES}
     if "pod" in rows.columns:
         # Pods are numbered within their vault. A vault is no rack: each pod is in another cabinet.
         vaults, pods = _labels(rows, "vault"), _labels(rows, "pod")

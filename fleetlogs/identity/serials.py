@@ -12,8 +12,7 @@ import polars as pl
 
 from fleetlogs.errors import LogError, setting
 from fleetlogs.forms.columns import PLACES
-from fleetlogs.identity.details import with_domains
-from fleetlogs.identity.models import ModelNames
+from fleetlogs.identity.details import ModelNames, with_domains
 from fleetlogs.options import LogOptions
 from fleetlogs.tables.table import Table
 
@@ -79,5 +78,5 @@ class Slots:
     def serial(self, slot: str) -> str:
         return f"{slot} #{self._turns[slot]}" if slot in self._turns else slot
 
-    def refill(self, slot: str) -> None:
-        self._turns[slot] = self._turns.get(slot, 1) + 1
+    def refill(self, *slots: str) -> None:
+        self._turns.update({slot: self._turns.get(slot, 1) + 1 for slot in slots})

@@ -8,7 +8,7 @@ import polars as pl
 from fleetlogs.errors import LogError
 from fleetlogs.forms.columns import Form
 from fleetlogs.forms.log_file import disk_rows, log_blocks
-from fleetlogs.identity.details import refuse_other_age_unit, with_unique_vaults
+from fleetlogs.identity.details import refuse_other_age_unit, with_domains, with_unique_vaults
 from fleetlogs.options import LogOptions
 from fleetlogs.quality.findings import Findings
 from fleetlogs.tables.dates import check_dates, check_span
@@ -33,7 +33,7 @@ def read_inventory(
         row_count += table.rows.height
     rows = pl.concat(parts, how="diagonal")
     refuse_other_age_unit(rows, options)
-    return with_unique_vaults(rows, {}), row_count
+    return with_domains(with_unique_vaults(rows, {})), row_count
 
 
 def note_open_end(

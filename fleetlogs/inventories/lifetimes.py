@@ -44,7 +44,7 @@ def read_lifetimes(sources: Sequence[Source], options: LogOptions) -> History:
     lives = _with_first_ages(lives, options, findings).with_columns(date="first_date")
     admission = Admission(options, findings)
     return History(
-        events_of_lives(admission.admit(lives), last_date),
+        admission.with_guesses(events_of_lives(admission.admit(lives), last_date)),
         first_date,
         last_date,
         rows=row_count,

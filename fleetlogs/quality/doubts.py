@@ -3,7 +3,7 @@ could give, with the likeliest cause of each. Nothing here changes a day."""
 
 import datetime
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from itertools import groupby
 from typing import TYPE_CHECKING
 
@@ -12,15 +12,13 @@ import polars as pl
 from fleetlogs.errors import setting
 from fleetlogs.events import stays_of
 from fleetlogs.forms.columns import PLACES
+from fleetlogs.quality.findings import Findings
 from fleetlogs.tables.cells import twins
 from fleetlogs.totals import afr_with_interval
 
 if TYPE_CHECKING:
     from fleetlogs.history import History
 
-
-Doubt = tuple[str, int, list[str]]
-"""The code of a finding, its count and its examples."""
 
 _BOOT_DISK_BYTES = 10**12
 _STRAY_SHARE = 0.01
@@ -38,20 +36,20 @@ _FEW_FAILURES = 3
 _SHORT_LIFE_SHARE = 0.1
 
 
-def doubts_about(history: "History") -> Iterator[Doubt]:
-    events, partial_dates, last_date = history.events, history.partial_dates, history.last_date
-    yield from _alarms(history)
-    deployed = events.filter(kind="deployed")
+def note_doubts(history: "History", findings: Findings) -> None:
+    events, partial_dates = history.events, history.partial_dates
+    if (deployed := events.filter(kind="deployed")).is_empty():
+        return
+    _note_alarms(history, findings)
     spans = [f"{run[0]}" + f" to {run[-1]}" * (len(run) > 1) for run in _runs(partial_dates)]
-    yield "partial_days", len(partial_dates), spans
-    yield _similar_models(deployed["model"].unique().sort().to_list())
-    yield similar_names(deployed)
-    yield _small_disks(deployed)
-    yield _stray_dates(events, last_date)
-    yield _bursts(events, deployed)
+    findings.add("partial_days", len(partial_dates), spans)
+    _note_models(deployed, findings)
+    note_similar_names(events, findings)
+    _note_stray_dates(events, history.last_date, findings)
+    _note_bursts(events, deployed, findings)
     # Earlier releases made a rack of each Backblaze vault.
     in_vaults = deployed.filter(pl.col("host").str.starts_with(pl.col("rack") + "/pod-"))
-    yield "vault_racks", in_vaults.height, in_vaults["rack"].head(1).to_list()
+    findings.add("vault_racks", in_vaults.height, in_vaults["rack"].head(1))
 
 
 def _runs(dates: Collection[datetime.date]) -> list[list[datetime.date]]:
@@ -60,34 +58,31 @@ def _runs(dates: Collection[datetime.date]) -> list[list[datetime.date]]:
     return [[date for _, date in run] for _, run in runs]
 
 
-def _similar_models(models: list[str]) -> Doubt:
-    """Names that differ only in case, or in the maker's name before a part number."""
+def _note_models(deployed: pl.DataFrame, findings: Findings) -> None:
+    """Boot disks, and names that differ only in case or in the maker before a part number."""
     by_part: defaultdict[str, list[str]] = defaultdict(list)
-    for model in models:
+    for model in deployed["model"].unique().sort():
         part = model.rpartition(" ")[2]
         is_part_number = len(part) >= 8 and not part.isalpha()
         by_part[(part if is_part_number else model).casefold()].append(model)
     groups = [names for names in by_part.values() if len(names) > 1]
-    return "similar_models", sum(map(len, groups)), [" and ".join(map(repr, g)) for g in groups]
-
-
-def similar_names(deployed: pl.DataFrame) -> Doubt:
-    found = {c: twins(deployed[c], of_hosts=c == "host") for c in (*PLACES, "serial")}
-    groups = [(c, names) for c in found for names in found[c].values()]
-    examples = [f"{c} {' and '.join(map(repr, names))}; spell them alike" for c, names in groups]
-    return "similar_names", len(groups), examples
-
-
-def _small_disks(deployed: pl.DataFrame) -> Doubt:
+    examples = (" and ".join(map(repr, names)) for names in groups)
+    findings.add("similar_models", sum(map(len, groups)), examples)
     small = deployed.filter(pl.col("capacity_bytes") < _BOOT_DISK_BYTES)
-    if 2 * small.height > deployed.height:
-        return "small_disks", 0, []
-    models = small.group_by("model").len().sort("len", "model", descending=True).rows()
-    examples = [f"{disks:,} of {model}, under 1 TB" for model, disks in models]
-    return "small_disks", small["serial"].n_unique(), examples
+    if 2 * small.height <= deployed.height:
+        models = small.group_by("model").len().sort("len", "model", descending=True).rows()
+        examples = (f"{disks:,} of {model}, under 1 TB" for model, disks in models)
+        findings.add("small_disks", small["serial"].n_unique(), examples)
 
 
-def _bursts(events: pl.DataFrame, deployed: pl.DataFrame) -> Doubt:
+def note_similar_names(events: pl.DataFrame, findings: Findings) -> None:
+    for column in (*PLACES, "serial"):
+        for names in twins(events[column], of_hosts=column == "host").values():
+            example = f"{column} {' and '.join(map(repr, names))}; spell them alike"
+            findings.add("similar_names", 1, [example])
+
+
+def _note_bursts(events: pl.DataFrame, deployed: pl.DataFrame, findings: Findings) -> None:
     """Failures that were logged late, and all at once, raise a learned AFR for months."""
     failed = events.filter(kind="failed").select("serial", "date")
     models = deployed.select("serial", "model").join(failed, "serial", "semi")
@@ -95,69 +90,62 @@ def _bursts(events: pl.DataFrame, deployed: pl.DataFrame) -> Doubt:
     offsets = [sign * step for step in range(1, _BURST_NEIGHBOURS + 1) for sign in (1, -1)]
     nearby = pl.max_horizontal(pl.col("len").shift(step).over("model") for step in offsets)
     least = pl.max_horizontal(_BURST_RATIO * nearby, _BURST_FAILURES)
-    bursts = days.len().sort("date", "model").filter(pl.col("len") >= least).rows()
-    return (
-        "bursts",
-        len(bursts),
-        [f"{count:,} of {model} on {date}" for model, date, count in bursts],
-    )
+    for model, date, count in (
+        days.len().sort("date", "model").filter(pl.col("len") >= least).rows()
+    ):
+        findings.add("bursts", 1, [f"{count:,} of {model} on {date}"])
 
 
-def _stray_dates(events: pl.DataFrame, last_date: datetime.date) -> Doubt:
+def _note_stray_dates(events: pl.DataFrame, last_date: datetime.date, findings: Findings) -> None:
     """A mistyped year makes the log run on, and retires every other disk on one day."""
     retirements = events.filter(kind="retired").group_by("date").len().sort("len", "date")
-    if retirements.height:
-        date, retired = retirements.row(-1)
-        later = events.filter(pl.col("date") > date)["serial"].unique(maintain_order=True)
-        states = events.unique("serial", keep="last")
-        left = set(later) | set(
-            states.filter(~pl.col("kind").is_in(["retired", "failed"]))["serial"]
+    date, retired = retirements.row(-1) if retirements.height else (last_date, 0)
+    is_left = (pl.col("date") > date) | ~pl.col("kind").is_in(["retired", "failed"])
+    left = events.unique("serial", keep="last").filter(is_left)["serial"].sort()
+    if (last_date - date).days > _STRAY_DAYS and 0 < len(left) <= _STRAY_SHARE * retired:
+        example = f"{left[0]}; {retired:,} disks retire on {date}, yet the log runs to {last_date}"
+        findings.add("stray_dates", len(left), [example])
+
+
+def _note_alarms(history: "History", findings: Findings) -> None:
+    days, partial_days = (
+        (history.last_date - history.first_date).days + 1,
+        len(history.partial_dates),
+    )
+    disks = (
+        stays_of(history.events, history.last_date)
+        .group_by("disk")
+        .agg(
+            pl.col("failed").any(),
+            days=(pl.col("end") - pl.col("start")).dt.total_days().sum(),
+            span=(pl.max("end") - pl.min("start")).dt.total_days(),
         )
-        if (last_date - date).days > _STRAY_DAYS and 0 < len(left) <= _STRAY_SHARE * retired:
-            example = (
-                f"{min(left)}; {retired:,} disks retire on {date}, yet the log runs to {last_date}"
-            )
-            return "stray_dates", len(left), [example]
-    return "stray_dates", 0, []
-
-
-def _alarms(history: "History") -> Iterator[Doubt]:
-    events, partial_dates, last_date = history.events, history.partial_dates, history.last_date
-    days = (last_date - history.first_date).days + 1
-    stays = stays_of(events, last_date)
-    disks = stays.group_by("serial").agg(pl.col("days").sum(), pl.col("failed").any())
-    if disks.is_empty():
-        return
-    spans = stays.group_by("serial").agg((pl.max("end") - pl.min("start")).dt.total_days())
-    if (longest := spans["end"].sort()[-1]) < _SHORT_LIFE_SHARE * days:
+    )
+    if (longest := disks["span"].sort()[-1]) < _SHORT_LIFE_SHARE * days:
         cause = (
             f"none has more than {longest:,} of its {days:,} days, so most exposure is missing. "
             "Likeliest cause: a mistyped date, or an extract of each disk's last rows; export its "
             "first row too"
         )
-        yield "short_lives", disks.height, [cause]
+        findings.add("short_lives", disks.height, [cause])
         return
-    mostly_partial = 2 * len(partial_dates) > days
-    yield from _failure_rate(disks, days, mostly_partial)
-    if mostly_partial:
-        cause = _cause_of_partial_days(partial_dates)
-        yield (
-            "mostly_partial",
-            len(partial_dates),
-            [f"{len(partial_dates) / days:.0%} of the {cause}"],
-        )
-    sizes = events["capacity_bytes"].drop_nulls()
+    if mostly_partial := 2 * partial_days > days:
+        cause = f"{partial_days / days:.0%} of the {_cause_of_partial_days(history.partial_dates)}"
+        findings.add("mostly_partial", partial_days, [cause])
+    _note_failure_rate(disks, days, mostly_partial, findings)
+    sizes = history.events["capacity_bytes"].drop_nulls()
     if 2 * (small := int((sizes < _SMALLEST_BYTES).sum())) > len(sizes):
         remedy = setting('capacity_unit = "TB"')
         cause = (
             "most are under 30 GB. Likeliest cause: another unit. For numbers such as 16, "
-            f'{remedy}; for counts of blocks, `capacity_unit = "KiB"` or '
-            '`capacity_unit = "sectors"`'
+            f'{remedy}; for blocks, `capacity_unit = "KiB"` or `capacity_unit = "sectors"`'
         )
-        yield "tiny_disks", small, [cause]
+        findings.add("tiny_disks", small, [cause])
 
 
-def _failure_rate(disks: pl.DataFrame, log_days: int, mostly_partial: bool) -> Iterator[Doubt]:
+def _note_failure_rate(
+    disks: pl.DataFrame, log_days: int, mostly_partial: bool, findings: Findings
+) -> None:
     failures = int(disks["failed"].sum())
     afr, low, high = afr_with_interval(failures, int(disks["days"].sum()))
     opening = f"the AFR is {afr:,.2%}. Likeliest cause:"
@@ -167,16 +155,16 @@ def _failure_rate(disks: pl.DataFrame, log_days: int, mostly_partial: bool) -> I
             "the column tells whether a disk ever fails, or failed before the log began; keep "
             "the flag only on the day of the failure"
         )
-        yield "failed_at_once", at_once, [f"{opening} {cause}"]
+        findings.add("failed_at_once", at_once, [f"{opening} {cause}"])
     elif failures >= _FEW_FAILURES and low > _HIGHEST_AFR:
         cause = _cause_of_high_afr(disks, log_days, mostly_partial)
-        yield "afr_too_high", failures, [f"{opening} {cause}"]
+        findings.add("afr_too_high", failures, [f"{opening} {cause}"])
     elif high < _LOWEST_AFR:
         cause = (
             "failed disks leave the log unmarked, or under a status that reads as retired; flag "
             "their last rows, or map the status with logs.statuses"
         )
-        yield "afr_too_low", disks.height, [f"{opening} {cause}"]
+        findings.add("afr_too_low", disks.height, [f"{opening} {cause}"])
 
 
 def _cause_of_high_afr(disks: pl.DataFrame, log_days: int, mostly_partial: bool) -> str:

@@ -132,8 +132,8 @@ class Findings:
     def __contains__(self, code: str) -> bool:
         return code in self._found
 
-    def forget(self, code: str) -> None:
-        self._found.pop(code, None)
+    def forget(self, *codes: str) -> None:
+        self._found = {code: found for code, found in self._found.items() if code not in codes}
 
     def add_rows(self, code: str, rows: pl.DataFrame, detail: str = "{serial}") -> None:
         """Count rows that have a `file` and a `line`. `detail` is filled in from their columns."""

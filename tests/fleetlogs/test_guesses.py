@@ -5,8 +5,7 @@ import re
 import pytest
 
 from fleetlogs import LogOptions, write_history
-from fleetlogs.daily.roster import Life
-from fleetlogs.daily.tracker import Tracker
+from fleetlogs.daily.tracker import Life, Tracker
 from fleetlogs.days import Deployment
 from tests.fleetlogs.fleets import (
     LIFETIMES,

@@ -5,8 +5,7 @@ import polars as pl
 import pytest
 
 from fleetlogs import LogError, LogOptions, Reading, read_history, write_history
-from fleetlogs.daily.roster import Life
-from fleetlogs.daily.tracker import Tracker
+from fleetlogs.daily.tracker import Life, Tracker
 from fleetlogs.synthetic import synthetic_history
 from tests.fleetlogs.fleets import DAILY, Disk, date, findings, read, row, write, write_lifetimes
 

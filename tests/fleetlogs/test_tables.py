@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fleetlogs import LogError
-from fleetlogs.daily import files
+from fleetlogs.daily import snapshots
 from fleetlogs.forms import log_file
 from fleetlogs.tables import limits
 from fleetlogs.tables import text as delimited
@@ -99,7 +99,7 @@ def test_blocks_and_the_spool_file_change_nothing(tmp_path, monkeypatch):
     expected = days_of(write(tmp_path / "log.csv", DAILY, *rows))
     monkeypatch.setattr(delimited, "_BLOCK_BYTES", 101)
     monkeypatch.setattr(log_file, "_BLOCK_ROWS", 5)
-    monkeypatch.setattr(files, "_SPOOL_MEMORY_BYTES", 1)
+    monkeypatch.setattr(snapshots, "_SPOOL_MEMORY_BYTES", 1)
     assert days_of(tmp_path / "log.csv") == expected
     with pytest.raises(LogError, match="line 86: 'maybe'"):
         read(write(tmp_path / "log.csv", DAILY, *rows, row(0, "D", failure="maybe")))

@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 
 from fleetlogs import LogError, LogOptions, write_history
 from fleetlogs.daily.hash_table import HashTable
-from fleetlogs.daily.roster import Life
-from fleetlogs.daily.tracker import Tracker
+from fleetlogs.daily.tracker import Life, Tracker
 from fleetlogs.totals import totals_of
 from tests.fleetlogs.fleets import (
     DAILY,

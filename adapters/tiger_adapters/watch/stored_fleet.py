@@ -8,8 +8,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from fleetlogs.daily.roster import Life
-from fleetlogs.daily.tracker import Tracker
+from fleetlogs.daily.tracker import Life, Tracker
 from fleetlogs.days import Deployment, Reading
 from fleetlogs.options import LogOptions
 from tiger.control.disks import DiskState
