@@ -15,9 +15,7 @@ from fleetlogs.forms.columns import Form
 from fleetlogs.forms.log_file import form_in, titled_blocks
 from fleetlogs.history import History
 from fleetlogs.identity.details import ModelNames
-from fleetlogs.inventories.eventlog import read_events
-from fleetlogs.inventories.lifetimes import read_lifetimes
-from fleetlogs.inventories.smart_table import with_smart_table
+from fleetlogs.inventories.inventory import read_inventory, with_smart_table
 from fleetlogs.options import LogOptions
 from fleetlogs.quality.findings import Findings
 from fleetlogs.readings import changes
@@ -65,7 +63,7 @@ def read_history(
     fleets = [str(path) for path in paths if str(path).startswith(_SYNTHETIC)]
     with ExitStack() as archives:
         found = find_sources([path for path in paths if str(path) not in fleets], archives)
-        stored = {source.name: source.named for source in found if _is_stored(source)}
+        stored = {each.name: each.named for each in found if each.path and is_history(each.path)}
         sources = [source for source in found if source.name not in stored]
         # A history that lies in a folder of logs was made from them, and is not meant as input.
         histories = fleets + [name for name, named in stored.items() if named or not sources]
@@ -78,21 +76,15 @@ def read_history(
     return history if smart is None else with_smart_table(history, smart, options)
 
 
-def _is_stored(source: Source) -> bool:
-    return source.path is not None and is_history(source.path)
-
-
 def _earlier(names: Sequence[str], options: LogOptions) -> History | None:
     if len(names) > 1:
         raise LogError(
             f"{names[1]}: a second history cannot be joined to {names[0]}; give one history, "
             "and the logs of the days after it"
         )
-    if not names:
-        return None
-    if names[0].startswith(_SYNTHETIC):
+    if names and names[0].startswith(_SYNTHETIC):
         return _refiltered(synthetic_history(names[0].removeprefix(_SYNTHETIC)), options)
-    return _refiltered(load_history(Path(names[0])), options)
+    return _refiltered(load_history(Path(names[0])), options) if names else None
 
 
 def _refiltered(history: History, options: LogOptions) -> History:
@@ -122,14 +114,12 @@ def _read_logs(
     form = form_in(next(titled_blocks(last, options)))
     if form is Form.DAILY:
         return _read_daily(sources, options, earlier, progress)
-    if form is Form.EVENTS:
-        return read_events(sources, options, earlier)
-    if earlier:
+    if form is Form.LIFETIMES and earlier:
         raise LogError(
             f"{sources[0].name}: a lifetime table tells each disk's whole life, so it cannot be "
             "added to a history; ingest the newest table alone"
         )
-    return read_lifetimes(sources, options)
+    return read_inventory(sources, form, options, earlier)
 
 
 def _read_daily(

@@ -72,14 +72,9 @@ def write_history(history: History, path: str | Path) -> None:
             scratch.unlink()
 
 
-def is_history(path: Path) -> bool:
-    """Whether `write_history` wrote this file."""
-    return _metadata_text(path) is not None
-
-
 def load_history(path: Path) -> History:
     try:
-        fields = json.loads(_metadata_text(path) or "")
+        fields = json.loads(_metadata_text(path))
         if fields["version"] > FORMAT_VERSION:
             raise LogError(
                 f"{path}: a history of version {fields['version']}, and this Tiger reads up to "
@@ -98,12 +93,14 @@ def load_history(path: Path) -> History:
     return History(events, readings=readings, **facts)
 
 
-def _metadata_text(path: Path) -> str | None:
-    try:
-        with path.open("rb") as file:
-            if file.read(4) != PARQUET_MAGIC:
-                return None
+def is_history(path: Path) -> bool:
+    """Whether `write_history` wrote this file."""
+    return bool(_metadata_text(path))
+
+
+def _metadata_text(path: Path) -> str:
+    with suppress(*PARQUET_ERRORS, OSError), path.open("rb") as file:
+        if file.read(4) == PARQUET_MAGIC:
             file.seek(0)
-            return pl.read_parquet_metadata(file).get(_KEY)
-    except (*PARQUET_ERRORS, OSError):
-        return None
+            return pl.read_parquet_metadata(file).get(_KEY, "")
+    return ""

@@ -8,6 +8,7 @@ import re
 import warnings
 from decimal import Decimal
 
+from fleetlogs.tables.quantities import AS_SOLD, LETTERED
 from tiger.errors import InputError, InputWarning
 
 DAYS_PER_YEAR = 365
@@ -53,7 +54,8 @@ def parse_fraction(value: str | float, name: str = "") -> float:
 def parse_size(value: str | float, name: str = "", *, unit_required: bool = True) -> int:
     """Read `20TB` or `1.5 PiB` as bytes; and, unless `unit_required`, a bare number of bytes.
 
-    Sizes are in bytes whatever the letter case. `20Tb` is how bits are written, so it warns.
+    Sizes are in bytes whatever the letter case. `20Tb` is how bits are written, so it warns. So
+    does `14.6T`, which a table would read as binary.
     """
     text = str(value).strip()
     match = re.fullmatch(_AMOUNT_OF_DATA, text, re.IGNORECASE)
@@ -62,6 +64,10 @@ def parse_size(value: str | float, name: str = "", *, unit_required: bool = True
         if size_bytes := int(_scaled(match) / (8 if in_bits else 1)):
             if match["unit"] == "b" and (match["prefix"] or "").isupper():
                 _warn(name, f"{text!r} could mean bits; read as bytes. Write {text[:-1]}B")
+            elif LETTERED.fullmatch(text) and not AS_SOLD.fullmatch(text):
+                _warn(
+                    name, f"{text!r} is read as {text}B. If it is from lsblk or df, write {text}iB"
+                )
             return size_bytes
     raise _error(name, f"{text!r} is not a size above zero; write it like 10PB, 20TB or 64MiB")
 

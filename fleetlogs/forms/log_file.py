@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import partial, reduce
+from functools import reduce
 from itertools import chain
 
 import polars as pl
 
 from fleetlogs.errors import quoted, setting
 from fleetlogs.forms.columns import AGE_UNITS, COLUMNS, OF_A_DISK, Form, form_of
-from fleetlogs.identity.details import MAX_AGE_DAYS, UNITS_PER_DAY
+from fleetlogs.identity.details import UNITS_PER_DAY
 from fleetlogs.identity.serials import with_unique_serials
 from fleetlogs.options import LogOptions
 from fleetlogs.quality.findings import Findings
@@ -17,7 +17,7 @@ from fleetlogs.tables.cells import constant, parsed, stripped, with_series
 from fleetlogs.tables.columns import Request, title_key
 from fleetlogs.tables.dates import readings, without_time
 from fleetlogs.tables.folders import folder_values
-from fleetlogs.tables.quantities import parse_count, parse_number
+from fleetlogs.tables.quantities import parse_count
 from fleetlogs.tables.reading import read_blocks
 from fleetlogs.tables.sizes import with_capacity_unit
 from fleetlogs.tables.sources import Source
@@ -86,22 +86,14 @@ def with_origin(table: Table, options: LogOptions) -> Table:
     table, unit = with_capacity_unit(
         table, lambda unit: setting(f'capacity_unit = "{unit}"'), options.capacity_unit
     )
-    # As categories they cost four bytes a row.
     facts = {"file": table.name, "capacity_unit": unit}
-    columns = {name: constant(v, table.rows.height, pl.Categorical) for name, v in facts.items()}
     for column in AGE_UNITS.keys() & table.rows.columns:
-        usual, titled = AGE_UNITS[column], table.unit(column)
-        unit = options.age_unit or (titled if titled in UNITS_PER_DAY else usual)
-        table.say(column, f"in {unit}")
-        if unit != usual:
-            convert = partial(_converted, UNITS_PER_DAY[unit], UNITS_PER_DAY[usual])
-            columns[column] = parsed(table.rows[column], convert, pl.String)
+        titled = table.unit(column) if table.unit(column) in UNITS_PER_DAY else AGE_UNITS[column]
+        facts[f"{column}_unit"] = options.age_unit or titled
+        table.say(column, f"in {options.age_unit or titled}")
+    # As categories they cost four bytes a row.
+    columns = {name: constant(v, table.rows.height, pl.Categorical) for name, v in facts.items()}
     return replace(table, rows=with_series(table.rows, **columns))
-
-
-def _converted(per_day: float, wanted_per_day: float, cell: str) -> str | None:
-    age = parse_number(cell, MAX_AGE_DAYS * per_day)
-    return None if age is None else str(int(age * wanted_per_day / per_day))
 
 
 def disk_rows(table: Table, options: LogOptions, findings: Findings) -> Table:
@@ -120,7 +112,7 @@ def daily_rows(table: Table, options: LogOptions, findings: Findings) -> Table:
     if "failed" in table and "failure_date" not in table and not serials.has_nulls():
         cells, meanings = table.rows["failed"], meanings_in(table, "failed", options.statuses)
         if not cells.has_nulls() and _LISTED.issuperset(meanings.values()):
-            flags = parsed(cells, lambda word: meanings[word] == "failed", pl.Boolean)
+            flags = cells.is_in([word for word in meanings if meanings[word] == "failed"])
             rows = with_series(table.rows, serial=serials, failed=flags)
             return with_unique_serials(with_origin(replace(table, rows=rows), options), options)
     named = disk_rows(table.trimmed(), options, findings)
@@ -145,9 +137,8 @@ def with_statuses(
     has_none = "not_failed" in meanings.values() or words.has_nulls()
     if may_be_counts and has_none and "fail" in title_key(table.title("failed")):
         counts = [w for w in meanings if not meanings[w] and parse_count(w, _MOST_FAILURES)]
-        findings.add_rows(
-            "failure_count", table.rows.filter(words.is_in(counts)), "{serial} has {failed}"
-        )
+        counted = table.rows.filter(words.is_in(counts))
+        findings.add_rows("failure_count", counted, "{serial} has {failed}")
         meanings |= dict.fromkeys(counts, "failed")
     _refuse_unknown(table, "failed", meanings)
     findings.add_rows("blank_flag", table.rows.filter(words.is_null()))

@@ -77,7 +77,7 @@ class Admission:
         return rows.with_columns(
             model,
             pl.col("capacity_bytes").fill_null(commonest_bytes or _ASSUMED_BYTES),
-            age.fill_null(age.median().over("date", "model").cast(pl.Int32)).fill_null(0),
+            age.fill_null(age.median().over("date", "model").cast(pl.Int64)).fill_null(0),
         )
 
     def _believed_bytes(

@@ -2,17 +2,17 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from fnmatch import fnmatchcase
 from functools import partial, reduce
 
-import numpy as np
 import polars as pl
 
 from fleetlogs.errors import LogError, setting
 from fleetlogs.forms.columns import AGE_UNITS, PLACES
 from fleetlogs.options import LogOptions
-from fleetlogs.tables.cells import constant, distinct, parsed, stripped, with_series
-from fleetlogs.tables.quantities import parse_count, read_capacity
+from fleetlogs.tables.cells import constant, parsed, stripped, with_series
+from fleetlogs.tables.quantities import parse_number, read_capacity
 
 MAX_AGE_DAYS = 30 * 365
 UNITS_PER_DAY = {
@@ -70,24 +70,29 @@ def _collapsed(model: str) -> str:
 
 def with_details(rows: pl.DataFrame) -> pl.DataFrame:
     """Add `capacity_bytes` and `age_days`. What a row lacks is null, but with no ages it is new."""
-    ages = [_days(rows[name], unit) for name, unit in AGE_UNITS.items() if name in rows.columns]
-    age_days = reduce(pl.Series.fill_null, ages or [constant(0, rows.height, pl.Int32)])
+    ages = [_in_units(rows, name, _days) for name in AGE_UNITS if name in rows.columns]
+    age_days = reduce(pl.Series.fill_null, ages or [constant(0, rows.height, pl.Int64)])
     cells = {name: _text(rows, name) for name in ("model", "capacity")}
     return with_series(rows, **cells, capacity_bytes=capacities_bytes(rows), age_days=age_days)
 
 
 def capacities_bytes(rows: pl.DataFrame) -> pl.Series:
     """The capacity that each row states, or null."""
-    if "capacity" not in rows.columns or rows.is_empty():
-        return constant(None, rows.height, pl.Int64)
-    sizes = {
-        unit: parsed(rows["capacity"], partial(read_capacity, unit=unit), pl.Int64)
-        for unit in distinct(rows["capacity_unit"]).to_list()
-    }
-    if len(sizes) == 1:
-        return sizes.popitem()[1]
-    each = (pl.when(pl.col("capacity_unit") == unit).then(read) for unit, read in sizes.items())
-    return rows.select(pl.coalesce(each)).to_series()
+    return _in_units(
+        rows, "capacity", lambda c, u: parsed(c, partial(read_capacity, unit=u), pl.Int64)
+    )
+
+
+def _in_units(
+    rows: pl.DataFrame, column: str, read: Callable[[pl.Series, str], pl.Series]
+) -> pl.Series:
+    """A column's values. Its rows may come from files that have different units."""
+    values = constant(None, rows.height, pl.Int64)
+    if column in rows.columns:
+        units = rows[f"{column}_unit"]
+        for unit in units.unique().drop_nulls():
+            values = read(rows[column], unit).zip_with(units.eq_missing(unit), values)
+    return values
 
 
 def with_domains(rows: pl.DataFrame) -> pl.DataFrame:
@@ -121,7 +126,8 @@ def refuse_other_age_unit(rows: pl.DataFrame, options: LogOptions) -> None:
     for column, assumed in AGE_UNITS.items():
         if options.age_unit or column not in rows.columns:
             continue
-        ages = with_series(rows, age=rows[column].cast(pl.Float64, strict=False)).drop_nulls("age")
+        ages = rows.filter(rows[f"{column}_unit"] == assumed)
+        ages = with_series(ages, age=ages[column].cast(pl.Float64, strict=False)).drop_nulls("age")
         odd = ages.filter(pl.col("age").is_between(most[assumed], most["seconds"], "right"))
         if odd.height >= _FEW_DISKS and odd.height > _ODD_SHARE * ages.height:
             row = odd.sort("age").row(-1, named=True)
@@ -140,13 +146,11 @@ def _text(rows: pl.DataFrame, column: str) -> pl.Series:
 
 def _days(cells: pl.Series, unit: str) -> pl.Series:
     """Few disks share their hours, so plain integers are read in bulk."""
-    per_day = int(UNITS_PER_DAY[unit])
-    most = MAX_AGE_DAYS * per_day
-    counts = cells.cast(pl.Int32, strict=False)
-    numbers = counts.to_numpy()
-    if len(odd := np.flatnonzero(~((numbers >= 0) & (numbers <= most)))):
-        counts.scatter(odd, parsed(cells[odd], partial(parse_count, most=most), pl.Int32))
-    return counts // per_day
+    most = MAX_AGE_DAYS * UNITS_PER_DAY[unit]
+    counts = cells.cast(pl.Int32, strict=False).cast(pl.Float64)
+    if len(odd := (~counts.is_between(0, most).fill_null(False)).arg_true()):
+        counts.scatter(odd, parsed(cells[odd], partial(parse_number, most=most), pl.Float64))
+    return (counts / UNITS_PER_DAY[unit]).round(6).cast(pl.Int64)
 
 
 def _labels(rows: pl.DataFrame, domain: str) -> pl.Series:

@@ -1,69 +1,120 @@
-"""What lifetime tables and event logs share: they are read whole, and say where they end."""
+"""Reads the tables that are held whole into a history: lifetimes, events and SMART readings."""
 
 import datetime
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import polars as pl
 
+from fleetlogs.days import COUNTERS
 from fleetlogs.errors import LogError
-from fleetlogs.forms.columns import Form
-from fleetlogs.forms.log_file import disk_rows, log_blocks
+from fleetlogs.events import events_of_lives, in_order
+from fleetlogs.forms.columns import COLUMNS, Form
+from fleetlogs.forms.log_file import disk_rows, log_blocks, request_of, with_events
+from fleetlogs.history import History
+from fleetlogs.identity.admission import Admission
 from fleetlogs.identity.details import refuse_other_age_unit, with_domains, with_unique_vaults
+from fleetlogs.inventories.eventlog import possible_events
+from fleetlogs.inventories.lifetimes import dated_lives, distinct_lives
 from fleetlogs.options import LogOptions
 from fleetlogs.quality.findings import Findings
+from fleetlogs.readings import as_readings, changes, counts_of
 from fleetlogs.tables.dates import check_dates, check_span
-from fleetlogs.tables.reading import whole
+from fleetlogs.tables.reading import read_table, whole
 from fleetlogs.tables.sources import Source
 from fleetlogs.tables.table import Table
 
 
 def read_inventory(
-    sources: Sequence[Source],
-    form: Form,
-    typed: Callable[[Table, LogOptions, Findings], pl.DataFrame],
-    options: LogOptions,
-    findings: Findings,
-) -> tuple[pl.DataFrame, int]:
-    """The rows that `typed` makes of all the files, and how many rows the files had."""
-    parts, row_count = [], 0
+    sources: Sequence[Source], form: Form, options: LogOptions, earlier: History | None
+) -> History:
+    """The history that lifetime tables or event logs tell. Events may carry on an `earlier` one."""
+    findings, parts, row_count = Findings(earlier), [], 0
     for source in sources:
         table = whole(log_blocks(source, form, options))
-        parts.append(typed(disk_rows(table, options, findings), options, findings))
+        named = disk_rows(table, options, findings)
+        if form is Form.EVENTS:
+            parts.append(with_events(_dated(named), options.statuses, findings))
+        else:
+            parts.append(dated_lives(named, options, findings))
         findings.add_table(table)
         row_count += table.rows.height
-    rows = pl.concat(parts, how="diagonal")
-    refuse_other_age_unit(rows, options)
-    return with_domains(with_unique_vaults(rows, {})), row_count
-
-
-def note_open_end(
-    serials: pl.Series, last_date: datetime.date, options: LogOptions, findings: Findings
-) -> None:
-    """Disks that are still in service have served for longer than the file can tell."""
-    if not options.end_date:
-        example = f"they are cut off on {last_date}; give the day of the export with --end-date"
-        findings.add("open_end", serials.n_unique(), [example])
-
-
-def span_of(
-    rows: pl.DataFrame, columns: Sequence[str], file: str, options: LogOptions
-) -> tuple[datetime.date, datetime.date]:
-    """From the earliest date in `columns` to the latest, or to the option `end_date`."""
+    rows = with_domains(with_unique_vaults(pl.concat(parts, how="diagonal"), {}))
     if rows.is_empty():
-        raise LogError(f"{file}: has a header but lists no disks; export it again")
-    dates = (
-        rows.unpivot(columns, index=["file", "line"])
-        .drop_nulls("value")
-        .unique("value", keep="first")
+        return History(in_order(), datetime.date.min, datetime.date.min, findings=findings)
+    refuse_other_age_unit(rows, options)
+    first_date, last_date = _span(rows, options)
+    past = earlier or History(in_order(), first_date, datetime.date.min)
+    admission, last_date = Admission(options, findings, past), max(last_date, past.last_date)
+    if form is Form.EVENTS:
+        known = rows["date"].filter(rows["date"] <= past.last_date)
+        findings.add("already_read", known.n_unique(), map(str, known.unique().sort()))
+        rows, row_count = rows.filter(rows["date"] > past.last_date), row_count - len(known)
+        events = possible_events(rows, past.events, admission, options, findings)
+        is_open = pl.col("serial").is_last_distinct() & ~pl.col("kind").is_in(["failed", "retired"])
+        open_disks = events.filter(is_open)
+    else:
+        lives = admission.admit(distinct_lives(rows, last_date, options, findings))
+        events, open_disks = events_of_lives(lives, last_date), lives.filter("is_open")
+    findings.forget("open_end")
+    example = f"they are cut off on {last_date}; give the day of the export with --end-date"
+    findings.add("open_end", 0 if options.end_date else open_disks.height, [example])
+    return replace(
+        past,
+        events=admission.with_guesses(events),
+        last_date=last_date,
+        rows=past.rows + row_count,
+        findings=findings,
+        tables=findings.tables,
+        guesses=admission.guesses,
+        readings=changes(past.readings, events),
     )
+
+
+def _dated(table: Table) -> Table:
+    table = table.with_dates("date")
+    table.refuse(table.rows.filter(pl.col("date").is_null()), "{serial} has no date; fill it in")
+    return table
+
+
+def _span(rows: pl.DataFrame, options: LogOptions) -> tuple[datetime.date, datetime.date]:
+    """From the earliest date in the rows to the latest, or to the option `end_date`."""
+    dates = rows.unpivot(pl.selectors.date(), index=["file", "line"]).drop_nulls("value")
+    dates = dates.unique("value", keep="first")
     places = {date: f"{name}, line {line}" for name, line, _, date in dates.iter_rows()}
     check_dates(places)
     first_date, last_date = min(places), max(places)
-    end_date = options.end_date or last_date
-    if end_date < last_date:
+    if (end_date := options.end_date or last_date) < last_date:
         raise LogError(
-            f"{places[last_date]}: {last_date} is after the end date, {end_date}; give a later "
-            "--end-date, or stop a replay early with --until"
+            f"{places[last_date]}: {last_date} is after the end date, {end_date}; give "
+            f"--end-date {last_date} or later. To stop a replay early, use --until"
         )
     check_span(first_date, end_date, "--end-date")
     return first_date, end_date
+
+
+def with_smart_table(history: History, path: str | Path, options: LogOptions) -> History:
+    """The history with the table's readings, beside any that it has."""
+    request = request_of(options)
+    columns = {name: COLUMNS[name] for name in ("date", "serial", *COUNTERS)}
+    titles = {name: title for name, title in request.titles.items() if name in columns}
+    table = read_table(path, replace(request, columns=columns, titles=titles, sheet=None))
+    table.require("date", "serial", *(() if any(c in table for c in COUNTERS) else COUNTERS[:1]))
+    rows = table.rows.drop_nulls("serial").with_columns(file=pl.lit(table.name))
+    rows = _dated(replace(table, rows=rows)).rows
+    is_known = pl.col("serial").is_in(history.events["serial"].implode())
+    is_known &= pl.col("date") <= history.last_date
+    if rows.filter(is_known).is_empty():
+        raise table.error(
+            table.header.line + 1,
+            f"no row is of a disk of the log, such as {history.events['serial'][0]!r}, up to "
+            f"{history.last_date}; give the readings of this fleet, with serials spelled as there",
+        )
+    findings = Findings(history)
+    findings.add_table(table)
+    findings.add_rows("stray_reading", rows.filter(~is_known), "{serial} on {date}")
+    rows = rows.filter(is_known)
+    listed = as_readings(rows["date"], rows["serial"], counts_of(rows, findings))
+    readings = changes(pl.concat([history.readings, listed]), history.events)
+    return replace(history, readings=readings, findings=findings, tables=findings.tables)

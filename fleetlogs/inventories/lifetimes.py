@@ -1,22 +1,16 @@
 """Reads lifetime tables: one row for each disk, with its first and last date."""
 
-from collections.abc import Sequence
+import datetime
 
 import numpy as np
 import polars as pl
 
 from fleetlogs.errors import LogError, quoted, setting
-from fleetlogs.events import events_of_lives
-from fleetlogs.forms.columns import Form
 from fleetlogs.forms.log_file import with_statuses
-from fleetlogs.history import History
-from fleetlogs.identity.admission import Admission
 from fleetlogs.identity.details import with_details
 from fleetlogs.identity.serials import ids_are_slots, refuse_shared_serials
-from fleetlogs.inventories.inventory import note_open_end, read_inventory, span_of
 from fleetlogs.options import LogOptions
 from fleetlogs.quality.findings import Findings
-from fleetlogs.tables.sources import Source
 from fleetlogs.tables.table import Table
 
 _NEARLY_ALL = 0.9
@@ -30,43 +24,47 @@ _SHORTER_SHARE = 0.75
 _STANDARD_ERRORS = 3
 
 
-def read_lifetimes(sources: Sequence[Source], options: LogOptions) -> History:
-    """A blank last date means that the disk is still in service when the log ends."""
-    findings = Findings()
-    rows, row_count = read_inventory(sources, Form.LIFETIMES, _lives, options, findings)
-    if rows.is_empty() and "not_in_service" in findings:
-        raise LogError(f"{sources[0].name}: lists only spare disks; export those in service too")
-    first_date, last_date = span_of(rows, ["first_date", "last_date"], sources[0].name, options)
-    rows = _without_false_exits(rows, findings)
-    note_open_end(rows["serial"].filter(rows["last_date"].is_null()), last_date, options, findings)
-    rows = rows.with_columns(pl.col("last_date").fill_null(last_date))
-    lives = with_details(_one_at_a_time(rows, options, findings))
-    lives = _with_first_ages(lives, options, findings).with_columns(date="first_date")
-    admission = Admission(options, findings)
-    return History(
-        admission.with_guesses(events_of_lives(admission.admit(lives), last_date)),
-        first_date,
-        last_date,
-        rows=row_count,
-        findings=findings,
-        tables=findings.tables,
-        guesses=admission.guesses,
-    )
-
-
-def _lives(table: Table, options: LogOptions, findings: Findings) -> pl.DataFrame:
+def dated_lives(table: Table, options: LogOptions, findings: Findings) -> pl.DataFrame:
+    """One file's rows of disks that served, with `first_date`, `last_date` and `failed` read."""
     table = table.with_constants({"last_date": None, "failure_date": None})
     table = with_statuses(table, options.statuses, findings, may_be_counts=True)
-    table = table.with_dates("first_date", "last_date", "failure_date")
-    rows = _in_service(_with_failure_dates(table.rows, findings), findings)
-    rows = _dated(table, rows, options, findings)
-    first, last = pl.col("first_date"), pl.col("last_date")
-    table.refuse(rows.filter(first.is_null()), "{serial} has no first date; fill it in")
-    table.refuse(
-        rows.filter(last < first),
-        "the last date of {serial}, {last_date}, is before its first, {first_date}; correct one",
+    rows = table.with_dates("first_date", "last_date", "failure_date").rows
+    first, last, status = pl.col("first_date"), pl.col("last_date"), pl.col("status")
+    # A date of failure ends a life, whenever the disk was pulled and whatever it is called now.
+    has_failed = pl.col("failure_date").is_not_null()
+    detail = "{serial} is {word!r}, but failed on {failure_date}"
+    findings.add_rows("status_conflict", rows.filter(has_failed, status="in_service"), detail)
+    rows = rows.with_columns(
+        last_date=pl.coalesce("failure_date", last),
+        failed=pl.col("failed") | has_failed,
+        status=pl.when(has_failed).then(pl.lit("failed")).otherwise(status),
     )
+    # A spare whose dates tell of a whole stay in the fleet has served.
+    is_spare = status.is_in(["spare", "ready"]) & first.is_null()
+    is_spare |= (status == "spare") & last.is_null()
+    findings.add_rows("not_in_service", rows.filter(is_spare), "{serial} is {word!r}")
+    rows = _with_exits(table, rows.filter(~is_spare), options, findings)
+    table.refuse(rows.filter(first.is_null()), "{serial} has no first date; fill it in")
+    problem = "the last date of {serial}, {last_date}, is before its first, {first_date}"
+    table.refuse(rows.filter(last < first), f"{problem}; correct one")
     return rows
+
+
+def distinct_lives(
+    rows: pl.DataFrame, last_date: datetime.date, options: LogOptions, findings: Findings
+) -> pl.DataFrame:
+    """One row `with_details` for each life. One with no last date `is_open` until the log ends."""
+    rows, last = _without_false_exits(rows, findings), pl.col("last_date")
+    rows = rows.with_columns(last.fill_null(last_date), is_open=last.is_null(), date="first_date")
+    lives = with_details(_one_at_a_time(rows, options, findings))
+    days = (last - pl.col("first_date")).dt.total_days()
+    if (
+        options.hours_as_of or _ages_as_of(lives.with_columns(days=days), findings)
+    ) == "first_date":
+        return lives
+    # One day is within the rounding: the last day may count or not.
+    first_age = pl.col("age_days") - days
+    return lives.with_columns(age_days=pl.when(first_age <= 1).then(0).otherwise(first_age))
 
 
 def _without_false_exits(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
@@ -84,30 +82,7 @@ def _without_false_exits(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame
     return rows.with_columns(last_date=pl.when(~is_working).then("last_date"))
 
 
-def _with_failure_dates(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    """A date of failure ends a life, whenever the disk was pulled and whatever it is called now."""
-    dated = pl.col("failure_date").is_not_null()
-    working = rows.filter(dated, status="in_service")
-    findings.add_rows(
-        "status_conflict", working, "{serial} is {word!r}, but failed on {failure_date}"
-    )
-    return rows.with_columns(
-        last_date=pl.coalesce("failure_date", "last_date"),
-        failed=pl.col("failed") | dated,
-        status=pl.when(dated).then(pl.lit("failed")).otherwise("status"),
-    )
-
-
-def _in_service(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
-    """Leave out spares, unless their dates tell of a whole stay in the fleet."""
-    status, unbegun = pl.col("status"), pl.col("first_date").is_null()
-    is_spare = (status == "spare") & (unbegun | pl.col("last_date").is_null())
-    is_spare |= (status == "ready") & unbegun
-    findings.add_rows("not_in_service", rows.filter(is_spare), "{serial} is {word!r}")
-    return rows.filter(~is_spare)
-
-
-def _dated(
+def _with_exits(
     table: Table, rows: pl.DataFrame, options: LogOptions, findings: Findings
 ) -> pl.DataFrame:
     """Ask what to do with disks that left on no date, since either choice moves the AFR."""
@@ -169,35 +144,21 @@ def _joined_intervals(rows: pl.DataFrame, are_slots: bool, findings: Findings) -
     return rows.filter(pl.col("life").is_first_distinct())
 
 
-def _with_first_ages(lives: pl.DataFrame, options: LogOptions, findings: Findings) -> pl.DataFrame:
-    """With `age_days` as of `first_date`. A table may give those of each disk's last day."""
-    days = (pl.col("last_date") - pl.col("first_date")).dt.total_days()
-    as_of = options.hours_as_of or _as_of(lives.with_columns(days=days), findings)
-    if as_of == "first_date":
-        return lives
-    # One day is within the rounding: the last day may count or not.
-    first_age = pl.col("age_days") - days
-    return lives.with_columns(age_days=pl.when(first_age <= 1).then(0).otherwise(first_age))
-
-
-def _as_of(lives: pl.DataFrame, findings: Findings) -> str:
-    known = lives.drop_nulls("age_days")
+def _ages_as_of(lives: pl.DataFrame, findings: Findings) -> str:
+    """Whether a table's ages are those of each disk's first day or of its last."""
+    known = lives.drop_nulls("age_days").with_columns(powered=pl.col("age_days") / pl.col("days"))
     telling = known.filter(pl.col("days") >= _TELLING_DAYS)
-    powered = pl.col("age_days") / pl.col("days")
     # On its last day, no disk is younger than its time in service.
-    if not telling.height or _share(telling, powered < _POWERED_SHARE[0]) > _STRAY_SHARE:
+    too_young = (telling["powered"] < _POWERED_SHARE[0]).sum()
+    if not telling.height or too_young > _STRAY_SHARE * telling.height:
         return "first_date"
     # One batch may be as old as the log is long by chance, but not its disks that left early.
     shorter = telling.filter(pl.col("days") < _SHORTER_SHARE * pl.col("days").median())
-    began_new = _share(shorter if shorter.height else telling, powered.is_between(*_POWERED_SHARE))
-    is_last = began_new >= _NEW_SHARE or _age_follows_service(known)
+    began_new = (shorter if shorter.height else telling)["powered"].is_between(*_POWERED_SHARE)
+    is_last = began_new.sum() >= _NEW_SHARE * len(began_new) or _age_follows_service(known)
     detail = "{serial} is {age_days} days old, and served for {days}"
     findings.add_rows("hours_at_end" if is_last else "hours_unclear", known, detail)
     return "last_date" if is_last else "first_date"
-
-
-def _share(rows: pl.DataFrame, condition: pl.Expr) -> float:
-    return rows.filter(condition).height / max(rows.height, 1)
 
 
 def _age_follows_service(lives: pl.DataFrame) -> bool:

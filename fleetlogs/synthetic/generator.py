@@ -1,4 +1,4 @@
-"""Draws each synthetic disk's life from its model's true curve."""
+"""Draws each synthetic disk's life from its model's true curve, and its SMART readings."""
 
 import datetime
 from collections.abc import Sequence
@@ -7,15 +7,24 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fleetlogs.days import DAYS_PER_YEAR
+from fleetlogs.days import ATTRIBUTES, COUNTERS, DAYS_PER_YEAR
 from fleetlogs.errors import SyntheticError
 from fleetlogs.events import events_of_lives
 from fleetlogs.history import History
-from fleetlogs.readings import changes
+from fleetlogs.readings import as_readings, changes
 from fleetlogs.synthetic.models import START_DATE, SyntheticModel
-from fleetlogs.synthetic.symptoms import draw_readings
 
 Days = NDArray[np.int64]
+
+# These follow Backblaze's fleet of 2014 to 2016, in which a counter had risen in the month before
+# about half of the failures, and most disks whose counters rose did not fail.
+_WARNED_SHARE = 0.5
+_HARMLESS_SPELLS_PER_YEAR = 0.04
+_SPELL_DAYS = 14
+"""The mean time from a spell's first rise to its end, which may be a failure."""
+_RISES, _STEP = 3, 8
+"""The mean number of rises in a spell, and the mean size of one."""
+_RISING = [COUNTERS.index(counter) for counter in COUNTERS if ATTRIBUTES[counter] != 188]
 
 
 def generate(
@@ -58,7 +67,7 @@ def generate(
     )
     last_date = START_DATE + datetime.timedelta(days=days - 1)
     events = events_of_lives(lives, last_date)
-    readings = changes(draw_readings(lives, symptoms), events)
+    readings = changes(_readings(lives, symptoms), events)
     return History(events, START_DATE, last_date, synthetic=True, readings=readings)
 
 
@@ -100,3 +109,26 @@ def _days_survived(afrs: NDArray[np.float64], age: Days, rng: np.random.Generato
     age = np.minimum(age, len(afrs))
     fatal = hazard[age] + rng.exponential(size=len(age))
     return np.searchsorted(hazard, fatal, "right") - 1 - age
+
+
+def _readings(lives: pl.DataFrame, rng: np.random.Generator) -> pl.DataFrame:
+    """Every counter is zero on a disk's first day, and rises only in spells of trouble."""
+    first, last = (lives[end].to_physical().to_numpy() for end in ("first_date", "last_date"))
+    everyone = np.arange(lives.height)
+    warned = everyone[lives["failed"].to_numpy() & (rng.random(lives.height) < _WARNED_SHARE)]
+    spells = rng.poisson(_HARMLESS_SPELLS_PER_YEAR * (last - first) / DAYS_PER_YEAR)
+    harmless = np.repeat(everyone, spells)
+    disks = np.concatenate([warned, harmless])
+    spell_days = rng.geometric(1 / _SPELL_DAYS, len(disks))
+    onset = np.concatenate(
+        [last[warned] - spell_days[: len(warned)], rng.integers(first[harmless], last[harmless])]
+    )
+    later = np.repeat(np.arange(len(disks)), rng.geometric(1 / _RISES, len(disks)) - 1)
+    days = np.concatenate([onset, onset[later] + rng.integers(spell_days[later] + 1)])
+    disks = np.concatenate([disks, disks[later]])
+    steps = np.zeros((lives.height + len(days), len(COUNTERS)), np.int64)
+    rises = np.arange(lives.height, len(steps))
+    steps[rises, rng.choice(_RISING, len(days))] = rng.geometric(1 / _STEP, len(days))
+    dates = pl.Series(np.concatenate([first, days.clip(first[disks], last[disks])])).cast(pl.Date)
+    rows = as_readings(dates, lives["serial"][np.concatenate([everyone, disks])], steps)
+    return rows.sort("date").with_columns(pl.col(COUNTERS).cum_sum().over("serial"))

@@ -19,17 +19,17 @@ def parsed(cells: pl.Series, parse: Callable[[str], object], dtype: type[pl.Data
     if is_short:
         return pl.Series(cells.name, [values[text] for text in listed], dtype)
     results = pl.Series(cells.name, list(values.values()), dtype)
-    if len(values) > 2:
-        return cells.replace_strict(pl.Series(listed, dtype=pl.String), results, return_dtype=dtype)
-    first, last = (results.new_from_index(at, len(cells)) for at in (0, len(results) - 1))
-    return last.zip_with(_differs(cells, listed[0]), first) if len(values) > 1 else first
+    if len(values) == 1:
+        return results.new_from_index(0, len(cells))
+    return cells.replace_strict(pl.Series(listed, dtype=pl.String), results, return_dtype=dtype)
 
 
 def distinct(cells: pl.Series) -> pl.Series:
     """The distinct cells. Dates and flags hardly vary, and comparing is cheaper than hashing."""
-    if cells.is_empty() or not (differs := _differs(cells, cells[0])).any():
-        return cells.head(1)
-    return cells.head(1).append(cells.filter(differs).unique())
+    if cells.is_empty() or cells.has_nulls():
+        return cells.unique()
+    # Polars finds equal texts three times as fast as unequal ones.
+    return cells.head(1).append(cells.filter(~(cells == cells[0])).unique())
 
 
 def commonest(cells: pl.Series, most: int) -> list[str]:
@@ -38,13 +38,6 @@ def commonest(cells: pl.Series, most: int) -> list[str]:
     if counts.height > most:
         counts = counts.top_k(most, by=["count", "cell"])
     return [cell for _, cell in sorted((-count, cell) for cell, count in counts.rows() if cell)]
-
-
-def _differs(cells: pl.Series, text: str | None) -> pl.Series:
-    if text is None:
-        return cells.is_not_null()
-    # Polars finds equal texts three times as fast as unequal ones.
-    return cells.ne_missing(text) if cells.has_nulls() else ~(cells == text)
 
 
 def stripped(cells: pl.Series) -> pl.Series:

@@ -18,6 +18,8 @@ UNIT_BYTES = {
     **{p + end: 1000**power for power, p in enumerate("kmgtp", 1) for end in ("", "b", "o")},
     **{p + end: 1024**power for power, p in enumerate("kmgtp", 1) for end in ("i", "ib", "io")},
 }
+LETTERED = re.compile(r"\s*[\d.,]+\s*[kmgtp]\s*", re.IGNORECASE)
+AS_SOLD = re.compile(r"\s*((\d+|1.92|3.84|7.68|15.36|30.72)\s*t|\d+0\s*g)\s*", re.IGNORECASE)
 _QUANTITY = re.compile(r"\+?([.,]?[0-9][0-9.,]{0,30})(e[+-]?[0-9]{1,2})?([a-z]*|%)")
 _SIZE_AMONG_WORDS = re.compile(r"(?<![\w.,-])\d[\d.,]{0,30} ?(?:[GT]i?B|bytes)\b(?![/p])")
 """As in `SATA 6Gb/s 8TB`."""

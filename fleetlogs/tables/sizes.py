@@ -1,6 +1,5 @@
 """Decides the unit of a column of sizes, and asks where no unit or several would fit."""
 
-import re
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -8,6 +7,8 @@ import polars as pl
 
 from fleetlogs.tables.cells import commonest
 from fleetlogs.tables.quantities import (
+    AS_SOLD,
+    LETTERED,
     UNIT_BYTES,
     bare_number,
     fitting_unit,
@@ -19,8 +20,6 @@ from fleetlogs.tables.quantities import (
 from fleetlogs.tables.table import Table
 
 _MOST_SPELLINGS = 1000
-_LETTERED = re.compile(r"\s*[\d.,]+\s*[kmgtp]\s*", re.IGNORECASE)
-_AS_SOLD = re.compile(r"\s*((\d+|1.92|3.84|7.68|15.36|30.72)\s*t|\d+0\s*g)\s*", re.IGNORECASE)
 
 
 def with_capacity_unit(
@@ -33,10 +32,10 @@ def with_capacity_unit(
     unless every such capacity is a size that disks are sold in. `remedy` says how to state a unit.
     """
     spellings = _spellings(table, "capacity")
-    ending = "B" if all(map(_AS_SOLD.fullmatch, filter(_LETTERED.fullmatch, spellings))) else "iB"
+    ending = "B" if all(map(AS_SOLD.fullmatch, filter(LETTERED.fullmatch, spellings))) else "iB"
     for column in ("capacity", *sizes):
         cells = spellings if column == "capacity" else _spellings(table, column)
-        if lettered := next(filter(_LETTERED.fullmatch, cells), "").strip():
+        if lettered := next(filter(LETTERED.fullmatch, cells), "").strip():
             table.say(column, f"{lettered[-1].upper()} as {lettered[-1].upper()}{ending}")
             spelled_out = pl.col(column).str.replace(r"(?i)(\d\s*[kmgtp])\s*$", "${1}" + ending)
             table = replace(table, rows=table.rows.with_columns(spelled_out))
@@ -55,12 +54,11 @@ def _unit(
         cell, number = next(iter(bare.items()))
         unit = fitting_unit(number)
         if not unit or may_be_blocks(max(bare.values())):
+            in_bytes = f"; or else {remedy('bytes')}" if unit else ""
             raise table.error(
                 table.rows.filter(capacity=cell)["line"][0],
                 f"a capacity of {cell[:40]} has no unit, and is unlikely in bytes; if these are "
-                f"blocks of 1,024 bytes, {remedy('KiB')}; if of 512, {remedy('sectors')}"
-                + f"; or else {remedy('bytes')}"
-                * bool(unit),
+                f"blocks of 1,024 bytes, {remedy('KiB')}; if of 512, {remedy('sectors')}{in_bytes}",
             )
     unit = unit or "bytes"
     reading = unit if stated else f"{unit}?"
@@ -69,9 +67,8 @@ def _unit(
         if size_bytes and (size_bytes != parse_bytes(cell, unit) or "i" in cell):
             table.say("capacity", f"{cell!r:.40} as {size_bytes / 1e12:.4g} TB")
         elif size_bytes:
-            table.say(
-                "capacity", f"in {spelled_unit(unit)}" if cell in bare else "in each cell's unit"
-            )
+            used = spelled_unit(unit) if cell in bare else "each cell's unit"
+            table.say("capacity", f"in {used}")
     return reading
 
 

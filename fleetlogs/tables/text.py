@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterator
 from typing import IO
 
@@ -16,6 +17,8 @@ from fleetlogs.tables.table import Notes
 
 _SEPARATORS = ",;\t|"
 _CODE_PAGE = "it is not Unicode, so it was read as cp1252; if names look wrong, give --encoding"
+_MARKDOWN = re.compile(rb"^( *(```|~~~)\w* *|[|: ]*---[-|+: ]*)(?=\r?$)", re.MULTILINE)
+"""A code fence, or the rule below the header of a pasted table."""
 _BLOCK_BYTES = 16 * 2**20
 _SAMPLE_BYTES = 2**16
 _FALLBACK = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
@@ -39,6 +42,8 @@ def text_rows(
     header, separator, start = _find_header(block, source.name, request)
     yield header, pl.DataFrame(schema=_schema(header))
     line, rest = header.line + 1, block[start:]
+    if _MARKDOWN.search(block[: block.find(b"\n", start) + 1]):
+        rest = _MARKDOWN.sub(b"", rest)
     while True:
         try:
             rows, lines = _parse(rest, header, separator, source.name, line)
@@ -48,7 +53,10 @@ def text_rows(
             if any(rows[name].str.contains(r"[^\x00-\x7f]").any() for name in header.titles):
                 notes.warnings[_CODE_PAGE] = "code_page"
         line += lines
-        _check_ending(rest, header, separator, source.name, line - 1)
+        if _is_cut_short(rest, header, separator):
+            raise LogError(
+                f"{source.name}, line {line - 1}: the file ends in mid-row; get a fresh copy"
+            )
         yield header, rows
         if not (rest := next(blocks, b"")):
             return
@@ -66,14 +74,14 @@ def _find_header(block: bytes, file: str, request: Request) -> tuple[Header, str
     """The header, its separator, and the offset of the first row below it."""
     stream = io.BytesIO(block)
     candidates: list[tuple[Header, str, int]] = []
+    is_found = False
     for number in range(1, limits.HEADER_LINES + 1):
         text = _decode(stream.readline()).strip("\r\n")
         for separator in [s for s in _SEPARATORS if s in text] or [","] * bool(text.strip()):
             header = request.match(number, _split(text, separator))
             candidates.append((header, separator, stream.tell()))
-        if any(
-            len(header.positions) >= min(4, len(request.columns)) for header, _, _ in candidates
-        ):
+            is_found |= len(header.positions) >= min(4, len(request.columns))
+        if is_found:
             break
     best = request.best((header for header, _, _ in candidates), file)
     return next(candidate for candidate in candidates if candidate[0] is best)
@@ -140,17 +148,11 @@ def _schema(header: Header) -> pl.Schema:
     return pl.Schema({"line": pl.UInt32(), **dict.fromkeys(header.parsed, pl.String())})
 
 
-def _check_ending(block: bytes, header: Header, separator: str, file: str, line: int) -> None:
+def _is_cut_short(block: bytes, header: Header, separator: str) -> bool:
     """An unfinished last line that is short of cells means a copy that was interrupted."""
-    if not block.endswith(b"\n"):
-        text = _decode(block[block.rfind(b"\n") + 1 :])
-        cells = _split(text, separator)
-        if (
-            text.strip("\x1a \t")
-            and '"' not in text
-            and len(cells) <= max(header.positions.values())
-        ):
-            raise LogError(f"{file}, line {line}: the file ends in mid-row; get a fresh copy")
+    text = _decode(block[block.rfind(b"\n") + 1 :])
+    is_short = len(_split(text, separator)) <= max(header.positions.values())
+    return is_short and bool(text.strip("\x1a \t")) and '"' not in text
 
 
 def _text_blocks(source: Source, stream: IO[bytes], given: str | None) -> Iterator[bytes]:
@@ -162,21 +164,19 @@ def _text_blocks(source: Source, stream: IO[bytes], given: str | None) -> Iterat
     if encoding != "utf-8" or sample.count(b"\r") > sample.count(b"\n") + 1 or b"\n" not in sample:
         reader = io.TextIOWrapper(stream, "latin-1" if encoding == "utf-8" else encoding)
 
-    def as_bytes(piece: bytes | str) -> bytes:
-        if isinstance(piece, bytes):
-            return piece
-        return piece.encode("latin-1" if encoding == "utf-8" else "utf-8")
+    def read(piece: bytes | str) -> bytes:
+        return piece if isinstance(piece, bytes) else piece.encode(as_read)
 
-    size_bytes = 0
+    size_bytes, as_read = 0, "latin-1" if encoding == "utf-8" else "utf-8"
     try:
-        while pieces := [as_bytes(piece) for piece in _whole_lines(reader, _BLOCK_BYTES) if piece]:
-            quotes = sum(piece.count(b'"') for piece in pieces if b'"' in piece)
-            while quotes % 2 and len(pieces) < _MOST_LINES_IN_A_CELL:
-                pieces.append(as_bytes(reader.readline(limits.LINE_BYTES + 1)))
+        while block := read(reader.read(_BLOCK_BYTES)):
+            pieces, quotes = [block], block.count(b'"') if b'"' in block else 0
+            while len(pieces) == 1 or (quotes % 2 and len(pieces) < _MOST_LINES_IN_A_CELL):
+                pieces.append(read(reader.readline(limits.LINE_BYTES + 1)))
                 quotes += pieces[-1].count(b'"')
             size_bytes += sum(map(len, pieces))
             source.check_unpacked(size_bytes)
-            yield b"".join(pieces)
+            yield b"".join(filter(None, pieces))
     except UnicodeError as error:
         raise LogError(
             f"{source.name}: not text in {encoding} ({error}); give the right --encoding"
@@ -212,15 +212,3 @@ def _detect_encoding(sample: bytes, given: str | None) -> str:
     if max(even, odd) > len(sample[:200]) // 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return given or "utf-8"
-
-
-def _whole_lines(reader: IO[bytes] | IO[str], size: int) -> list[bytes | str]:
-    """About `size` of the stream. A plain file gives it in one piece, which saves a copy."""
-    if not isinstance(reader, io.BufferedReader):
-        return [reader.read(size), reader.readline(limits.LINE_BYTES + 1)]
-    start = reader.tell()
-    size = min(size, reader.seek(0, io.SEEK_END) - start)
-    reader.seek(start + size)
-    size += len(reader.readline(limits.LINE_BYTES + 1))
-    reader.seek(start)
-    return [reader.read(size)]
