@@ -10,8 +10,7 @@ import polars as pl
 from pydantic import PlainSerializer
 
 from fleetlogs.days import Deployment, FleetDay, Reading
-from fleetlogs.quality.doubts import note_doubts
-from fleetlogs.quality.findings import Finding, Findings
+from fleetlogs.quality.findings import Finding, Findings, note_doubts
 from fleetlogs.readings import READING_SCHEMA
 from fleetlogs.tables.account import Account
 

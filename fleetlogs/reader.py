@@ -96,14 +96,14 @@ def _refiltered(history: History, options: LogOptions) -> History:
     is_stated = ~events["serial"].is_in(history.guesses.capacities)
     sized_models = {*models.filter(is_stated).drop_nulls().unique(), *names.declared_bytes}
     unwanted = names.are_unwanted(models, sizes.set(~models.is_in(sized_models), None))
-    events = events.with_columns(model=models, capacity_bytes=sizes)
     findings = Findings(history)
-    if left_out := events.filter(unwanted).height:
-        findings.add("filtered", left_out, models.filter(unwanted).unique().sort())
+    findings.add("filtered", int(unwanted.sum()), models.filter(unwanted).unique().sort())
+    events = events.with_columns(model=models, capacity_bytes=sizes)
+    if unwanted.any():
         events = events.with_columns(unwanted=unwanted)
         events = events.filter(~pl.col("unwanted").forward_fill().over("serial")).drop("unwanted")
-    readings = changes(history.readings, events) if left_out else history.readings
-    return replace(history, events=events, findings=findings, readings=readings)
+        history = replace(history, readings=changes(history.readings, events))
+    return replace(history, events=events, findings=findings)
 
 
 def _read_logs(
@@ -112,30 +112,17 @@ def _read_logs(
     # The form is that of the last file, since earlier days may be in the history and stay unread.
     last = max(reversed(sources), key=lambda each: each.packed_bytes > 0)
     form = form_in(next(titled_blocks(last, options)))
-    if form is Form.DAILY:
-        return _read_daily(sources, options, earlier, progress)
     if form is Form.LIFETIMES and earlier:
         raise LogError(
             f"{sources[0].name}: a lifetime table tells each disk's whole life, so it cannot be "
             "added to a history; ingest the newest table alone"
         )
-    return read_inventory(sources, form, options, earlier)
-
-
-def _read_daily(
-    sources: Sequence[Source], options: LogOptions, earlier: History | None, progress: Progress
-) -> History:
+    if form is not Form.DAILY:
+        return read_inventory(sources, form, options, earlier)
     tracker = Tracker(options, earlier)
-    if earlier:
-        days = pl.date_range(earlier.first_date, earlier.last_date, eager=True)
-        tracker.schedule.add(earlier.snapshot_dates or set(days).difference(earlier.partial_dates))
-    history, findings = tracker.follow(sources, progress), tracker.findings
-    if history.events.is_empty():
-        return replace(history, findings=findings)
-    dates = {history.first_date, *tracker.schedule.dates, history.last_date}
-    history = replace(history, snapshot_dates=sorted(dates))
-    history = with_gaps_judged(history, sources[0].name, options, findings)
-    history = replace(history, findings=findings, tables=findings.tables)
+    if (history := tracker.follow(sources, progress)).events.height:
+        history = with_gaps_judged(history, sources[0].name, options, tracker.findings)
+    history = replace(history, findings=tracker.findings, tables=tracker.findings.tables)
     return _refiltered(history, options) if history.guesses.ever() else history
 
 

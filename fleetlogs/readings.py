@@ -3,19 +3,16 @@
 import re
 from functools import lru_cache, partial
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from fleetlogs.days import ATTRIBUTES, COUNTERS
 from fleetlogs.quality.findings import Findings
-from fleetlogs.tables.cells import parsed
+from fleetlogs.tables.cells import constant, parsed, with_series
 from fleetlogs.tables.quantities import parse_count
 
 READING_SCHEMA = pl.Schema(
     {"date": pl.Date(), "serial": pl.String(), **dict.fromkeys(COUNTERS, pl.Int64())}
 )
-UNKNOWN = -1
 _MOST_RAW = 2**48 - 1
 """A raw value has six bytes."""
 _LOW_WORD = 0xFFFF
@@ -26,18 +23,16 @@ _WORDS = re.compile(r"(\d+) \(\d+ \d+\)|(?!\d{1,3} \d{3} \d{3}$)\d+ \d+ (\d+)")
 """As smartctl prints them: `8 (0 1)` and `2 2 131`."""
 
 
-def counts_of(rows: pl.DataFrame, findings: Findings) -> NDArray[np.int64]:
-    """A row for each of `rows` and a column for each counter, unpacked, or else `UNKNOWN`."""
-    counts = np.full((rows.height, len(COUNTERS)), UNKNOWN)
-    for at, counter in enumerate(COUNTERS):
-        if counter in rows.columns and (cells := rows[counter]).count():
-            parse = partial(_parse_raw, _LOW_WORD if ATTRIBUTES[counter] in _PACKED else _MOST_RAW)
-            values = parsed(cells, parse, pl.Int64)
-            if values.count() < cells.count():
-                unread = rows.filter(values.is_null() & cells.str.contains(r"^\s*\d"))
-                findings.add_rows("bad_reading", unread, f"{{serial}} has {{{counter}!r:.40}}")
-            counts[:, at] = np.nan_to_num(values.to_numpy(), nan=UNKNOWN)
-    return counts
+def readings_in(rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    """The rows as a table of `READING_SCHEMA`, with their counters unpacked."""
+    counts = {counter: constant(None, rows.height, pl.Int64) for counter in COUNTERS}
+    for counter in filter(rows.columns.__contains__, COUNTERS):
+        parse = partial(_parse_raw, _LOW_WORD if ATTRIBUTES[counter] in _PACKED else _MOST_RAW)
+        counts[counter] = values = parsed(cells := rows[counter], parse, pl.Int64)
+        if values.count() < cells.count():
+            unread = rows.filter(values.is_null() & cells.str.contains(r"^\s*\d"))
+            findings.add_rows("bad_reading", unread, f"{{serial}} has {{{counter}!r:.40}}")
+    return with_series(rows["date", "serial"], **counts)
 
 
 @lru_cache(maxsize=4096)
@@ -47,14 +42,6 @@ def _parse_raw(mask: int, text: str) -> int | None:
     # A spreadsheet's 4.29503E+09 has lost the lowest word.
     raw = parse_count(text, mask if "e" in text.lower() else _MOST_RAW)
     return None if raw is None else raw & mask
-
-
-def as_readings(dates: pl.Series, serials: pl.Series, counts: NDArray[np.int64]) -> pl.DataFrame:
-    """A table of `READING_SCHEMA`."""
-    columns = pl.DataFrame(counts, list(COUNTERS), orient="row").select(
-        pl.all().replace(UNKNOWN, None)
-    )
-    return pl.DataFrame([dates.alias("date"), serials.alias("serial"), *columns])
 
 
 def changes(readings: pl.DataFrame, events: pl.DataFrame) -> pl.DataFrame:

@@ -6,7 +6,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fleetlogs.daily.hash_table import HashTable
 from fleetlogs.forms.columns import AGE_UNITS, PLACES
 from fleetlogs.history import History
 from fleetlogs.identity.admission import Admission
@@ -19,6 +18,8 @@ from fleetlogs.tables.cells import constant, parsed, with_series
 Numbers = NDArray[np.int64]
 STRANGER, PRESENT, MISSING, RETIRED, FAILED = range(5)
 _STATES = {"missing": MISSING, "retired": RETIRED, "failed": FAILED}
+_CACHE_SLOTS = 2**20
+"""Enough that nine in ten of 200,000 disks have one to themselves."""
 _ROUNDING_DAYS = 2
 """Two ages of one disk, each rounded down to days and taken at any hour, may disagree by this."""
 
@@ -35,8 +36,9 @@ class Roster:
         latest = past.events.unique("serial", keep="last").select("serial", "kind", since="date")
         deployed = past.events.filter(kind="deployed").unique("serial", keep="last")
         disks = deployed.drop("kind").join(latest, on="serial")
-        self.disks, self._numbers = _identities(disks), HashTable()
-        self._numbers.add(disks["serial"].hash().to_numpy(), np.arange(disks.height))
+        self.disks, self._by_key = _identities(disks.clear()), dict[int, int]()
+        self._keys, self._cache = np.zeros(1, np.uint64), np.zeros(_CACHE_SLOTS, np.int32)
+        self._index(disks)
         states = disks["kind"].cast(pl.String).replace_strict(_STATES, default=PRESENT)
         self.states = np.append(states, STRANGER).astype(np.int8)
         self.missing_since_day = np.append(disks["since"].to_physical(), 0)
@@ -53,8 +55,7 @@ class Roster:
         """
         rows = with_series(rows, date=constant(date, rows.height, pl.Date))
         rows = self._named(self._slots, rows) if self._slots else rows
-        keys = rows["serial"].hash().to_numpy()
-        numbers = self._numbers.find(keys)
+        numbers = self._numbers(rows["serial"])
         states = self.states[numbers]
         # Nearly every row says what it said yesterday, and needs no reading.
         hashes = (
@@ -83,14 +84,27 @@ class Roster:
         self._findings.add_rows("redeployed", again)
         new = self.admission.admit(with_details(starting.filter(starting["is_new"])), rows)
         self._enter(new)
-        numbers[states == STRANGER] = self._numbers.find(keys[states == STRANGER])
+        strangers = np.flatnonzero(states == STRANGER)
+        numbers[strangers] = self._numbers(rows["serial"][strangers])
         return numbers, pl.concat(part["date", "serial", *PLACES] for part in (new, again))
 
-    def _enter(self, new: pl.DataFrame) -> None:
-        self._numbers.add(
-            new["serial"].hash().to_numpy(), self.disks.height + np.arange(new.height)
-        )
+    def _numbers(self, serials: pl.Series) -> Numbers:
+        """By the hash of each serial. A join each day would make ingest a tenth slower."""
+        keys = serials.hash().to_numpy()
+        numbers: Numbers = self._cache[keys.view(np.int64) & (_CACHE_SLOTS - 1)].astype(np.int64)
+        missed = np.flatnonzero(self._keys[numbers] != keys)
+        numbers[missed] = [self._by_key.get(key, -1) for key in keys[missed].tolist()]
+        return numbers
+
+    def _index(self, new: pl.DataFrame) -> None:
+        keys, numbers = new["serial"].hash().to_numpy(), self.disks.height + np.arange(new.height)
+        self._by_key.update(zip(keys.tolist(), numbers.tolist(), strict=True))
+        self._cache[keys % _CACHE_SLOTS] = numbers
+        self._keys = np.insert(self._keys, -1, keys)
         self.disks = self.disks.extend(_identities(new))
+
+    def _enter(self, new: pl.DataFrame) -> None:
+        self._index(new)
         self.states = np.pad(self.states, (0, new.height))
         self.missing_since_day = np.pad(self.missing_since_day, (0, new.height))
         hashes = new["hash"] * new["capacity_bytes"].eq_missing(new["stated_bytes"])
@@ -100,7 +114,7 @@ class Roster:
         """With the serial of the disk in each slot. One that has left is followed by another if
         the model differs, the age is lower or, with no ages, if a failed disk works again."""
         serials = parsed(rows["serial"], slots.serial, pl.String)
-        numbers = self._numbers.find(serials.hash().to_numpy())
+        numbers = self._numbers(serials)
         if not len(left := np.flatnonzero(self.states[numbers] >= RETIRED)):
             return with_series(rows, serial=serials)
         later, before = with_details(rows[left]), self.disks[numbers[left]]

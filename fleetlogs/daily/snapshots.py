@@ -19,7 +19,6 @@ from fleetlogs.options import LogOptions
 from fleetlogs.quality.findings import Findings
 from fleetlogs.tables import dates
 from fleetlogs.tables.cells import distinct, with_series
-from fleetlogs.tables.folders import date_as_name, date_in_path
 from fleetlogs.tables.sources import Source
 from fleetlogs.tables.table import Table
 
@@ -45,7 +44,8 @@ class Snapshots:
     """The rows of each date later than `after`, from files of one day or of many.
 
     A file whose whole name is a date is opened when its turn comes. Any other has to be read to
-    learn its dates, so its rows wait in the spool. `origins` has where each date was first met.
+    learn its dates, so its rows wait in the spool. `waiting` has the dates still to come, as far
+    as they are known, and `origins` where each date was first met.
     """
 
     def __init__(
@@ -56,35 +56,30 @@ class Snapshots:
         self._options, self._findings = options, findings
         self._spool = SpooledTemporaryFile(_SPOOL_MEMORY_BYTES)  # noqa: SIM115
         self._after, self._done = after or datetime.date.min, datetime.date.min
-        self._waiting: defaultdict[datetime.date, list[_Part]] = defaultdict(list)
+        self.waiting: defaultdict[datetime.date, list[_Part]] = defaultdict(list)
         self._failing = pl.DataFrame()
 
     def read(
         self, sources: Sequence[Source], progress: Progress
     ) -> Iterator[tuple[datetime.date, pl.DataFrame]]:
         """Yield each date with its `daily_rows`."""
-        named = {source: date for source in sources if (date := date_as_name(source.name))}
+        named = {source: date for source in sources if (date := dates.date_as_name(source.name))}
         others = [source for source in sources if source not in named]
-        unread = deque(
-            s for s in sorted(named, key=named.__getitem__) if self._expect(named[s], s.name)
-        )
+        by_date = sorted(named, key=named.__getitem__)
+        unread = deque(source for source in by_date if self._expect(named[source], source.name))
         with self._spool, closing(_read_ahead([*others, *unread], self._options)) as files:
             for done, file in enumerate(islice(files, len(others)), 1):
                 self._take(*file)
                 progress(done, len(sources))
             dates.check_dates(self.origins)
-            while self._waiting:
-                if unread and named[unread[0]] <= min(self._waiting):
+            while self.waiting:
+                if unread and named[unread[0]] <= min(self.waiting):
                     unread.popleft()
                     self._take(*next(files))
                     continue
-                self._done = date = min(self._waiting)
-                yield date, self._with_dated_failures(date, self._rows(self._waiting.pop(date)))
-                progress(len(self.origins) - len(self._waiting), len(self.origins))
-
-    def upcoming(self) -> list[datetime.date]:
-        """The dates still to come, as far as they are known."""
-        return sorted(self._waiting)
+                self._done = date = min(self.waiting)
+                yield date, self._with_dated_failures(date, self._rows(self.waiting.pop(date)))
+                progress(len(self.origins) - len(self.waiting), len(self.origins))
 
     def _expect(self, date: datetime.date, origin: str, parts: Iterable[_Part] = ()) -> bool:
         """Note that a date is coming. False if the history already has it."""
@@ -96,13 +91,14 @@ class Snapshots:
                 "before the file's name"
             )
         else:
-            self._waiting[date] += parts
+            self.waiting[date] += parts
         self.origins.setdefault(date, origin)
         return date > self._after
 
     def _take(self, file: str, blocks: Iterator[Table], findings: Findings) -> None:
         """Rows wait under their date as written, since the file's last row may settle its order."""
-        named, is_due, order = date_in_path(file), date_as_name(file), self._options.date_order
+        named, is_due = dates.date_in_path(file), dates.date_as_name(file)
+        order = self._options.date_order
         parts: defaultdict[str, list[_Part]] = defaultdict(list)
         lines: dict[str, int] = {}
         table = None
@@ -143,7 +139,7 @@ class Snapshots:
     def _day_of(self, file: str, named: datetime.date, lines: dict[str, int]) -> datetime.date:
         """Rows outrank a date in a longer name or in folders, which may be that of the export."""
         others = [text for text in sorted(lines) if named not in dates.readings(text).values()]
-        if others and date_as_name(file):
+        if others and dates.date_as_name(file):
             self._findings.add("date_mismatch", 1, [f"{file}: {others[0][:40]}"])
         elif others and len(others) == len(lines):
             named = min(dates.settle(lines, file, self._options.date_order).values())
@@ -193,7 +189,7 @@ def _read_ahead(sources: Iterable[Source], options: LogOptions) -> Generator[_Fi
     """The files in order, with their first block read. A bad one raises when its turn comes."""
 
     def opened(source: Source) -> _File:
-        findings, is_blank = Findings(), not source.packed_bytes and date_in_path(source.name)
+        findings, is_blank = Findings(), not source.packed_bytes and dates.date_in_path(source.name)
         written = () if is_blank else log_blocks(source, Form.DAILY, options)
         blocks = (daily_rows(table, options, findings) for table in written)
         return source.name, chain(iter(list(islice(blocks, 1))), blocks), findings

@@ -24,15 +24,14 @@ from fleetlogs.events import EVENT_SCHEMA, KIND, in_order
 from fleetlogs.history import History
 from fleetlogs.identity.details import refuse_other_age_unit
 from fleetlogs.options import LogOptions
-from fleetlogs.quality.doubts import note_similar_names
-from fleetlogs.quality.findings import Findings
-from fleetlogs.readings import READING_SCHEMA, as_readings, changes, counts_of
+from fleetlogs.quality.findings import Findings, note_similar_names
+from fleetlogs.readings import READING_SCHEMA, changes, readings_in
+from fleetlogs.tables.cells import constant
 from fleetlogs.tables.dates import check_span
 from fleetlogs.tables.sources import Source, find_sources
 
 _DAY = datetime.timedelta(days=1)
 _EPOCH = datetime.date(1970, 1, 1)
-_KINDS = KIND.categories.to_list()
 _GRACE_SNAPSHOTS = 3
 """However rare snapshots are, a disk may miss this many and not be retired."""
 
@@ -60,10 +59,12 @@ class Tracker:
         self.schedule = Schedule(options.interval_days)
         self._options, self._roster = options, Roster(options, self.findings, past)
         self._reading_hashes = np.zeros(0, np.uint64)
-        # What is not yet in the history. Arrays have the columns day, disk's number, and the rest.
         self._deployed: list[pl.DataFrame] = []
-        self._turns = [np.zeros((0, 3), np.int64)]
-        self._counts = [np.zeros((0, 2 + len(COUNTERS)), np.int64)]
+        self._turns = [past.events["date", "kind", "serial"].clear()]
+        self._readings = [past.readings]
+        if earlier:
+            days = set(pl.date_range(past.first_date, past.last_date, eager=True))
+            self.schedule.add(past.snapshot_dates or days - self.partial_dates)
 
     @classmethod
     def resume(
@@ -112,28 +113,26 @@ class Tracker:
             check_span(self.last_date or date, date, snapshots.origins[date])
             if roster.disks.is_empty():
                 refuse_other_age_unit(rows, self._options)
-            is_early = len(self.schedule.dates) < KNOWN_DATES
-            self.schedule.add([date, *(snapshots.upcoming()[:KNOWN_DATES] if is_early else ())])
+            if len(self.schedule.dates) < KNOWN_DATES:
+                self.schedule.add(sorted(snapshots.waiting)[:KNOWN_DATES])
+            self.schedule.add([date])
             self._pass_days_before(date)
             self._advance(date, rows)
-        turns, counts = np.concatenate(self._turns), np.concatenate(self._counts)
-        kinds = pl.Series("kind", _KINDS, KIND)[turns[:, 2]]
-        turned = pl.DataFrame([*self._dates_and_serials(turns), kinds])
-        events = roster.admission.with_guesses(in_order(turned, *self._deployments(past.events)))
-        listed = as_readings(*self._dates_and_serials(counts), counts[:, 2:])
-        del self._deployed[:], self._turns[1:], self._counts[1:]
+        events = in_order(pl.concat(self._turns), *self._deployments(past.events))
+        first_date = min([past.first_date, *(d for d in snapshots.origins if d > past.last_date)])
+        last_date = self.last_date or past.last_date
         self._history = replace(
             past,
-            events=events,
-            first_date=min(
-                [past.first_date, *(d for d in snapshots.origins if d > past.last_date)]
-            ),
-            last_date=self.last_date or past.last_date,
+            events=roster.admission.with_guesses(events),
+            first_date=first_date,
+            last_date=last_date,
+            snapshot_dates=sorted({first_date, *self.schedule.dates, last_date}),
             partial_dates=self.partial_dates,
             rows=past.rows + snapshots.rows,
             guesses=roster.admission.guesses,
-            readings=changes(pl.concat([past.readings, listed]), events),
+            readings=changes(pl.concat(self._readings), events),
         )
+        self._deployed, self._turns, self._readings = [], self._turns[:1], [self._history.readings]
         return self._history
 
     def _deployments(self, past: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -149,8 +148,10 @@ class Tracker:
         disks = disks.with_columns(kind=pl.lit("deployed"), age_days=age_days)
         return past.filter(~is_stale), disks.drop("birth_date")
 
-    def _dates_and_serials(self, rows: Numbers) -> tuple[pl.Series, pl.Series]:
-        return pl.Series("date", rows[:, 0]).cast(pl.Date), self._roster.disks["serial"][rows[:, 1]]
+    def _named(self, date: datetime.date, numbers: Numbers) -> list[pl.Series]:
+        """Serials come from the roster, since a row's would keep its whole file in memory."""
+        dates = constant(date, len(numbers), pl.Date).alias("date")
+        return [dates, self._roster.disks["serial"][numbers]]
 
     def retirement_dates(self) -> dict[datetime.date, datetime.date]:
         """By the date on which disks went missing: when they will be retired, if every snapshot
@@ -190,7 +191,7 @@ class Tracker:
         listed[numbers] = (numbers >= 0) & (states[numbers] != FAILED)
         if rows.height:
             failing[numbers[rows["failed"].to_numpy()]] = True
-            self._note_readings(day, rows, numbers)
+            self._note_readings(date, rows, numbers)
         returned, vanished = listed & (states == MISSING), ~listed & (states == PRESENT)
         roster.missing_since_day[vanished] = day
         states[vanished] = MISSING
@@ -203,11 +204,12 @@ class Tracker:
         marked = {"retired": retired, "returned": returned, "missing": vanished & ~retired}
         for kind, marks in (marked | {"failed": failing}).items():
             if len(disks := np.flatnonzero(marks)):
-                self._turns.append(_rows(day, disks, np.full(len(disks), _KINDS.index(kind))))
+                kinds = constant(kind, len(disks), KIND).alias("kind")
+                self._turns.append(pl.DataFrame(self._named(date, disks)).insert_column(1, kinds))
         self._deployed += [deployed] if deployed.height else []
         self.last_date = date
 
-    def _note_readings(self, day: int, rows: pl.DataFrame, numbers: Numbers) -> None:
+    def _note_readings(self, date: datetime.date, rows: pl.DataFrame, numbers: Numbers) -> None:
         """Keep the counts of the disks whose cells differ from those of their last rows."""
         if not (counters := [counter for counter in COUNTERS if counter in rows.columns]):
             return
@@ -218,8 +220,9 @@ class Tracker:
         differs = (today != self._reading_hashes)[numbers] & (numbers >= 0)
         if len(changed := np.flatnonzero(differs)):
             self._reading_hashes[numbers[changed]] = today[numbers[changed]]
-            counts = counts_of(rows["file", "line", "serial", *counters][changed], self.findings)
-            self._counts.append(_rows(day, numbers[changed], counts))
+            named = self._named(date, numbers[changed])
+            cells = rows["file", "line", *counters][changed].hstack(named)
+            self._readings.append(readings_in(cells, self.findings))
 
     def _is_partial(self, date: datetime.date, listed_disks: int | np.intp) -> bool:
         """Disks long missing are no longer expected, or a shrunken fleet would stay partial."""
@@ -242,7 +245,3 @@ class Tracker:
             while date in self.partial_dates:
                 date -= _DAY
         return date
-
-
-def _rows(day: int, numbers: Numbers, values: Numbers) -> Numbers:
-    return np.column_stack([np.full(len(numbers), day), numbers, values])

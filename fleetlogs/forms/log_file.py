@@ -15,8 +15,7 @@ from fleetlogs.options import LogOptions
 from fleetlogs.quality.findings import Findings
 from fleetlogs.tables.cells import constant, parsed, stripped, with_series
 from fleetlogs.tables.columns import Request, title_key
-from fleetlogs.tables.dates import readings, without_time
-from fleetlogs.tables.folders import folder_values
+from fleetlogs.tables.dates import folder_values, readings, without_time
 from fleetlogs.tables.quantities import parse_count
 from fleetlogs.tables.reading import read_blocks
 from fleetlogs.tables.sizes import with_capacity_unit
@@ -137,8 +136,7 @@ def with_statuses(
     has_none = "not_failed" in meanings.values() or words.has_nulls()
     if may_be_counts and has_none and "fail" in title_key(table.title("failed")):
         counts = [w for w in meanings if not meanings[w] and parse_count(w, _MOST_FAILURES)]
-        counted = table.rows.filter(words.is_in(counts))
-        findings.add_rows("failure_count", counted, "{serial} has {failed}")
+        table.say("failed", *(f"{count!r:.40} as one failure" for count in counts))
         meanings |= dict.fromkeys(counts, "failed")
     _refuse_unknown(table, "failed", meanings)
     findings.add_rows("blank_flag", table.rows.filter(words.is_null()))
@@ -171,7 +169,7 @@ def _refuse_unknown(table: Table, column: str, meanings: Mapping[str, str | None
         remedy = table.request.mapping("failure_date", title)
         raise table.error(line, f"{title!r} holds dates, such as {words[0]!r:.40}; {remedy}")
     # Most disks work, so the commonest word is no failure. Of several others, any may be one.
-    usual = cells.mode().min() if len(cells) > 1 else None
+    usual = cells.mode()[0] if len(cells.mode()) == 1 and len(cells) > 1 else None
     others = [word for word in meanings if word != usual and meanings[word] in (None, "failed")]
     guesses = dict.fromkeys(others, "failed" if len(others) == 1 else "MEANING")
     working = "in_service" if column == "event" else "not_failed"

@@ -60,8 +60,7 @@ def refuse_shared_serials(rows: pl.DataFrame, options: LogOptions) -> None:
 
 
 def _with_scopes(rows: pl.DataFrame, options: LogOptions) -> pl.DataFrame:
-    rows = with_domains(rows)
-    return rows.with_columns(ModelNames(options).of(rows))
+    return with_domains(rows).with_columns(ModelNames(options).of(rows))
 
 
 def ids_are_slots(options: LogOptions) -> bool:

@@ -11,7 +11,7 @@ from fleetlogs.days import ATTRIBUTES, COUNTERS, DAYS_PER_YEAR
 from fleetlogs.errors import SyntheticError
 from fleetlogs.events import events_of_lives
 from fleetlogs.history import History
-from fleetlogs.readings import as_readings, changes
+from fleetlogs.readings import changes
 from fleetlogs.synthetic.models import START_DATE, SyntheticModel
 
 Days = NDArray[np.int64]
@@ -130,5 +130,6 @@ def _readings(lives: pl.DataFrame, rng: np.random.Generator) -> pl.DataFrame:
     rises = np.arange(lives.height, len(steps))
     steps[rises, rng.choice(_RISING, len(days))] = rng.geometric(1 / _STEP, len(days))
     dates = pl.Series(np.concatenate([first, days.clip(first[disks], last[disks])])).cast(pl.Date)
-    rows = as_readings(dates, lives["serial"][np.concatenate([everyone, disks])], steps)
+    rows = pl.DataFrame(steps, list(COUNTERS), orient="row")
+    rows = rows.with_columns(date=dates, serial=lives["serial"][np.concatenate([everyone, disks])])
     return rows.sort("date").with_columns(pl.col(COUNTERS).cum_sum().over("serial"))

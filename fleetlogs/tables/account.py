@@ -7,8 +7,7 @@ import polars as pl
 
 from fleetlogs.tables.cells import BLANKS
 from fleetlogs.tables.columns import HARMLESS, series_in, title_key
-from fleetlogs.tables.dates import readings, without_time
-from fleetlogs.tables.folders import folder_values
+from fleetlogs.tables.dates import folder_values, readings, without_time
 from fleetlogs.tables.quantities import parse_flag
 from fleetlogs.tables.statuses import meaning_of
 from fleetlogs.tables.table import Table

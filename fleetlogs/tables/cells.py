@@ -1,6 +1,6 @@
 """Works on columns of text cells. Each distinct spelling is parsed once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import polars as pl
 
@@ -41,17 +41,11 @@ def commonest(cells: pl.Series, most: int) -> list[str]:
 
 
 def stripped(cells: pl.Series) -> pl.Series:
-    """As `trim` leaves a column, but quick where it has no space or blank at all."""
+    """Without spaces around cells, invisible ones too, and with blank cells null."""
     text = cells.str.join("").item()
-    if not any(space in text for space in _SPACES) and cells.str.len_bytes().min():
-        return cells
-    return parsed(cells, lambda text: text.strip(_SPACES) or None, pl.String)
-
-
-def trim(rows: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
-    """Strip spaces, invisible ones too, from these columns, and make blank cells null."""
-    rows = rows.with_columns(pl.col(columns).str.strip_chars(_SPACES))
-    return rows.with_columns(pl.when(pl.col(name) != "").then(name).alias(name) for name in columns)
+    if any(space in text for space in _SPACES):  # Looking is twice as quick as stripping.
+        cells = cells.str.strip_chars(_SPACES)
+    return cells if cells.str.len_bytes().min() else cells.replace("", None)
 
 
 def with_series(rows: pl.DataFrame, **columns: pl.Series) -> pl.DataFrame:

@@ -1,9 +1,11 @@
-"""Reads dates in the spellings that people and spreadsheets use, never guessing day and month."""
+"""Reads dates in the spellings of people, spreadsheets and paths, never guessing day and month."""
 
 import datetime
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from urllib.parse import unquote
 
 import polars as pl
 
@@ -24,6 +26,11 @@ _TIME = r"(?i)(,? +(at +)?|T|_)\d{1,2}:\d\d.*$|T\d{6}Z?$"
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 _IN_NAME = re.compile(r"(?<!\d)(\d{4})([-_.]?)(\d\d)\2(\d\d)(?:[0-2]\d[0-5]\d(?:[0-5]\d)?)?(?!\d)")
 _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}|[0-9a-f]{32}")
+_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
+_ONLY_A_DATE = re.compile(r"(^|[/\\])[-_.\d]+(\.\w+)*$")
+_DATE_KEYS = ("date", "dt", "ds", "day", "snapshot_date", "event_date", "report_date")
+_DATE_PARTS = (("year", "yyyy", "y"), ("month", "mm", "m"), ("day", "dd", "d"))
+_NESTED_DATE = re.compile(r"(?:^|/)(\d{4})[-/](\d\d?)/(\d\d?)(?=/|\.\w)")
 
 Readings = dict[DateOrder, datetime.date]
 
@@ -40,6 +47,41 @@ def date_in_name(file_name: str) -> datetime.date | None:
         return None
     year, _, month, day = found[0]
     return _date(int(year), int(month), int(day))
+
+
+def folder_values(file_name: str) -> dict[str, str]:
+    """The values in folders such as `host=node-3`. Spark leaves those columns out of the files."""
+    pairs = (folder.partition("=") for folder in re.split(r"[/\\]", file_name)[:-1])
+    return {key: unquote(value) for key, _, value in pairs if value and value != _HIVE_NULL}
+
+
+def date_as_name(file_name: str) -> datetime.date | None:
+    """The date that is a file's whole name. In a longer name, it may be the date of the export."""
+    is_sure = _ONLY_A_DATE.search(file_name) and not _partition_date(file_name)
+    return date_in_name(file_name) if is_sure else None
+
+
+def date_in_path(file_name: str) -> datetime.date | None:
+    """The date of a file's partition, or in its name, or of the nearest folder named for one."""
+    path = unquote(file_name.replace("\\", "/"))
+    dates = chain(
+        [_partition_date(file_name), date_in_name(file_name)],
+        map(_date_of_parts, _NESTED_DATE.findall(path)[-1:]),
+        map(date_in_name, reversed(path.split("/")[:-1])),
+    )
+    return next(filter(None, dates), None)
+
+
+def _partition_date(file_name: str) -> datetime.date | None:
+    """From `dt=20240331` or `year=2024/month=3/day=31`."""
+    values = {key.casefold(): value for key, value in folder_values(file_name).items()}
+    whole = (date_in_name(values[key]) for key in _DATE_KEYS if key in values)
+    parts = [next((values[key] for key in keys if key in values), "") for keys in _DATE_PARTS]
+    return next(filter(None, whole), None) or (_date_of_parts(parts) if all(parts) else None)
+
+
+def _date_of_parts(year_month_day: Sequence[str]) -> datetime.date | None:
+    return readings("-".join(year_month_day)).get("ymd")
 
 
 def readings(text: str) -> Readings:
@@ -90,7 +132,7 @@ def settle(
             choices = " or ".join(f"--date-order {each} for {dates[each]}" for each in orders)
             raise LogError(
                 f"{file}, line {first_lines[text]}: {text!r} is ambiguous, and no other date in "
-                f"the file settles it; give {choices} (date_order under [logs] in a config)"
+                f"the file settles it; give {choices}"
             )
     return {text: dates[orders[0]] for text, dates in read.items()}
 

@@ -12,6 +12,8 @@ _LIKELY_RANGE_BYTES = (10**11, _LIKELY_CAPACITY_BYTES)
 """A thousandfold wide, so that a number fits it in one decimal unit only."""
 _POSSIBLE_BYTES = (10**8, 5 * 10**14)
 _LEAST_UNLABELLED_BYTES = 10**10
+BLOCKS_RANGE = (_LEAST_UNLABELLED_BYTES, _LIKELY_RANGE_BYTES[0])
+"""Bare numbers that are too small for a data disk in bytes, but fit in KiB or sectors."""
 UNIT_BYTES = {
     **dict.fromkeys(("b", "byte", "bytes"), 1),
     "sectors": 512,
@@ -92,11 +94,6 @@ def fitting_unit(number: Decimal) -> str | None:
         return "bytes"
     least, most = _LIKELY_RANGE_BYTES
     return next((u for u in ("tb", "gb", "mb") if least <= number * UNIT_BYTES[u] < most), None)
-
-
-def may_be_blocks(number: Decimal) -> bool:
-    """Whether a bare number is too small for a data disk in bytes, but fits in KiB or sectors."""
-    return _LEAST_UNLABELLED_BYTES <= number < _LIKELY_RANGE_BYTES[0]
 
 
 def parse_number(text: str, most: float, may_be_grouped: bool = True) -> float | None:

@@ -8,11 +8,11 @@ import polars as pl
 from fleetlogs.tables.cells import commonest
 from fleetlogs.tables.quantities import (
     AS_SOLD,
+    BLOCKS_RANGE,
     LETTERED,
     UNIT_BYTES,
     bare_number,
     fitting_unit,
-    may_be_blocks,
     parse_bytes,
     read_capacity,
     spelled_unit,
@@ -53,7 +53,7 @@ def _unit(
     if bare and not stated:
         cell, number = next(iter(bare.items()))
         unit = fitting_unit(number)
-        if not unit or may_be_blocks(max(bare.values())):
+        if not unit or BLOCKS_RANGE[0] <= max(bare.values()) < BLOCKS_RANGE[1]:
             in_bytes = f"; or else {remedy('bytes')}" if unit else ""
             raise table.error(
                 table.rows.filter(capacity=cell)["line"][0],

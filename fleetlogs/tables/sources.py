@@ -40,7 +40,8 @@ class Source:
                 stream.seek(0)
                 yield cast(IO[bytes], gzip.GzipFile(fileobj=stream)) if is_gzip else stream
         except _DAMAGE as error:
-            raise _damaged(self.name, error) from None
+            problem = f"the archive is cut short or damaged ({error})"
+            raise LogError(f"{self.name}: {problem}; get a fresh copy") from None
         except OSError as error:
             raise LogError(f"{self.name}: cannot read it ({error.strerror or error})") from None
 
@@ -118,7 +119,3 @@ def _member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> So
     source = Source(name, member.compress_size, open_member)
     source.check_unpacked(member.file_size)
     return source
-
-
-def _damaged(name: str, error: Exception) -> LogError:
-    return LogError(f"{name}: the archive is cut short or damaged ({error}); get a fresh copy")

@@ -7,13 +7,16 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from fleetlogs.errors import LogError
-from fleetlogs.tables.cells import BLANKS, commonest, constant, parsed, trim, with_series
+from fleetlogs.tables.cells import BLANKS, commonest, constant, parsed, stripped, with_series
 from fleetlogs.tables.columns import Header, Request, split_unit
 from fleetlogs.tables.dates import settle, spelled, without_time
 
 _TOTAL = r"(?i)^(grand |sub)?(totals?|sum)\W*$"
-_STAND_IN_DATES = ("0000-00-00", "0001-01-01", "1900-01-01", "1970-01-01", "9999-12-31")
-"""What databases write where a date may not be null."""
+_STAND_IN_DATES = [
+    sorted(number.lstrip("0") for number in date.split("-"))
+    for date in ("0000-00-00", "0001-01-01", "1900-01-01", "1970-01-01", "9999-12-31")
+]
+"""What databases write where a date may not be null, as their numbers in any order."""
 _SAMPLED_CELLS = 20
 
 
@@ -100,8 +103,8 @@ class Table:
 
     def trimmed(self) -> "Table":
         """Without spaces around cells, blank rows, totals or repeats of the header."""
-        titles = self.header.titles
-        rows, cells = trim(self.rows, list(titles)), pl.col(list(titles))
+        titles, cells = self.header.titles, pl.col(list(self.header.titles))
+        rows = self.rows.with_columns(map(stripped, self.rows[list(titles)]))
         is_header = pl.all_horizontal(pl.col(name).eq_missing(t) for name, t in titles.items())
         rows = rows.filter(~pl.all_horizontal(cells.is_null()), ~is_header)
         is_total = pl.any_horizontal(cells.str.contains(_TOTAL)).fill_null(False)
@@ -137,13 +140,7 @@ class Table:
         return replace(self, rows=rows.with_columns(read))
 
 
-def _date_parts(text: str) -> list[str]:
-    return sorted(number.lstrip("0") for number in re.split("[-/.]", text))
-
-
-_STAND_IN_PARTS = list(map(_date_parts, _STAND_IN_DATES))
-
-
 def _means_no_date(text: str) -> bool:
+    parts = sorted(number.lstrip("0") for number in re.split("[-/.]", text))
     has_full_year = re.search("[0-9]{4}", text) is not None
-    return text.lower() in BLANKS or (has_full_year and _date_parts(text) in _STAND_IN_PARTS)
+    return text.lower() in BLANKS or (has_full_year and parts in _STAND_IN_DATES)

@@ -45,13 +45,14 @@ def text_rows(
     if _MARKDOWN.search(block[: block.find(b"\n", start) + 1]):
         rest = _MARKDOWN.sub(b"", rest)
     while True:
-        try:
-            rows, lines = _parse(rest, header, separator, source.name, line)
-        except UnicodeDecodeError:
+        if is_legacy := not rest.isascii() and rest.decode(errors="ignore").encode() != rest:
             rest = _decode(rest).encode()
-            rows, lines = _parse(rest, header, separator, source.name, line)
-            if any(rows[name].str.contains(r"[^\x00-\x7f]").any() for name in header.titles):
-                notes.warnings[_CODE_PAGE] = "code_page"
+        if (rows := _parse_regular(rest, header, separator)) is not None:
+            rows, lines = rows.with_row_index("line", line), rows.height
+        else:
+            rows, lines = _parse_irregular(rest.decode(), header, separator, source.name, line)
+        if is_legacy and not all(rows[name].str.join().item().isascii() for name in header.titles):
+            notes.warnings[_CODE_PAGE] = "code_page"
         line += lines
         if _is_cut_short(rest, header, separator):
             raise LogError(
@@ -85,16 +86,6 @@ def _find_header(block: bytes, file: str, request: Request) -> tuple[Header, str
             break
     best = request.best((header for header, _, _ in candidates), file)
     return next(candidate for candidate in candidates if candidate[0] is best)
-
-
-def _parse(
-    block: bytes, header: Header, separator: str, file: str, first_line: int
-) -> tuple[pl.DataFrame, int]:
-    """The wanted cells of a block, and how many lines it took."""
-    rows = _parse_regular(block, header, separator)
-    if rows is not None:
-        return rows.with_row_index("line", first_line), rows.height
-    return _parse_irregular(block.decode(), header, separator, file, first_line)
 
 
 def _parse_regular(block: bytes, header: Header, separator: str) -> pl.DataFrame | None:

@@ -142,6 +142,12 @@ def test_an_age_is_in_the_unit_of_its_title(tmp_path, title, cell, columns):
     assert deployments(read(log, columns=columns))["A"].age_days == 730
 
 
+@pytest.mark.parametrize(("size", "warns"), [("14.6T", True), ("16T", False), ("14.6TB", False)])
+def test_a_flag_says_so_where_a_table_would_read_its_size_otherwise(cli, size, warns):
+    outcome = cli("mttdl", "--afr", "2%", "--capacity", size, "--sector-error-rate", 1e-15)
+    assert (outcome.code, "write 14.6TiB" in outcome.err) == (0, warns)
+
+
 def test_hosts_that_differ_in_case_or_spacing_are_pointed_out(tmp_path):
     rows = (f"{row(0, f'S{n}')},{host}" for n, host in enumerate(["node1", "Node 1", "node2"]))
     (warning,) = read(write(tmp_path / "a.csv", f"{DAILY},host", *rows)).warnings()

@@ -71,7 +71,8 @@ def test_hours_that_fit_either_day_are_the_first_days_and_are_pointed_out(tmp_pa
 
 def test_a_count_of_failures_is_one_failure(tmp_path):
     history = read(table(tmp_path, LIFETIMES, lambda d: f"{date(d.last)},{2 * d.failed}.0,0"))
-    assert (totals(history), findings(history)) == (TRUTH, {"failure_count": TRUTH[1]})
+    assert (totals(history), findings(history)) == (TRUTH, {})
+    assert "'2.0' as one failure" in str(history.tables[0])
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,10 @@ SAVED = {
     "two encodings": CLEAN.encode().replace("è".encode(), "è".encode("cp1252"), 1),
     "header again": CLEAN.replace("\nB", "\n" + CLEAN.split("\n")[0] + "\nB").encode(),
     "quotes and spaces": CLEAN.replace(",Modèle 1,", ' , "Modèle 1", ').encode(),
+    "code fence": f"My disks:\n\n```csv\n{CLEAN}```".encode(),
+    "markdown table": "".join(f"| {line} |\n" for line in CLEAN.replace(",", " | ").splitlines())
+    .replace("\n", "\n|---|:--|---|---|---|--:|\n", 1)
+    .encode(),
     "german": (
         "sep=;\nSerial Number;MODEL;Capacity (TB);First Seen;Last-Seen;Failed?\n"
         "A;Modèle 1;1,5;02.01.2024;13.01.2024 08:00;WAHR\n"

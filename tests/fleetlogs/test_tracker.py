@@ -2,13 +2,12 @@ import random
 import zipfile
 from dataclasses import replace
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fleetlogs import LogError, LogOptions, write_history
-from fleetlogs.daily.hash_table import HashTable
+from fleetlogs.daily import roster
 from fleetlogs.daily.tracker import Life, Tracker
 from fleetlogs.totals import totals_of
 from tests.fleetlogs.fleets import (
@@ -87,14 +86,10 @@ def test_a_bad_file_leaves_the_tracker_as_it_was(tmp_path):
     assert not list(tracker.read(files))
 
 
-@given(st.lists(st.lists(st.integers(0, 40).map(lambda n: n << n), max_size=12), max_size=5))
-def test_the_hash_table_agrees_with_a_dict(batches):
-    table, known = HashTable(), {}
-    asked = [n << n for n in range(41)]
-    for batch in batches:
-        numbers = [known.setdefault(key, len(known)) for key in batch]
-        table.add(np.array(batch, np.uint64), np.array(numbers, np.int64))
-        assert table.find(np.array(asked, np.uint64)).tolist() == [known.get(k, -1) for k in asked]
+def test_disks_that_share_a_slot_of_the_cache_are_told_apart(tmp_path, monkeypatch):
+    expected = days_of(write_days(tmp_path, messy_days(0)))
+    monkeypatch.setattr(roster, "_CACHE_SLOTS", 2)
+    assert days_of(tmp_path) == expected
 
 
 def messy_days(seed, count=12):

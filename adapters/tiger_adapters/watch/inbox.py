@@ -15,8 +15,7 @@ from fleetlogs.daily.snapshots import Snapshots
 from fleetlogs.errors import LogError
 from fleetlogs.options import LogOptions
 from fleetlogs.quality.findings import Findings
-from fleetlogs.tables.dates import date_in_name
-from fleetlogs.tables.folders import date_as_name
+from fleetlogs.tables.dates import date_as_name, date_in_name
 from fleetlogs.tables.sources import find_sources, is_table_name
 
 REJECTED = ".rejected"
