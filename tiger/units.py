@@ -64,7 +64,7 @@ def parse_size(value: str | float, name: str = "", *, unit_required: bool = True
         if size_bytes := int(_scaled(match) / (8 if in_bits else 1)):
             if match["unit"] == "b" and (match["prefix"] or "").isupper():
                 _warn(name, f"{text!r} could mean bits; read as bytes. Write {text[:-1]}B")
-            elif LETTERED.fullmatch(text) and not AS_SOLD.fullmatch(text):
+            elif size_bytes >= 10**9 and LETTERED.fullmatch(text) and not AS_SOLD.fullmatch(text):
                 _warn(
                     name, f"{text!r} is read as {text}B. If it is from lsblk or df, write {text}iB"
                 )
