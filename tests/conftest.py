@@ -26,12 +26,14 @@ LONGEST = (
     "release/test_stored.py",
     "replay/test_failure_domains.py",
     "replay/test_policies.py",
-    "replay/test_smart.py",
+    "compiling/test_interpreter.py",
     "docs/test_tutorial.py",
     "adapters/test_executors.py",
     "adapters/watch/test_service.py",
     "cluster/test_uneven_hardware.py",
     "cluster/test_storm.py",
+    "afr/test_backtest.py",
+    "durability/simulation/test_accuracy.py",
 )
 
 

@@ -94,7 +94,9 @@ def history():
 
 @pytest.fixture(scope="module")
 def db(history, tmp_path_factory):
-    replay(history, path := tmp_path_factory.mktemp("backtest") / "run.db")
+    """With little data, which has no effect on what is learned."""
+    path = tmp_path_factory.mktemp("backtest") / "run.db"
+    replay(history, path, config=Config(fullness=0.05))
     return path
 
 

@@ -72,7 +72,7 @@ def test_none_stands_for_the_baselines_afr(history):
 
 def test_a_resumed_run_equals_an_unbroken_one(tmp_path, history):
     days = (START_DATE + datetime.timedelta(8), START_DATE + datetime.timedelta(11))
-    config = Config(exclude_dates=[days])
+    config = Config(exclude_dates=[days], fullness=0.3)
     replay(history, whole := tmp_path / "whole.db", learner=Lifetime, config=config)
     replay(history, db := tmp_path / "run.db", learner=Lifetime, config=config, until=MIDWAY)
     with pytest.raises(InputError, match="pass learner=Lifetime"):

@@ -12,7 +12,7 @@ import zipfile
 
 import pytest
 
-from tests.adapters.watch.fleet import ALL_PLANNED, date, drop
+from tests.adapters.watch.fleet import ALL_PLANNED, TEXTS, date, drop
 from tiger.directory.directory import Directory
 from tiger.errors import InputError
 from tiger_adapters.watch.endpoint import parse_address
@@ -75,31 +75,39 @@ def start(tmp_path):
         daemon.end(signal.SIGKILL)
 
 
-@pytest.fixture(scope="module")
-def replays():
-    return {}
+def watch_with_two_kills(files, folder, db, start, cli, most_seconds):
+    """Delivers the files four at a time. A kill comes up to `most_seconds` after a day is saved."""
+    rng, names = random.Random(0), sorted(files)
+    kills, daemon = sorted(rng.sample(range(4, len(names), 4), 2)), start(folder, "--db", db)
+    for first in range(0, len(names), 4):
+        for name in names[first : first + 4]:
+            (folder / ".part").write_bytes(files[name])
+            (folder / ".part").rename(folder / name)
+        if first in kills:
+            daemon.wait_for("day saved", date=names[first][:-4])
+            time.sleep(rng.uniform(0, most_seconds))
+            daemon.end(signal.SIGKILL)
+            daemon = start(folder, "--db", db) if first != kills[-1] else None
+            time.sleep(0.1)
+    return cli("watch", folder, "--db", db, "--once", "--json", *QUICK).json
 
 
-def test_real_files_with_random_kills_end_as_one_replay(real_data, folder, db, start, cli, replays):
+def test_real_files_with_random_kills_end_as_one_replay(real_data, folder, tmp_path, start, cli):
     log = real_data("backblaze-daily-2013-08-10_2013-10-24.zip")
-    rng = random.Random(db.startswith("postgres"))
     with zipfile.ZipFile(log) as archive:
-        names = sorted(archive.namelist())
-        kills, daemon = sorted(rng.sample(range(4, len(names), 4), 2)), start(folder, "--db", db)
-        for first in range(0, len(names), 4):
-            for name in names[first : first + 4]:
-                (folder / ".part").write_bytes(archive.read(name))
-                (folder / ".part").rename(folder / name[5:])
-            if first in kills:
-                daemon.wait_for("day saved", date=names[first][5:-4])
-                time.sleep(rng.uniform(0, 0.1))
-                daemon.end(signal.SIGKILL)
-                daemon = start(folder, "--db", db) if first != kills[-1] else None
-                time.sleep(0.1)
-    watched = cli("watch", folder, "--db", db, "--once", "--json", *QUICK).json
-    replays["zip"] = replays.get("zip") or cli("replay", log, "--json").json
-    assert watched | {"tables": replays["zip"]["tables"]} == replays["zip"]
+        files = {name[5:]: archive.read(name) for name in archive.namelist()}
+    watched = watch_with_two_kills(files, folder, tmp_path / "run.db", start, cli, 0.1)
+    replayed = cli("replay", log, "--json").json
+    assert watched | {"tables": replayed["tables"]} == replayed
     assert (watched["disks"], watched["failures"], watched["days"]) == (25_716, 70, 76)
+
+
+def test_random_kills_on_postgres_end_as_one_replay(folder, postgres_url, start, cli):
+    files = {f"{date(day)}.csv": text.encode() for day, text in enumerate(TEXTS)}
+    watched = watch_with_two_kills(files, folder, postgres_url, start, cli, 0.02)
+    replayed = cli("replay", folder, "--json").json
+    assert watched | {"tables": replayed["tables"]} == replayed
+    assert watched["days"] == len(TEXTS) and watched["failures"]
 
 
 def test_a_day_in_the_life_of_a_watcher(folder, postgres, postgres_url, start, cli, tmp_path):
