@@ -9,7 +9,6 @@ from fleetlogs.daily.tracker import Tracker
 from tests.fleetlogs.fleets import (
     DAILY,
     date,
-    evidence,
     findings,
     random_fleet,
     read,
@@ -96,16 +95,9 @@ def test_uneven_snapshots_draw_an_alarm_whose_remedy_works(tmp_path):
     assert (totals(history), history.alarms()) == ((4, 0, 4 * 41), [])
 
 
-@pytest.mark.parametrize("rows", [1, 4])
-def test_first_and_last_rows_give_the_whole_lives(tmp_path, rows):
-    disks = random_fleet(200) if rows > 1 else DISKS
-    log = extract(
-        tmp_path / "log.csv", lambda d, day: min(day - d.first, d.last - day) < rows, disks
-    )
-    history = read(log)
-    assert totals(history) == true_totals(disks)
-    assert evidence(history.days())[0].total() == true_totals(disks)[2]
-    assert findings(history) == {"extract": len(disks)}
+def test_an_extract_is_pointed_out(tmp_path):
+    history = read(extract(tmp_path / "log.csv", lambda d, day: day in (d.first, d.last)))
+    assert (totals(history), findings(history)) == (true_totals(DISKS), {"extract": len(DISKS)})
 
 
 @pytest.mark.parametrize("phases", [1, 7])

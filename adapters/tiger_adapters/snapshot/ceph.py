@@ -2,11 +2,12 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
-from pydantic import BaseModel, TypeAdapter
+from pydantic import BaseModel, Field, TypeAdapter
 
 from tiger.errors import InputError
 from tiger_adapters.snapshot.documents import read_documents, shaped
@@ -17,19 +18,36 @@ DOMAINS = ("host", "rack", "datacenter")
 _Shape = TypeVar("_Shape")
 
 
-class _Node(BaseModel):
+class Node(BaseModel):
+    """An OSD or a bucket in `ceph osd df tree`."""
+
     id: int
     name: Text
-    type: str
+    type: Text
     children: list[int] = []
     status: str = "up"
     reweight: float = 1
     """Zero for an OSD that is out."""
+    device_class: Text = ""
+    crush_weight: float = Field(default=0, ge=0, le=2**16)
+    kb: int = Field(default=0, ge=0, le=2**60)
+    kb_used: int = Field(default=0, ge=0, le=2**60)
 
 
-class _Tree(BaseModel):
-    nodes: list[_Node]
-    stray: list[_Node] = []
+class Tree(BaseModel):
+    nodes: list[Node]
+    stray: list[Node] = []
+
+    @cached_property
+    def parents(self) -> dict[int, Node]:
+        return {child: node for node in reversed(self.nodes) for child in node.children}
+
+    def above(self, osd: int) -> list[Node]:
+        """The buckets over an OSD, from the nearest to the root."""
+        found: list[Node] = []
+        while (parent := self.parents.get(found[-1].id if found else osd)) and parent not in found:
+            found.append(parent)
+        return found
 
 
 class _Location(BaseModel):
@@ -52,13 +70,9 @@ class Ceph:
     """The devices that hold OSDs' data, from `ceph osd df tree` and `ceph device ls`."""
 
     def __init__(self, tree_path: Path, devices_path: Path) -> None:
-        tree = _read(tree_path, TypeAdapter(_Tree), "ceph osd df tree -f json")
+        self._tree = tree = _read(tree_path, TypeAdapter(Tree), "ceph osd df tree -f json")
         self._nodes = {node.id: node for node in tree.nodes + tree.stray}
-        self._parents: dict[int, _Node] = {}
-        for node in tree.nodes:
-            for child in node.children:
-                self._parents.setdefault(child, node)
-        if not self._parents:
+        if not tree.parents:
             raise InputError(
                 f"{tree_path}: lists no hosts; save the output of `ceph osd df tree -f json`, "
                 "with the word `tree`"
@@ -79,7 +93,7 @@ class Ceph:
     def domains(self, device: Device) -> dict[str, str]:
         """Its host, rack and datacenter, as far as CRUSH has them."""
         found = {"host": device.location[0].host} if device.location else {}
-        above = self._ancestors(device.osds[0])
+        above = self._tree.above(device.osds[0])
         return found | {node.type: node.name for node in above if node.type in DOMAINS}
 
     def is_down_and_out(self, device: Device) -> bool:
@@ -88,17 +102,9 @@ class Ceph:
 
     def has_live_host(self, device: Device) -> bool:
         """Its host still runs an OSD."""
-        parent = self._parents.get(device.osds[0])
+        parent = self._tree.parents.get(device.osds[0])
         siblings = [self._nodes.get(child) for child in parent.children] if parent else []
         return any(node and node.type == "osd" and node.status == "up" for node in siblings)
-
-    def _ancestors(self, osd: int) -> Iterator[_Node]:
-        seen = {osd}
-        parent = self._parents.get(osd)
-        while parent and parent.id not in seen:
-            yield parent
-            seen.add(parent.id)
-            parent = self._parents.get(parent.id)
 
 
 def _read(path: Path, shape: TypeAdapter[_Shape], command: str) -> _Shape:

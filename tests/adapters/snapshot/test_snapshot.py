@@ -320,8 +320,12 @@ def test_the_name_of_the_output_decides_its_date(cli, tmp_path):
     assert "is named for 2024-05-05" in cli(*arguments, "--date", "2024-05-06").err
 
 
+# What could be taken for JSON's own syntax, for a line's end or for a byte-order mark.
+TEXT = st.text('{}[]":,\\ \n\r\0\ufeff\u2028aé盘🐯')
+
+
 @given(
-    documents=st.lists(st.dictionaries(st.text(), st.text() | st.integers()), max_size=4),
+    documents=st.lists(st.dictionaries(TEXT, TEXT | st.integers()), max_size=4),
     between=st.sampled_from(["", "\n", "\r\n\r\n", "\n\ufeff"]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32"]),
 )

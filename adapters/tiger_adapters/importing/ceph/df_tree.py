@@ -7,13 +7,14 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from pydantic import BaseModel, Field, TypeAdapter
+from pydantic import TypeAdapter
 
 from tiger.advice.picture import Disk, Picture
 from tiger.errors import InputError
 from tiger.reliability.topology import DISK, HOST
 from tiger_adapters.importing.ceph.devices import UNKNOWN_MODEL
-from tiger_adapters.importing.ceph.shapes import BACKFILL_FULL_RATIO, MAX_OSDS, Text
+from tiger_adapters.importing.ceph.shapes import BACKFILL_FULL_RATIO, MAX_OSDS
+from tiger_adapters.snapshot.ceph import Tree
 from tiger_adapters.snapshot.documents import shaped
 
 _NUMBER = r"\d{1,9}(?:\.\d+)?"
@@ -26,33 +27,17 @@ _WEIGHT_ROUNDING = 0.005
 """What is left of a bucket's printed weight once those of all its OSDs are taken off."""
 
 
-class _Node(BaseModel):
-    id: int
-    name: Text
-    type: Text
-    children: list[int] = []
-    device_class: Text = ""
-    crush_weight: float = Field(default=0, ge=0, le=2**16)
-    kb: int = Field(default=0, ge=0, le=2**60)
-    kb_used: int = Field(default=0, ge=0, le=2**60)
-
-
-class _Tree(BaseModel):
-    nodes: list[_Node] = Field(max_length=2 * MAX_OSDS)
-
-
 def read_df_tree(file: str, document: Any) -> Picture:
     """A pool takes one root and one class of device, so only the largest such group is kept."""
     if isinstance(document, str):
         document = {"nodes": list(_text_nodes(document, file))}
-    nodes = shaped(document, TypeAdapter(_Tree), file, "ceph osd df tree").nodes
-    parents = {child: node for node in reversed(nodes) for child in node.children}
+    tree = shaped(document, TypeAdapter(Tree), file, "ceph osd df tree")
+    if len(nodes := tree.nodes) > 2 * MAX_OSDS:
+        raise InputError(f"{file}: over the limit of {MAX_OSDS:,} OSDs; save a part of the tree")
     groups: defaultdict[tuple[str, str], list[Disk]] = defaultdict(list)
     for osd in {node.id: node for node in nodes if node.id >= 0 and node.crush_weight}.values():
-        above = [osd]
-        while (parent := parents.get(above[-1].id)) and parent not in above:
-            above.append(parent)
-        places = {bucket.type: bucket.name for bucket in above[1:-1]}
+        above = tree.above(osd.id)
+        places = {bucket.type: bucket.name for bucket in above[:-1]}
         if HOST not in places:
             raise InputError(
                 f"{file}: {osd.name} is under no host and root. Save the whole of `ceph osd df "
