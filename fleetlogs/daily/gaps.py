@@ -81,7 +81,8 @@ def with_gaps_judged(
     findings.forget("gaps")
     is_extract = bool(options.extract or "extract" in findings)
     length = (history.last_date - history.first_date).days + 1
-    if options.extract is False or (length <= 2 * _WEEK_DAYS and not is_extract):
+    has_gaps = "redeployed" in findings or (history.events["kind"] == "returned").any()
+    if options.extract is False or not (is_extract or (has_gaps and length > 2 * _WEEK_DAYS)):
         return history
     days = np.array([(date - history.first_date).days for date in history.snapshot_dates])
     stays = _stays(history, days)
