@@ -24,6 +24,8 @@ DISKS = [
     Disk(f"S{n:03}", n % 3, 5 + n % 20 if n % 5 == 0 else 29, n % 10 == 0, f"M{n % 2}", n % 7 * 30)
     for n in range(200)
 ]
+# Where only the log matters, a policy that plans nothing spares the search for schemes.
+STATIC = "--policy", "static"
 
 
 def query(db, sql):
@@ -32,7 +34,7 @@ def query(db, sql):
 
 
 def learner_after(cli, log, db, *flags):
-    assert cli("replay", log, "--db", db, "--json", *flags).json["disks"] == len(DISKS)
+    assert cli("replay", log, "--db", db, "--json", *STATIC, *flags).json["disks"] == len(DISKS)
     return load_run(str(db))[1].learner
 
 
@@ -113,7 +115,7 @@ def test_a_burst_of_failures_can_be_kept_from_the_learner(cli, tmp_path):
 
 def test_a_log_that_cannot_be_right_is_called_out_by_ingest_replay_and_the_report(cli, tmp_path):
     log, db = write_lifetimes(tmp_path / "log.csv", DISKS), tmp_path / "run.db"
-    for command in (("ingest", log), ("replay", log, "--db", db)):
+    for command in (("ingest", log), ("replay", log, "--db", db, *STATIC)):
         last_line = cli(*command).err.splitlines()[-1]
         assert last_line.startswith("WARNING") and "Likeliest cause" in last_line
     assert cli("report", "--db", db, "-o", tmp_path / "report.html").code == 0
@@ -134,7 +136,7 @@ def test_a_run_that_took_vaults_for_racks_resumes_on_the_same_log(cli, tmp_path)
         return write(tmp_path / name, f"{header},{titles}", *rows)
 
     as_stored = log("old.csv", "host,rack", "vault-{vault}/pod-{pod},vault-{vault}")
-    db = "--db", tmp_path / "run.db"
+    db = "--db", tmp_path / "run.db", *STATIC
     assert cli("replay", as_stored, *db, "--until", date(9)).code == 0
     moved = log("moved.csv", "vault_id,pod_id", "{vault},9{pod}")
     assert "another log" in cli("replay", moved, *db, "--resume").err
