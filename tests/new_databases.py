@@ -1,6 +1,6 @@
 """A pytest plugin: the migrations build one new SQLite database, and later ones copy its schema.
 
-Running them takes a tenth of a second, and the tests make over a thousand databases. Upgrades,
+Running them takes a tenth of a second, and the tests make hundreds of databases. Upgrades,
 PostgreSQL and other processes run the migrations as ever.
 """
 
