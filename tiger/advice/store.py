@@ -21,7 +21,7 @@ from tiger.reliability.assessment import Assumptions
 from tiger.reliability.codes import Scheme
 from tiger.reliability.constraints import Constraint
 from tiger.reliability.exposure import chunks_by_unit, units_spared
-from tiger.reliability.mttdl import bad_bits, critical_afr
+from tiger.reliability.mttdl import bad_bits, critical_afr, mttdl
 from tiger.reliability.topology import DISK, HOST
 
 
@@ -109,12 +109,19 @@ def _crowding(audit: Audit) -> float:
     crowded_events = audit.assessment.placed_loss_events(
         whole[[spared.argmin()]], np.array([user_bytes]), np.full(len(picture.disks), afr)
     )
-    apart_events = audit.assessment.loss_events(1, user_bytes, pool.parities)
-    return max(crowded_events / apart_events, 1.0)
+    apart_years = mttdl(
+        Scheme(pool.k, pool.n),
+        afr,
+        audit.rebuild_hours,
+        exact=False,
+        sector_error_rate=audit.assumed.sector_error_rate,
+        fragment_bytes=user_bytes / pool.k,
+    )
+    return max(crowded_events * float(apart_years), 1.0)
 
 
 def _write_pool(connection: sa.Connection, audit: Audit, number: int) -> None:
-    """Stores a pool as a scheme, whose MTTDL target is a volume's share of the risk allowed."""
+    """Store a pool as a scheme, whose MTTDL target is a volume's share of the risk allowed."""
     pool, volumes = audit.pool, len(audit.pool.members)
     target_years, tolerated_afr = volumes * 10.0**audit.assumed.nines * _crowding(audit), 0.0
     if pool.parities:
