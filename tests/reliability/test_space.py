@@ -34,6 +34,15 @@ def test_what_fits_is_the_optimum_of_a_linear_program(seed, n, per_host, per_rac
     assert found == pytest.approx(best(room, units, n, [per_host, per_rack]), rel=1e-6, abs=1e-6)
 
 
+@given(seeds, st.integers(1, 3), st.integers(1, 5))
+def test_widths_asked_together_get_the_answers_that_they_get_alone(seed, per_host, per_rack):
+    rng, widths = np.random.default_rng(seed), np.array([9, 2, 5, 5, 14, 7])
+    hosts = rng.integers(0, 12, 60)
+    space = Space(rng.integers(0, 4, 60) ** 4 * 1000, np.array([hosts, hosts % 5], np.int32))
+    alone = [space.holds(width[None], [per_host, per_rack])[0] for width in widths]
+    assert space.holds(widths, [per_host, per_rack]) == pytest.approx(alone)
+
+
 @given(seeds, st.integers(2, 9))
 def test_without_a_host_no_more_fits_than_without_the_largest(seed, n):
     room, units = hardware(seed)

@@ -30,8 +30,8 @@ class Space:
 
     def places(self, limits: Sequence[int]) -> int:
         """The most chunks that one stripe could have, however small."""
-        chunks = np.empty((2, len(self._room_bytes)))
-        _share_out(self._room_bytes, self._units, np.array(limits, np.int64), 0.0, chunks)
+        chunks = np.empty((2, len(self._roomy[0])))
+        _share_out(*self._roomy, np.array(limits, np.int64), 0.0, chunks)
         return round(float(chunks[0].sum()))
 
     def holds(self, widths: Ints, limits: Sequence[int], losing: int | None = None) -> Floats:
@@ -45,12 +45,19 @@ class Space:
         if is_limited.any() and losing is not None:
             remainders = self._remainders[losing]
             return np.asarray(np.min([left.holds(widths, limits) for left in remainders], 0))
+        if is_limited.any() and len(limits) and limits[-1]:
+            # Mostly only the highest level binds, and a large fleet has far fewer racks than disks.
+            chunk_bytes = _chunk_bytes(self._unit_bytes[-1], total_bytes, limits[-1], widths)
+            is_settled = is_limited & (chunk_bytes >= max(self._largest_per_chunk(limits[:-1]), 1))
+            raw_bytes[is_settled] = (widths * chunk_bytes)[is_settled]
+            is_limited &= ~is_settled
         if is_limited.any():
             raw_bytes[widths > self.places(limits)] = 0
-            for row in np.flatnonzero(is_limited & (raw_bytes > 0)).tolist():
-                raw_bytes[row] = _most_raw_bytes(
-                    self._room_bytes, self._units, np.array(limits, np.int64), widths[row]
-                )
+            rows = np.flatnonzero(is_limited & (raw_bytes > 0))
+            rows = rows[widths[rows].argsort()]
+            raw_bytes[rows] = _most_raw_bytes(
+                *self._roomy, np.array(limits, np.int64), widths[rows]
+            )
         return raw_bytes
 
     def shares(self, width: int, limits: Sequence[int], raw_bytes: float) -> Ints:
@@ -78,13 +85,19 @@ class Space:
 
     def _largest_per_chunk(self, limits: Sequence[int]) -> float:
         """The most room that a unit has for each chunk that it may hold."""
-        pairs = zip(self.largest_bytes, (1, *limits), strict=True)
+        pairs = zip(self.largest_bytes, (1, *limits), strict=False)
         return max(size / max(limit, _ROUNDING) for size, limit in pairs)
 
     @cached_property
     def _room_bytes(self) -> Ints:
         room_bytes, least_bytes = self._given
         return np.asarray(room_bytes * (room_bytes >= least_bytes))
+
+    @cached_property
+    def _roomy(self) -> tuple[Ints, Ids]:
+        """The room and the units of the disks that have any."""
+        ids = np.flatnonzero(self._given[0] >= self._given[1])
+        return self._given[0][ids], self._units.take(ids, 1)
 
     @cached_property
     def _remainders(self) -> list[list["Space"]]:
@@ -97,18 +110,36 @@ class Space:
         return remainders
 
 
+def _chunk_bytes(unit_bytes: Floats, total_bytes: float, limit: int, widths: Ints) -> Floats:
+    """T / n for each width n, if only these units were limited.
+
+    With the largest m positions at their limit, the other n - m share the rest. The least wins.
+    """
+    largest = np.sort(unit_bytes)[::-1][: widths.max()].repeat(min(limit, widths.max())) / limit
+    rest_bytes = total_bytes - np.append(0, largest[: widths.max() - 1].cumsum())
+    others = widths[:, None] - np.arange(len(rest_bytes))
+    return np.asarray(np.where(others > 0, rest_bytes / others.clip(1), np.inf).min(1))
+
+
 @kernel
 def _add_up(room_bytes: Ints, least_bytes: int, units: Ids) -> tuple[Floats, float, float]:
     """The room of each unit by row, of all disks, and of the largest disk."""
-    total, largest = 0.0, 0
-    for room in room_bytes:
-        total, largest = total + (room if room >= least_bytes else 0), max(largest, room)
+    # Whole numbers can be added several at a time, and in two halves they cannot overflow.
+    high = low = largest = 0
+    for disk in range(len(room_bytes)):
+        room = room_bytes[disk] * (room_bytes[disk] >= least_bytes)
+        high, low = high + (room >> 32), low + (room & 0xFFFFFFFF)
+        largest = max(largest, room_bytes[disk])
     unit_bytes = np.zeros((len(units), _count_units(units)))
     for level in range(len(units)):
+        # Neighbours are mostly in one unit, so a run of them is added up before it is stored.
+        labels, run_bytes, last = units[level], 0.0, len(room_bytes) - 1
         for disk in range(len(room_bytes)):
-            if units[level, disk] >= 0 and room_bytes[disk] >= least_bytes:
-                unit_bytes[level, np.uint32(units[level, disk])] += room_bytes[disk]
-    return unit_bytes, total, float(largest)
+            run_bytes += room_bytes[disk] * (room_bytes[disk] >= least_bytes)
+            if disk == last or labels[disk + 1] != labels[disk]:
+                unit_bytes[level, max(labels[disk], 0)] += run_bytes * (labels[disk] >= 0)
+                run_bytes = 0.0
+    return unit_bytes, high * 2.0**32 + low, float(largest)
 
 
 @leaf_kernel
@@ -121,19 +152,24 @@ def _count_units(units: Ids) -> int:
 
 
 @kernel
-def _most_raw_bytes(room_bytes: Ints, units: Ids, limits: Ints, width: int) -> float:
-    """What the disks take is concave and piecewise linear in T, so Newton's method is exact."""
-    chunks, chunk_bytes = np.empty((2, len(room_bytes))), 0.0
+def _most_raw_bytes(room_bytes: Ints, units: Ids, limits: Ints, widths: Ints) -> Floats:
+    """What the disks take is concave and piecewise linear in T, so Newton's method is exact.
+
+    The `widths` rise, so each starts from the answer of the one before.
+    """
+    chunks, raw_bytes = np.empty((2, len(room_bytes))), np.empty(len(widths))
+    chunk_bytes, taken, at_limit = 0.0, 1.0, 0.0  # One position takes all the room.
     for room in room_bytes:
-        chunk_bytes += max(room, 0) / width
-    while True:
-        _share_out(room_bytes, units, limits, chunk_bytes, chunks)
-        taken = at_limit = 0.0
-        for disk in range(len(room_bytes)):
-            taken, at_limit = taken + chunks[0, disk], at_limit + chunks[1, disk]
-        if taken >= width * (1 - _ROUNDING):
-            return width * chunk_bytes
-        chunk_bytes *= (taken - at_limit) / (width - at_limit)
+        chunk_bytes += room
+    for row, width in enumerate(widths):
+        while taken < width * (1 - _ROUNDING):
+            chunk_bytes *= (taken - at_limit) / (width - at_limit)
+            _share_out(room_bytes, units, limits, chunk_bytes, chunks)
+            taken = at_limit = 0.0
+            for disk in range(len(room_bytes)):
+                taken, at_limit = taken + chunks[0, disk], at_limit + chunks[1, disk]
+        raw_bytes[row] = width * chunk_bytes
+    return raw_bytes
 
 
 @kernel
