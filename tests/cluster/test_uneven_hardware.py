@@ -21,9 +21,9 @@ def field(*sizes_by_host, **settings):
     return Side(fleet, 0, preset="field", **settings)
 
 
-@pytest.mark.parametrize("seed", [4, 25])
+@pytest.mark.parametrize("seed", [4, 25, 53])
 def test_on_random_hardware_no_promise_is_broken(seed):
-    """One seed has disks of all sizes, and the other one large host."""
+    """Disks of all sizes; one large host; and racks on which levelling could undo other moves."""
     assert duel(seed) == []
 
 

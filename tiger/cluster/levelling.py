@@ -9,9 +9,11 @@ from tiger.arrays import NO_DISK, Flags, Ids, Ints
 from tiger.control.moves import Moves
 from tiger.control.plane import ControlPlane
 from tiger.control.rate_limiter import RateLimiter
+from tiger.reliability.constraints import Obstacle
 
 _START_SHARE, _END_SHARE = 0.75, 0.9
-"""Of the mean fill. The gap keeps ordinary writes and frees from causing moves."""
+"""A host below the first share of the mean fill is filled up to the second. The gap keeps ordinary
+writes and frees from causing moves."""
 _FEW_FRAGMENTS = 4
 """A host whose fair share is fewer fragments than this may well have none by chance."""
 
@@ -27,9 +29,12 @@ class Transfer(NamedTuple):
 def levelling_moves(
     plane: ControlPlane, limiter: RateLimiter, rng: np.random.Generator
 ) -> Iterator[Moves]:
-    """A replay needs none of these, since its new disks bring new data with them."""
+    """Moves onto the hosts that are short. A replay needs none: its new disks bring new data.
+
+    They wait while a volume lacks room, or they would fill the disks that are being freed for it.
+    """
     volumes, idle = plane.volumes, plane.inspector.idle(np.ones_like(plane.catalog.adaptive))
-    if len(idle) and limiter.left_bytes > 0:
+    if len(idle) and limiter.left_bytes > 0 and Obstacle.NO_ROOM not in volumes.blocked_by:
         stored_bytes = plane.manager.stored_fragment_bytes(np.arange(len(volumes), dtype=np.int32))
         for ids, positions, onto in _transfers(plane, stored_bytes, idle, rng):
             count = limiter.admit(2 * stored_bytes[ids])
@@ -41,7 +46,7 @@ def levelling_moves(
 def _transfers(
     plane: ControlPlane, stored_bytes: Ints, idle: Ids, rng: np.random.Generator
 ) -> list[Transfer]:
-    """One for each host that is short, emptiest first. `stored_bytes` is a fragment's, by volume.
+    """A transfer for each short host, emptiest first. `stored_bytes` is a fragment's, by volume.
 
     Disks with no host count as one host for each day on which some were added.
     """
