@@ -1,11 +1,18 @@
 """Runs independent jobs on an executor that the caller chooses."""
 
+import os
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, Future, as_completed
 from typing import Any, TypeVar
 
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
+
+
+def cores() -> int:
+    """How many this process may use."""
+    allowed: Callable[[int], set[int]] | None = getattr(os, "sched_getaffinity", None)
+    return len(allowed(0)) if allowed else os.cpu_count() or 1
 
 
 class InlineExecutor(Executor):

@@ -4,7 +4,6 @@ import hashlib
 import importlib.util
 import logging
 import multiprocessing
-import os
 import signal
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, ProcessPoolExecutor
@@ -14,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from tiger.errors import InputError, TigerError
-from tiger.jobs import InlineExecutor
+from tiger.jobs import InlineExecutor, cores
 
 _CONNECT_SECONDS = 15.0
 _WORKER_SECONDS = 30.0
@@ -36,13 +35,8 @@ def open_executor(
         if workers is not None:
             raise InputError("--workers counts local processes: leave it out with --scheduler")
         return _dask_cluster(scheduler)
-    workers = workers or _cores()
+    workers = workers or cores()
     return nullcontext(InlineExecutor()) if workers == 1 else _local_processes(workers)
-
-
-def _cores() -> int:
-    allowed: Callable[[int], set[int]] | None = getattr(os, "sched_getaffinity", None)
-    return len(allowed(0)) if allowed else os.cpu_count() or 1
 
 
 @contextmanager

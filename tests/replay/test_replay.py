@@ -167,14 +167,14 @@ def test_any_small_rough_fleet_passes_the_audit(tmp_path_factory, shapes, placem
             f"m{i}",
             afr,
             disks,
-            Batch(5, day=40),
+            Batch(5, day=15),
             capacity_bytes=size * 10**11,
-            retire_day=90 + 20 * i,
+            retire_day=25 + 15 * i,
         )
         for i, (disks, afr, size) in enumerate(shapes)
     ]
     db = tmp_path_factory.mktemp("rough") / "run.db"
-    replay(generate(models, 120, racks=4), db, config=Config(placement=placement))
+    replay(generate(models, 60, racks=4), db, config=Config(placement=placement))
     assert check(db).violations == ()
 
 

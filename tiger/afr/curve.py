@@ -52,6 +52,8 @@ class Curve:
     """During a sudden rise, the least planning AFR, outlook and estimate at any age."""
     margin: float = 1.0
     """How many times the estimate `by_age` is."""
+    swing: float = 1.0
+    """How many times `by_age` the outlook is: chance alone may soon raise the bound that far."""
 
     @property
     def planning(self) -> Floats:

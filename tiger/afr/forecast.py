@@ -60,6 +60,8 @@ class Levels(NamedTuple):
     level: Floats
     margin: Floats
     """The bound over the estimate."""
+    swing: Floats
+    """One plus the level's standard deviation from one review to the next, by chance alone."""
 
 
 def age_curve(curve: Curve, config: Config) -> AgeCurves:
@@ -112,7 +114,8 @@ def forecast_levels(
     )
     # No forecast is less sure than Garwood's bound on no failures, which is worth one event.
     events = np.maximum(1 / variance, 1)
-    return Levels(level, gammaincinv(events, confidence) / events)
+    swing = 1 + np.sqrt(dispersion / failures * (1 - FADING**BIN_DAYS))
+    return Levels(level, gammaincinv(events, confidence) / events, swing)
 
 
 def forecast_afrs(

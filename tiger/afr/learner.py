@@ -39,6 +39,11 @@ _REFIT_GROWTH = 1.04
 search is slow, and a few more failures in a hundred seldom move it. The factor is a judgement."""
 _BLANK = Curve(0, "", (), PRIOR_DISPERSION, 0.0, np.zeros(BINS))
 
+SETTINGS = frozenset({"baseline_afr", "confidence", "exclude_dates", "prior"})
+"""Those that the curves depend on."""
+Lessons = dict[int, tuple[Floats, list[tuple[int, Curve]]]]
+"""By day: each model's expected failures, and the curves that were published."""
+
 
 class Learner:
     """Knows the log only up to the last day it was shown.
@@ -55,6 +60,8 @@ class Learner:
         self._stored_name: str | None = None
         self._names: list[str] = []
         self._excluded = [(a.toordinal(), b.toordinal()) for a, b in config.exclude_dates]
+        self.lessons: Lessons | None = None
+        """Shared with learners of the same log and SETTINGS, so that only one works a day out."""
         self.curves: list[Curve] = []
         self.unsaved: list[tuple[int, Curve]] = []
         self.evidence = Evidence(*np.zeros((2, 0, BINS)))
@@ -104,7 +111,16 @@ class Learner:
         by_model = np.zeros((len(self.curves), DAY_COLUMNS))
         by_model[:, FAILURES] = today.failures.sum(1)
         by_model[:, DISK_DAYS] = today.disk_days.sum(1)
-        self._reconsider(day, today, in_service, by_model)
+        if self.lessons and day in self.lessons:
+            by_model[:, EXPECTED], published = self.lessons[day]
+            self.remember(day, by_model)
+            for model, curve in published:
+                self._publish(model, curve)
+        else:
+            earlier = len(self.unsaved)
+            self._reconsider(day, today, in_service, by_model)
+            if self.lessons is not None:
+                self.lessons[day] = by_model[:, EXPECTED].copy(), self.unsaved[earlier:]
         by_model[:, PLANNING] = self._mean_planning(today)
         return by_model
 
@@ -143,14 +159,20 @@ class Learner:
 
     def adopt(self, model: int, curve: Curve) -> None:
         """Plan by this curve from now on."""
-        old, self.curves[model] = self.curves[model], curve
+        config, old, self.curves[model] = self._config, self.curves[model], curve
         self._by_age[model], self.planning[model] = curve.by_age, curve.planning
-        if curve.phases is not old.phases:
+        if (curve.phases, curve.dispersion) != (old.phases, old.dispersion):
             self._set_ages(model, curve)
         disk_days = max(sum(phase.disk_days for phase in curve.phases), _TELLING_DISK_DAYS)
         self._review_at[model] = curve.fitted_failures * _REFIT_GROWTH, disk_days * _REVIEW_GROWTH
-        self.estimate[model], outlook = curve.estimate, curve.planning.clip(curve.floor_outlook)
-        for _ in range(self._config.outlook_days // BIN_DAYS):
+        self.estimate[model] = curve.estimate
+        # Volumes have half their headroom left on average, which covers that much of the swing.
+        # A target that follows the fleet's bound swings with it, which covers all.
+        swing = 1.0 if config.match_baseline_risk else curve.swing / (1 + config.headroom / 2)
+        # Only evidence takes an AFR past the baseline's, and chance is none.
+        swung = np.minimum(curve.by_age * swing, config.baseline_afr)
+        outlook = np.maximum(curve.planning, swung).clip(curve.floor_outlook)
+        for _ in range(config.outlook_days // BIN_DAYS):
             outlook[:-1] = np.maximum(outlook[:-1], outlook[1:])
         self.outlook[model] = outlook
 
@@ -248,7 +270,10 @@ class Learner:
         old_margins = np.array([curves[model].margin for model in models])
         margins = publishing.margins(old_margins, planned, expected, may_fall)
         for model, afrs, margin in zip(models, by_age, margins, strict=True):
-            curves[model] = dataclasses.replace(curves[model], by_age=afrs.copy(), margin=margin)
+            swing = publishing.swing(curves[model].swing, levels.swing[model])
+            curves[model] = dataclasses.replace(
+                curves[model], by_age=afrs.copy(), margin=margin, swing=swing
+            )
 
     def _first_curve(self, model: int, name: str, day: int) -> Curve:
         nothing, config = np.zeros(BINS), self._config

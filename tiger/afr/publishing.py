@@ -5,6 +5,7 @@ forecast up in small steps, and down only once the forecast is well below it.
 """
 
 import dataclasses
+import math
 
 import numpy as np
 
@@ -39,6 +40,12 @@ def margins(old: Floats, planning: Floats, estimates: Floats, may_fall: Flags) -
     return [float(margin) for margin in np.minimum(RUNG**rungs, np.where(may_fall, np.inf, old))]
 
 
+def swing(old: float, forecast: float) -> float:
+    """The nearest rung, once the forecast is a whole rung away."""
+    is_near = old / RUNG < forecast < old * RUNG
+    return old if is_near else RUNG ** round(math.log(forecast, RUNG))
+
+
 def with_floors(
     curve: Curve, surge: Surge | None, planned_afr: float, may_fall: bool, baseline_afr: float
 ) -> Curve:
@@ -69,7 +76,7 @@ def reason_to_publish(old: Curve, new: Curve) -> str | None:
         return "sudden rise"
     if new.phases is not old.phases:
         return "more evidence" if new.change_points == old.change_points else "change points"
-    same = (_floors(new), new.margin) == (_floors(old), old.margin)
+    same = (_floors(new), new.margin, new.swing) == (_floors(old), old.margin, old.swing)
     return None if same and np.array_equal(new.by_age, old.by_age) else "more evidence"
 
 

@@ -128,7 +128,7 @@ def state_afrs(seen: Evidence, config: Config) -> StateAfrs:
     pooled_days = days.sum(0).clip(1)
     surely = lower_bound(failures.sum(0), pooled_days, config.confidence, _CLUMPING)
     is_telling = surely > _LIFT * (model_afrs * days).sum(0) / pooled_days
-    is_telling &= (failures.sum(0) > 0) & (np.arange(len(STATES)) != QUIET)
+    is_telling &= (failures.sum(0) >= _POOLED_FAILURES) & (np.arange(len(STATES)) != QUIET)
 
     shrunk_failures = failures + _POOLED_FAILURES
     shrunk_days = days + _POOLED_FAILURES * pooled_days / failures.sum(0).clip(1)

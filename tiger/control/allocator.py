@@ -31,14 +31,15 @@ from tiger.reliability.safety import (
 from tiger.reliability.space import Space
 
 PROBES = 32
-"""So many proposals tell what the disks allow."""
+"""Proposals in a full search. If one in ten would do, they all fail three times in 100."""
 _MIN_FRAGMENTS = 2048
 """A fleet is cut into at least this many fragments, so that one volume is a small part of it."""
 _MIN_FRAGMENT_BYTES = 4096
+"""A disk's sector, below which a smaller fragment saves nothing."""
 _WORTH_MOVING = 1.25
-"""A fragment moves only to a disk that is so many times safer: AFRs are known no more closely."""
+"""A fragment moves only to a disk that is this many times safer. AFRs are no more exact."""
 _OFFERS = 12
-"""Among so many disks, one of the safest quarter is offered 97 times in 100."""
+"""Disks offered for one fragment. They include one of the safest quarter 97 times in 100."""
 
 
 class Need(IntEnum):
@@ -62,7 +63,7 @@ class Swap(IntEnum):
 
 @dataclass(frozen=True)
 class Request:
-    """The volumes that some data may go to."""
+    """Limits on the volumes, old or new, that some data may be put in."""
 
     need: Need
     data_class: str = DEFAULT_CLASS
@@ -72,9 +73,9 @@ class Request:
     allowed: Flags | None = None
     """The disks that may be used, where not all may."""
     constraint: Constraint | None = None
-    """Why a new volume has its scheme, where the reason is the caller's."""
+    """What to record as the reason for a new volume's scheme, if the caller chose it."""
     small_scheme: int = NO_SCHEME
-    """The cheapest scheme, for stripes so small that rounding to blocks decides."""
+    """For stripes so small that padding to blocks outweighs parity: the widest scheme to use."""
     in_part: bool = False
     """Where room runs out, a volume's data may be split."""
     rungs: range | None = None
@@ -85,7 +86,7 @@ class Request:
 
 class Proposals(NamedTuple):
     schemes: Ids
-    """NO_SCHEME for a row of disks that bears none."""
+    """NO_SCHEME for a row of disks on which no scheme is safe."""
     members: Ids
     constraints: Ids
 
@@ -106,7 +107,7 @@ class Allocator:
         return fragment_bytes(self._config, self._disks.live_by_capacity)
 
     def view(self, request: Request) -> DiskView:
-        """The disks that a new volume may have. A warned one is only for want of any other."""
+        """The disks that a new volume may have. Warned ones count only once the need rises."""
         disks, allowed = self._disks, request.allowed
         if self._config.smart and request.need == Need.OPTIONAL and (warned := disks.warned).any():
             allowed = ~warned & (True if allowed is None else allowed)
@@ -117,11 +118,16 @@ class Allocator:
         return float(self._disks.outlook[disks].mean()) * (1 + self._config.headroom)
 
     def usual_scheme(
-        self, data_class: str, rng: np.random.Generator, rung: int | None = None
+        self,
+        data_class: str,
+        rng: np.random.Generator,
+        rung: int | None = None,
+        among: Flags | None = None,
     ) -> int:
         """The median of the schemes that a new volume would get today, or NO_SCHEME."""
         rung = self._topology.demands.best_rung if rung is None else rung
-        if not len(menu := self._topology.menu(data_class, rung)):
+        menu = self._topology.menu(data_class, rung)
+        if not len(menu := menu if among is None else menu[among[menu]]):
             return NO_SCHEME
         request = Request(Need.OPTIONAL, data_class)
         schemes = self.propose(PROBES, self.fragment_bytes(), request, menu, rung, rng).schemes
@@ -141,7 +147,7 @@ class Allocator:
         catalog, disks = self._catalog, self._disks
         spread = self._topology.demands.rungs[rung].spread
         drawn = np.full((count, catalog.width), NO_DISK, np.int32)
-        # A code that is not MDS takes more than its sure losses in a unit only where it must.
+        # A unit gets more chunks than a non-MDS code surely survives only if units are too few.
         rules, width = catalog.rules.take(menu), int(catalog.n[menu].max())
         even_share = -(-rules["n"] // self._topology.demands.fewest_units) + spread.spare_parities
         parities = int(even_share.clip(rules["sure_losses"], rules["n"] - rules["k"]).max())
@@ -202,7 +208,7 @@ class Allocator:
         """For one position in each row of `members`, a disk or NO_DISK. All of them fit at once."""
         rules, patterns = self._catalog.rules.take(schemes), self._catalog.patterns
         spreader = Spreader(self._placement, self._disks.view(allowed), spread, rng)
-        # Nearly any disk will do in place of a dead one.
+        # Nearly any disk will do in place of a dead one, so half the offers are enough.
         tries = _OFFERS if swaps.any() else _OFFERS // 2
         offers = spreader.offers(rules, patterns, members, positions, fragment_bytes, tries)
         space = spreader.disks.free_bytes, fragment_bytes
@@ -232,7 +238,10 @@ def _choose(
     spread: Spread,
     settles: bool,
 ) -> tuple[Ids, Ids, Ids]:
-    """For each pool of disks: a scheme, its disks and its constraint."""
+    """For each pool of disks: a scheme, its disks and the limit that kept it from being cheaper.
+
+    It tries the first goal, then the second if the request `settles`, and then the fallbacks.
+    """
     (menu, fallbacks), rows = menus, np.empty_like(pools)
     schemes, constraints = np.empty(len(pools), np.int32), np.empty(len(pools), np.int32)
     tally = new_tally(spread, pools.shape[1])
@@ -265,7 +274,7 @@ def _accept(
     swaps: Ints,
     goal: Goal,
 ) -> Ids:
-    """The first offer that reaches the goal, or else the safest."""
+    """For each row, the first offered disk that brings it to the goal, or else the safest."""
     (free_bytes, sizes), afrs = space, goal.afrs
     targets, stripe_afrs = np.full(len(members), NO_DISK, np.int32), np.empty(members.shape[1])
     for row in range(len(members)):

@@ -9,6 +9,7 @@ import numpy as np
 
 from fleetlogs.days import Deployment
 from tiger.afr.evidence import Spans
+from tiger.afr.sightings import Sightings
 from tiger.arrays import Flags, Floats, Ids, Ints, States, kernel
 from tiger.control.columns import Columns
 from tiger.errors import InputError
@@ -65,7 +66,7 @@ class Cohorts(Columns):
     present: Ints
     """Live disks that are not missing from the log."""
     live_megabytes: Ints
-    """Rounded up for each disk. Whole numbers add up the same in any order, and these fit."""
+    """The live capacity. Whole megabytes add up the same in any order, and fit in 64 bits."""
     estimate: Floats
     afr: Floats
     outlook: Floats
@@ -110,13 +111,13 @@ class Disks(Columns):
     free_bytes: Ints
     """`live_bytes` less what volumes and planned moves have reserved."""
     drain_bytes: Ints
-    """What it held when it was retired, where the driver says."""
+    """What it held when it was retired. Only a cluster records this."""
     stated_afr: Floats
     """An AFR that the user gave, or NaN to take the learner's."""
     estimate: Floats
     afr: Floats
     outlook: Floats
-    """As the learner gives them. A disk that is not live has no outlook, and a failed one none."""
+    """From the learner. A retired disk's outlook is infinite, as are all of a failed one."""
     scale: Floats
     extra: Floats
     """By its SMART readings, its AFRs are its cohort's times `scale`, plus `extra`."""
@@ -175,9 +176,17 @@ class Disks(Columns):
             self.mean(name) if not weight and among is not True else float(total / max(weight, 1))
         )
 
+    def sightings(self, failed: Ids) -> Sightings:
+        """What a learner is shown of today, before the disks that `failed` are ended."""
+        cohorts = self.cohorts
+        counts = cohorts.present, cohorts.in_service
+        return Sightings(cohorts.model, cohorts.birth_day, *counts, self.cohort[failed])
+
     def goal(self, rise: float) -> Goal:
-        """To keep the target at the outlook, and the reconstruction limit at the estimates, even
-        if AFRs rose by this share."""
+        """The goal of a volume that can bear this rise in AFRs.
+
+        It keeps the target at the outlook, and the reconstruction limit at the estimates.
+        """
         return Goal(self.outlook, self.estimate, 1 + rise, True)
 
     def view(self, allowed: Flags | None = None) -> DiskView:
@@ -262,7 +271,7 @@ class Disks(Columns):
                 del self.live[self.serials[disk]]
 
     def set_ended(self, ids: Ids, state: DiskState, day: int | Ints) -> None:
-        """Also for a retired disk that fails. Until then it keeps its planning AFR."""
+        """Record the end of disks, or that retired ones failed. Only failure drops their AFR."""
         self.state[ids], self.ended_day[ids], self.unsaved[ids] = int(state), day, True
         if state == DiskState.FAILED:
             self.access[ids], self.down_day[ids] = Access.FAILED, 0
@@ -302,7 +311,7 @@ class Disks(Columns):
         self.outlook[ids[self.state[ids] != DiskState.LIVE]] = np.inf
 
     def set_cohort_afrs(self, afrs: Floats) -> tuple[Ids, bool]:
-        """From a row for each of _AFRS. Returns the disks for which one rose, and if any fell."""
+        """`afrs` has a row for each of _AFRS. Returns the disks that rose, and if any fell."""
         cohorts = self.cohorts
         return _set_afrs(
             afrs,
@@ -340,7 +349,7 @@ def _set_afrs(
     disks: tuple[Ids, States, Floats, Ints],
     smart: tuple[Floats, Floats],
 ) -> tuple[Ids, bool]:
-    """A retired disk that holds no data need not be named."""
+    """Does `set_cohort_afrs`. A retired disk that is already empty is not listed as risen."""
     (estimate, afr, outlook), (cohort, state, stated_afr, free_bytes) = of_disks, disks
     rose, changed = np.zeros(new.shape[1], np.bool_), np.zeros(new.shape[1], np.bool_)
     any_changed = any_fell = False

@@ -11,7 +11,6 @@ import numpy as np
 
 from fleetlogs.days import Deployment, FleetDay, Reading
 from tiger.afr.learner import Learner
-from tiger.afr.sightings import Sightings
 from tiger.afr.states import STATES
 from tiger.afr.surge import DISK_DAYS
 from tiger.afr.warnings import Warnings
@@ -110,15 +109,8 @@ class ControlPlane:
             disks.lose_sight(disks.find(today.missing), day)
         if self.config.smart and (today.readings or len(self.warnings.state)):
             self._heed_readings(today.readings)
-        failed, cohorts = disks.find(today.failed), disks.cohorts
-        sightings = Sightings(
-            cohorts.model,
-            cohorts.birth_day,
-            cohorts.present,
-            cohorts.in_service,
-            disks.cohort[failed],
-        )
-        self._by_model = self.learner.observe(day, sightings)
+        failed = disks.find(today.failed)
+        self._by_model = self.learner.observe(day, disks.sightings(failed))
         self.renew_budget()
         self.end_disks(failed, DiskState.FAILED)
         self.end_drains()

@@ -16,11 +16,8 @@ from tiger.reliability.safety import NO_SCHEME, Goal
 class Widener:
     def __init__(self, parts: PolicyParts) -> None:
         self._config, self._catalog, self._disks = parts.config, parts.catalog, parts.disks
-        self._volumes, self._inspector, self._manager = (
-            parts.volumes,
-            parts.inspector,
-            parts.manager,
-        )
+        self._volumes, self._inspector = parts.volumes, parts.inspector
+        self._manager, self._learner = parts.manager, parts.learner
         self._topology, self._allocator, self._mover = parts.topology, parts.allocator, parts.mover
         self._thresholds = parts.catalog.overhead * (1 - parts.config.min_widening_gain)
         """For each scheme, the overhead that is worth the IO of widening."""
@@ -56,21 +53,35 @@ class Widener:
             for rung in np.flatnonzero(np.bincount(rungs)).tolist():
                 yield rung, self._volumes.unplanned(ids[rungs == rung])
 
+    def _steady_schemes(self) -> Flags:
+        """The schemes that would keep the reconstruction limit if chance raised the estimates.
+
+        Once enough disks have failed, the headroom covers such a swing, and all schemes qualify.
+        """
+        disks, swings = self._disks, np.array([curve.swing for curve in self._learner.curves])
+        swing = np.average(swings[disks.cohorts.model], weights=disks.cohorts.live_megabytes + 1e-9)
+        load = 0.0
+        if swing > 1 + self._config.headroom and len(live := np.flatnonzero(disks.live_bytes)):
+            # An AFR that the user stated does not swing.
+            load = (disks.estimate[live] * np.isnan(disks.stated_afr[live])).mean() * swing
+        return np.asarray(self._catalog.rules["max_mean_afr"] >= load)
+
     def _widen(
         self, ids: Ids, data_class: str, rung: int, limiter: RateLimiter, rng: np.random.Generator
     ) -> Moves:
         """Coalesce the costliest volumes into the wider ones that today's disks allow."""
         catalog, volumes = self._catalog, self._volumes
-        usual = self._allocator.usual_scheme(data_class, rng, rung)
-        # A last resort keeps no headroom, so data that moved to one might soon have to move back.
+        steady = self._steady_schemes()
+        usual = self._allocator.usual_scheme(data_class, rng, rung, steady)
+        # The baseline and costlier schemes keep no headroom, so data might soon have to move back.
         if usual == NO_SCHEME or catalog.rules["last_resort"][usual]:
             return NO_MOVES
-        # Nor may it go to a scheme that the next plan would narrow to make room.
+        # Data must not go to a scheme that the next plan would narrow to make room.
         demands, stored_bytes = self._topology.demands, self._manager.user_bytes
         outgrown = [
             self._topology.outgrown(r, stored_bytes) for r in (demands.best_rung, demands.full_rung)
         ]
-        if not (lasting := ~np.any(outgrown, 0))[usual]:
+        if not (lasting := steady & ~np.any(outgrown, 0))[usual]:
             return NO_MOVES
         overhead, thresholds = catalog.overhead[usual], self._thresholds
         ids = ids[(thresholds[volumes.scheme[ids]] >= overhead) & volumes.live[ids]]

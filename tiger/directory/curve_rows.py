@@ -32,6 +32,7 @@ def write_curves(connection: sa.Connection, published: list[tuple[int, Curve]]) 
             "floor_outlook": curve.floor_outlook,
             "floor_estimate": curve.floor_estimate,
             "margin": curve.margin,
+            "swing": curve.swing,
         }
         for number, (model, curve) in enumerate(published, next_id(connection, schema.curves))
     ]
@@ -67,6 +68,7 @@ def _curve(row: sa.Row[Any]) -> Curve:
         row.floor_outlook,
         row.floor_afr if row.floor_estimate is None else row.floor_estimate,
         row.margin or 1.0,
+        row.swing or 1.0,
     )
 
 

@@ -128,6 +128,7 @@ curves = Table(
     *_required(Text, "reason phases steps"),  # the last two are JSON
     *_required(Double, "dispersion fitted_failures floor_afr floor_outlook"),
     *_optional(Double, "floor_estimate margin"),  # null where the bound stands for the estimate
+    *_optional(Double, "swing"),
 )
 
 # Each model's newest curve, in a form that a view can join.

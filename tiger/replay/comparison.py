@@ -1,6 +1,7 @@
 """Replays one log under several policies, and sets the results side by side."""
 
 import datetime
+import uuid
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
@@ -14,6 +15,7 @@ from tiger.control.catalog import Catalog
 from tiger.control.metrics import DayMetrics
 from tiger.control.plane import ControlPlane
 from tiger.jobs import as_finished
+from tiger.lessons import shared_lessons
 from tiger.reliability.savings import space_savings
 from tiger.replay.day_loop import replay
 from tiger.replay.flexibility import Flexibility, mean_flexibility, measure_flexibility
@@ -62,37 +64,44 @@ def compare(
     """What `tiger compare --json` prints. The policies named in `dbs` store their runs there."""
     config, names = config or Config(), policy_names(policies)
     settings = {"config": config, "seed": seed, "until": until, "sources": sources}
-    jobs = {name: partial(_run, history, name, (dbs or {}).get(name), **settings) for name in names}
+    log_key, dbs = uuid.uuid4().hex, dbs or {}
+    jobs = {
+        name: partial(_run, history, log_key, name, dbs.get(name), **settings) for name in names
+    }
     finished = {}
     for name, outcome in as_finished(jobs, executor):
         finished[name] = outcome
         if on_finished:
             on_finished(name)
     outcomes, first = {name: finished[name] for name in names}, finished[names[0]]
-    means = {name: mean_flexibility(list(own.samples.values())) for name, own in outcomes.items()}
+    means = {
+        name: mean_flexibility(list(outcome.samples.values())) for name, outcome in outcomes.items()
+    }
     baseline_overhead = Catalog(config).baseline.overhead
     return {
-        "policies": {name: own.summary for name, own in outcomes.items()},
+        "policies": {name: outcome.summary for name, outcome in outcomes.items()},
         "notes": {name: _NOTES.get(name) or _NOTES[name.partition(":")[0]] for name in names},
         "footing": _FOOTING,
         "sample_dates": list(map(_iso, first.samples)),
-        "viable_disks": {name: own.viable_disks for name, own in means.items()},
-        "risk_diversity": {name: own.risk_diversity for name, own in means.items()},
+        "viable_disks": {name: mean.viable_disks for name, mean in means.items()},
+        "risk_diversity": {name: mean.risk_diversity for name, mean in means.items()},
         "days": {
             "date": [_iso(day.day) for day in first.days],
             "space_savings": {
-                name: [_savings(day, baseline_overhead) for day in own.days]
-                for name, own in outcomes.items()
+                name: [_savings(day, baseline_overhead) for day in outcome.days]
+                for name, outcome in outcomes.items()
             },
             "transition_io": {
-                name: [day.transition_bytes / max(day.bandwidth_bytes, 1) for day in own.days]
-                for name, own in outcomes.items()
+                name: [day.transition_bytes / max(day.bandwidth_bytes, 1) for day in outcome.days]
+                for name, outcome in outcomes.items()
             },
         },
     }
 
 
-def _run(history: "History", policy: str, db: Path | None, **settings: Any) -> _Outcome:
+def _run(
+    history: "History", log_key: str, policy: str, db: Path | None, **settings: Any
+) -> _Outcome:
     last_date = min(history.last_date, settings["until"] or history.last_date)
     spaced = np.linspace(history.first_date.toordinal(), last_date.toordinal(), _SAMPLE_DAYS + 1)
     sample_days = set(spaced[1:].round().astype(int).tolist())
@@ -110,6 +119,7 @@ def _run(history: "History", policy: str, db: Path | None, **settings: Any) -> _
             rng = np.random.default_rng([settings["seed"], plane.day])
             samples[plane.day] = measure_flexibility(plane, catalog, rng)
 
+    settings["lessons"] = shared_lessons(log_key, settings["config"])
     summary = replay(history, db, policy=policy, on_day=days.append, on_plane=sample, **settings)
     return _Outcome(summary, days, samples)
 

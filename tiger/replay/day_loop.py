@@ -3,17 +3,20 @@
 import datetime
 import time
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tiger.afr.custom import MakeLearner
+from tiger.afr.learner import Lessons
 from tiger.compiling.kernels import use_machine_code
 from tiger.config import Config
 from tiger.control.metrics import DayMetrics
 from tiger.control.plane import ControlPlane
 from tiger.directory.directory import Directory
 from tiger.errors import InputError
-from tiger.replay.policies import build_plane, resolve_policy, show_future
+from tiger.lessons import learning_ahead
+from tiger.replay.policies import build_plane, policy_name, resolve_policy, show_future
 from tiger.replay.preconditions import require_enough_disks, require_same_past
 from tiger.replay.session import Session
 from tiger.replay.size import check_size
@@ -55,11 +58,12 @@ def replay(
     overwrite: bool = False,
     learner: MakeLearner | None = None,
     sources: Sequence[str] = (),
+    lessons: Lessons | None = None,
     on_day: Callable[[DayMetrics], object] | None = None,
     on_plane: Callable[[ControlPlane], object] | None = None,
 ) -> dict[str, Any]:
-    """`tiger.replay.replay` with more: `sources` names the logs in reports, and the two callbacks
-    are told of each day as it ends."""
+    """`tiger.replay.replay` with more: `sources` names the logs in reports, `lessons` are shared
+    with other replays, and the two callbacks are told of each day as it ends."""
     if resume and (overwrite or db is None):
         raise InputError(
             "--resume goes on with the run in --db, so it needs that and no --overwrite"
@@ -71,13 +75,22 @@ def replay(
     if (until or history.last_date) - history.first_date > _LONG_LOG:
         use_machine_code()
     stored = stored_config(db) if resume and db else None
-    policy = policy and resolve_policy(policy, history, config or stored or Config(), until)
+    policy = policy and resolve_policy(
+        policy_name(policy), history, config or stored or Config(), until
+    )
+    # A stored run goes on from its own curves, which an earlier release may have learned.
+    if stored or learner or policy == "oracle":
+        learning: AbstractContextManager[Lessons | None] = nullcontext()
+    elif lessons is None:
+        learning = learning_ahead(history, config or Config(), until)
+    else:
+        learning = nullcontext(lessons)
     if not stored:
         # Before the database is touched, so that a mistake leaves nothing behind.
         plane = build_plane(policy or "tiger", config or Config(), learner)
         require_enough_disks(history, plane.catalog)
         check_size(history, (config or Config()).fragment_bytes, until)
-    with Directory(db, create=True) as directory:
+    with learning as lessons, Directory(db, create=True) as directory:
         session = Session(
             directory,
             config,
@@ -89,6 +102,7 @@ def replay(
             sources=sources,
             synthetic=history.synthetic,
         )
+        session.plane.learner.lessons = lessons
         show_future(session.plane.learner, history)
         if session.last_date:
             require_same_past(

@@ -166,7 +166,7 @@ def _moved_target(config: Config) -> dict[str, float | None] | None:
     if config.repair_hours == preset_hours or config.target_years:
         return None
     configs = config, config.model_copy(update={"repair_hours": preset_hours})
-    years = [None if config.match_baseline_risk else Catalog(own).target_years for own in configs]
+    years = [None if config.match_baseline_risk else Catalog(each).target_years for each in configs]
     return {
         "repair_hours": config.repair_hours,
         "target_years": years[0],

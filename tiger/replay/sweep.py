@@ -20,6 +20,7 @@ from tiger.config import Config, load_config
 from tiger.errors import InputError
 from tiger.inputs.toml_file import validate
 from tiger.jobs import as_finished
+from tiger.lessons import shared_lessons
 from tiger.replay.day_loop import replay
 from tiger.replay.policies import policy_name
 
@@ -67,8 +68,8 @@ def grid_points(
     for values in itertools.product(*axes.values()):
         chosen = dict(zip(axes, values, strict=True))
         policy = policy_name(str(chosen.pop("policy", "tiger")))
-        own_preset = str(chosen.pop("preset")) if "preset" in chosen else preset
-        base = load_config(config_path, own_preset).model_dump(exclude_unset=True)
+        point_preset = str(chosen.pop("preset")) if "preset" in chosen else preset
+        base = load_config(config_path, point_preset).model_dump(exclude_unset=True)
         config = validate(base | chosen, Config, source="--set")
         understood = config.model_dump(mode="json") | {"policy": policy}
         # A prior is understood as its whole contents, so it goes by the name of its file.
@@ -116,7 +117,7 @@ class Sweep:
             for key, (point, seed) in self.runs.items()
         ]
         by_point = itertools.groupby(runs, lambda run: run["settings"])
-        points = [_over_seeds(settings, list(own)) for settings, own in by_point]
+        points = [_over_seeds(settings, list(alike)) for settings, alike in by_point]
         # The oracle is a bound and not a choice, so it beats nothing.
         choices = [point for point in points if point["settings"].get("policy") != "oracle"]
         for point in points:
@@ -128,7 +129,8 @@ def _replay(
     packed: bytes, config: Config, policy: str, seed: int, until: datetime.date | None
 ) -> Summary:
     history = pickle.loads(zlib.decompress(packed))
-    return replay(history, config=config, policy=policy, seed=seed, until=until)
+    lessons = shared_lessons(hashlib.sha256(packed).hexdigest(), config)
+    return replay(history, config=config, policy=policy, seed=seed, until=until, lessons=lessons)
 
 
 def _digest(*parts: str) -> str:
@@ -138,12 +140,14 @@ def _digest(*parts: str) -> str:
 def _over_seeds(settings: Any, runs: list[dict[str, Any]]) -> dict[str, Any]:
     """A figure that no run has, such as the risk where nothing was stored, is None."""
     summaries = [run["summary"] for run in runs]
-    values = {key: [own[key] for own in summaries if own[key] is not None] for key in FIGURES}
+    values = {
+        key: [summary[key] for summary in summaries if summary[key] is not None] for key in FIGURES
+    }
     return {
         "settings": settings,
         "seeds": len(runs),
         **{
-            name: {figure: statistic(own) if own else None for figure, own in values.items()}
+            name: {figure: statistic(seen) if seen else None for figure, seen in values.items()}
             for name, statistic in (("mean", fmean), ("min", min), ("max", max))
         },
     }
@@ -160,5 +164,5 @@ def _beats(one: dict[str, Any], other: dict[str, Any]) -> bool:
         is_riskier = (mean["relative_risk"] or 0) > 1
         return -mean["space_savings"], mean["transition_io_mean"], *risks, is_riskier
 
-    own, others = costs(one["mean"]), costs(other["mean"])
-    return own != others and all(a <= b for a, b in zip(own, others, strict=True))
+    first, second = costs(one["mean"]), costs(other["mean"])
+    return first != second and all(a <= b for a, b in zip(first, second, strict=True))

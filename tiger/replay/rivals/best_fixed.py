@@ -11,9 +11,10 @@ from tiger.config import DEFAULT_CLASS, Config
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Disks
 from tiger.control.topology import Topology
+from tiger.lessons import follow_log
 from tiger.reliability.codes import Code
 from tiger.reliability.safety import Rules, meets_target
-from tiger.replay.rivals.foresight import follow_log, foresee_afrs
+from tiger.replay.rivals.foresight import foresee_afrs
 
 if TYPE_CHECKING:
     from fleetlogs import History

@@ -182,7 +182,7 @@ def _number(name: str, names: list[str]) -> int | None:
     if name in names:
         return names.index(name)
     words = name.casefold().split()
-    alike = [number for number, own in enumerate(names) if own.casefold().split() == words]
+    alike = [number for number, known in enumerate(names) if known.casefold().split() == words]
     return alike[0] if len(alike) == 1 else None
 
 

@@ -105,8 +105,8 @@ def _io(plane: ControlPlane, moves: Moves) -> dict[str, Any]:
         return float(moves["io_bytes"][rows].sum(dtype=float))
 
     by_class = {
-        f"{own.name.lower()}_bytes": total(moves["io_class"] == own)
-        for own in (IoClass.RECONSTRUCTION, IoClass.DRAIN, IoClass.TRANSITION)
+        f"{io_class.name.lower()}_bytes": total(moves["io_class"] == io_class)
+        for io_class in (IoClass.RECONSTRUCTION, IoClass.DRAIN, IoClass.TRANSITION)
     }
     io_bytes, urgent_bytes = math.fsum(by_class.values()), total(moves["urgent"])
     day_bytes = bandwidth_bytes(plane.config, len(plane.disks.live))
