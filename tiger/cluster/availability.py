@@ -10,7 +10,7 @@ from tiger.control.inspector import Inspector
 
 
 def mark_down(disks: Disks, inspector: Inspector, ids: Ids, day: int) -> None:
-    """Saying it again does not restart the grace time."""
+    """Mark disks as down. For one that is down already, the grace time does not restart."""
     ids = ids[disks.access[ids] < Access.DOWN]
     disks.mark_down(ids, day, time.time())
     inspector.suspect_access(ids)
@@ -23,7 +23,7 @@ def mark_up(disks: Disks, inspector: Inspector, ids: Ids) -> None:
 
 
 def give_up_overdue(disks: Disks, inspector: Inspector, grace_hours: float, log_day: int) -> None:
-    """Time passes by the clock, and also by the days of a log, which may be fed faster."""
+    """Give up the disks whose grace time is over, by the clock or by the days of a fed log."""
     if len(ids := np.flatnonzero(disks.access == Access.DOWN).astype(np.int32)):
         hours = np.maximum(
             (time.time() - disks.down_time[ids]) / 3600, 24 * (log_day - disks.down_day[ids])

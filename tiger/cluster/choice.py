@@ -58,7 +58,7 @@ def choose_scheme(
 
 
 def _catalog(config: Config) -> Catalog:
-    """Comparing settings by value takes longer than choosing, so identity is tried first."""
+    """The config's catalog, cached. Identity is tried first, as comparing settings is slow."""
     global _recent
     known, catalog = _recent
     if known is not config or catalog is None:

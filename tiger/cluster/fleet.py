@@ -34,7 +34,7 @@ def add_disks(plane: ControlPlane, new: Sequence[Disk]) -> None:
 
 
 def end_disks(plane: ControlPlane, serials: Sequence[str], state: DiskState) -> None:
-    """Saying it twice does no harm, and a disk may still fail while it is being drained."""
+    """Fail or retire disks. A repeat does no harm, and a draining disk may still fail."""
     disks = plane.disks
     ids = newest_lives(disks, serials)
     draining = ids[(disks.state[ids] == DiskState.RETIRED) & (disks.free_bytes[ids] < 0)]

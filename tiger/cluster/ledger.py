@@ -46,7 +46,7 @@ class Ledger:
         """The state, between the calls that `together` runs."""
         self._state: ClusterState | None = None
         self._lags = False
-        """A directory in memory has no other reader, so quick work reaches it only when needed."""
+        """Whether the state is ahead of a directory in memory, which is written only when read."""
         try:
             with self.directory.writing() as connection:
                 self._begin(connection, config, seed)
@@ -64,7 +64,7 @@ class Ledger:
             self._is_closed, self._state, self._direct = True, None, None
 
     def quick(self, work: Callable[[ClusterState], Answer], *, write: bool = True) -> Answer:
-        """For work on some stripes or one move, which changes nothing if it raises a TigerError."""
+        """Run small work, which must change nothing if it raises a TigerError: none is undone."""
         with self._lock:
             if state := self._shared:
                 try:
@@ -228,7 +228,7 @@ class Ledger:
 
 
 def _attempt(work: Callable[..., Answer], *arguments: object) -> Answer | TigerError:
-    """A refusal is an answer, which leaves the transaction and the state sound."""
+    """Run `work`, and return a refusal instead of raising it, so the transaction goes on."""
     try:
         return work(*arguments)
     except DirectoryError:

@@ -17,8 +17,8 @@ from tiger.control.room import RoomFinder
 from tiger.errors import TigerError
 
 _STRIPES_BETWEEN_OPENINGS, _DISKS_PER_STRIPE = 251, 40
-"""An opening looks at every disk, in about 50 ns each. So that this costs a stripe no more than
-2 µs, a cluster of over 10,000 disks waits for more stripes."""
+"""How often another volume is opened on idle disks. That looks at every disk, in about 50 ns each,
+so a cluster of over 10,000 disks does it less often, to cost a stripe no more than 2 µs."""
 
 
 class OpenVolumes:
@@ -70,7 +70,7 @@ class OpenVolumes:
             self._list(volume)
 
     def _emptiest(self, size_bytes: int) -> int | None:
-        """Room that shrank since a volume was listed is noticed here, when it reaches the top."""
+        """The volume with the most room, if the stripe fits. It renews stale heap entries."""
         heap = self._heap
         while heap:
             key, volume = heap[0]

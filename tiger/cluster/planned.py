@@ -34,7 +34,7 @@ _log = logging.getLogger("tiger")
 
 
 class PlannedMoves:
-    """Each is the control plane's rows for one move of one volume.
+    """The unfinished moves by id. Each is one or more of the control plane's rows, for one volume.
 
     A volume with a planned move takes no stripes, so a move can only shrink.
     """
@@ -134,7 +134,7 @@ class PlannedMoves:
             self.abort(number, COMMITTED)
 
     def _commit_in_place(self, move: Moves, part: Moves, user_bytes: int, is_whole: bool) -> int:
-        """Stripes that go ahead of their volume form another, which later ones join.
+        """Commit stripes of a move that is no re-stripe. They form a volume that later ones join.
 
         Returns the stripes' volume, which the move remembers in its `target_volume`.
         """

@@ -24,7 +24,7 @@ def as_config(config: Config | str | Path) -> Config:
 
 
 def _completed(asked: Config, stored: Config) -> Config:
-    """The block size is a fact about the disks, so it stays unless it is named."""
+    """The asked settings, with the stored block size and defaults wherever they name none."""
     if "block_bytes" not in asked.model_fields_set:
         asked = asked.model_copy(update={"block_bytes": stored.block_bytes})
     return keep_former_defaults(asked, stored)

@@ -29,12 +29,12 @@ class StripeTable:
 
     def __init__(self, connection: sa.Connection) -> None:
         self.connection = connection
-        """That of the transaction in progress."""
+        """The connection of the transaction in progress."""
         self.unsaved: dict[int, Row] = {}
         self._unsaved_keys: dict[str | None, int] = {}
         self.unsaved_changes: deque[int] = deque(maxlen=KEPT_CHANGES)
         self._new_changes = 0
-        """It also counts those that fell out of `unsaved_changes`."""
+        """The changes since the last save, including those that fell out of `unsaved_changes`."""
 
     def add(self, row: Row) -> None:
         self.unsaved[row[0]], self._unsaved_keys[row[3]] = row, row[0]
@@ -71,7 +71,7 @@ class StripeTable:
         return numbers, sizes
 
     def among(self, volume: int, stripes: list[int]) -> tuple[Ints, Ints]:
-        """The same for those of some stripes that are in the volume."""
+        """Like `of_volume`, for those of `stripes` that are in the volume."""
         query = "SELECT id, size_bytes, volume_id FROM stripes"
         rows = [tuple(row) for part in self._for_each(stripes, query) for row in part]
         numbers, sizes, volumes = np.array(rows, np.int64).reshape(-1, 3).T

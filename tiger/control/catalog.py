@@ -26,7 +26,8 @@ from tiger.units import HOURS_PER_YEAR
 # The baseline at its own AFR meets the target exactly; rounding must not turn that into a miss.
 _SLACK = 1 + 1e-9
 _USUAL_REPAIR_READS = 6
-"""Replication reads one copy to rebuild, a limit that no code could keep. It gets 6-of-9's."""
+"""A replicated baseline reads one copy to rebuild, which no code can match. So the reconstruction
+limit then allows the reads of 6-of-9."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Entry:
     """False for a scheme that is reached only by adding a parity."""
     fixed: bool
     asked_years: float = 0.0
-    """The least target that the settings name."""
+    """The target that the user set, or 0. Following the fleet never takes the target below it."""
 
 
 class Catalog:
@@ -101,10 +102,10 @@ class Catalog:
     def follow_fleet(self, planning_afr: float, estimate: float) -> bool:
         """Set the targets for a fleet of these mean AFRs, and say whether they changed.
 
-        For each byte, a new volume may lose what the baseline would on the fleet's mean disk. Its
-        headroom comes out of the bound's margin as far as that goes, so the target is that much
-        lower, but never lower than holds at the estimates. Losses grow with the AFR to the power
-        of the parities, and a cheaper scheme has one more than the baseline.
+        For each byte, a new volume may lose what the baseline would on the fleet's mean disk.
+        The bound is already a margin, so the target is eased by what the headroom would cost, but
+        never past the point at which it holds at the estimates. The exponents follow from losses
+        growing with the AFR to the power of the parities, of which a cheaper scheme has one more.
         """
         parities = self.baseline.parities
         slack = min(planning_afr / max(estimate, LEAST_AFR), (1 + self._headroom) ** (parities + 1))
@@ -133,8 +134,8 @@ class Catalog:
     def _target(self, entry: Entry, fleet_afr: float) -> tuple[float, float]:
         """The MTTDL to meet, and the highest AFR on all disks that meets it.
 
-        Data on bad disks may always have the baseline, which is no worse than without Tiger, and
-        so too the nearest cheaper scheme, where that is safer on those disks.
+        The baseline, which the data would have without Tiger, can miss only a target that was set.
+        So too the nearest cheaper scheme, on disks where it is as safe as the baseline.
         """
         code, years = entry.code, entry.target_years
         if fleet_afr:

@@ -56,9 +56,9 @@ UNDER_PROTECTED = int(
     Health.DEGRADED | Health.DRAIN_DUE | Health.UNSAFE | Health.LOST | Health.DOWN
 )
 _BY_AFR = int(Health.URGENT | Health.UNSAFE | Health.NEAR_RISK)
-_FEW_DISKS = 1000
 _MOST_VOLUMES_SHARE = 0.05
-"""With this share of the disks suspect, the index would name most volumes, and slowly."""
+"""Once this share of the disks is suspect, most volumes are, and to check all is quicker than to
+look them up."""
 
 
 class Inspector:
@@ -75,9 +75,9 @@ class Inspector:
         """How many times a volume's AFRs have been checked."""
 
     def suspect(self, disks: Ids) -> None:
-        """These disks became riskier."""
+        """These disks became riskier, so their volumes must be rechecked."""
         volumes = self._volumes
-        if len(disks) < max(_FEW_DISKS, _MOST_VOLUMES_SHARE * len(self._disks.live)):
+        if len(disks) < _MOST_VOLUMES_SHARE * len(self._disks.live):
             volumes.flag_on_disks(disks, volumes.unchecked)
         else:
             self.suspect_all()
@@ -180,7 +180,7 @@ def _inspect(
 def _flaws_of_access(
     rule: Rule, patterns: Ints, members: Ids, access: States, failed: Flags, lost: Flags
 ) -> int:
-    """It also marks the positions that have `failed`. `lost` is scratch."""
+    """The flaws that come from disks being failed, down or retired. It also fills in `failed`."""
     flaws = 0
     for position in range(rule.n):
         state = access[members[position]]
@@ -201,7 +201,7 @@ def _flaws_of_access(
 def _flaws_of_afrs(
     rule: Rule, patterns: Ints, members: Ids, flaws: int, goals: tuple[Goal, Floats], afrs: Floats
 ) -> int:
-    """`goals` are that of a volume which is not near risk, and the planning AFRs."""
+    """The flaws that come from AFRs. `goals` holds the near-risk goal and the planning AFRs."""
     soon, planning = goals
     is_near = not reaches_goal(rule, patterns, members, soon, afrs)
     # A retired disk has no outlook, but its planning AFR counts until it is drained.
@@ -217,7 +217,10 @@ def _flaws_of_afrs(
 
 @leaf_kernel
 def _rung(rule: Rule, patterns: Ints, members: Ids, units: Ids, steps: Ints, tally: Tally) -> int:
-    """Each row of `steps` is a spread, as its rows of `units` and its spare parities."""
+    """The first rung whose spread a volume keeps.
+
+    Each row of `steps` is a rung: how many rows of `units` it heeds, and its spare parities.
+    """
     tally_stripe(Spread(units, 0), members, tally)
     for rung in range(len(steps) - 1):
         spread, is_kept = Spread(units[: steps[rung, 0]], steps[rung, 1]), True

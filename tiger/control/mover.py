@@ -32,7 +32,8 @@ from tiger.reliability.safety import (
 )
 
 _MAX_RELIEF_MOVES = 16
-"""Past this many, re-striping costs less than moving fragments."""
+"""A volume that needs more of its fragments moved than this is re-striped instead. That is about
+half of the widest usual stripe."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -199,7 +200,7 @@ class Mover:
     def restripe_what_fits(
         self, ids: Ids, request: Request, cause: Cause, rng: np.random.Generator, leaving: Ids
     ) -> Moves:
-        """The same, but a large volume does not hold up the smaller ones behind it."""
+        """Like `restripe`, but if the first volume finds no room, the smaller ones are tried."""
         moves = self.restripe(ids, request, cause, rng, leaving)
         if len(moves):
             return moves
@@ -217,7 +218,7 @@ class Mover:
         return moves[~withdrawn]
 
     def _weakest(self, schemes: Ids, members: Ids, goal: Goal) -> tuple[Ints, Ints]:
-        """The position that each row should move next, or -1 at the goal, and its Swap."""
+        """For each row: the position to move next, or -1 if it meets the goal, and a Swap."""
         catalog, spread = self.catalog, self.spread if goal.within_limit else NO_SPREAD
         scratch = np.empty(catalog.width), new_tally(spread, catalog.width)
         found = np.empty((2, len(members)), np.int64)
@@ -298,7 +299,7 @@ def _weakest(
     scratch: tuple[Floats, Tally],
     found: Ints,
 ) -> None:
-    """The riskiest disk in a unit that holds too many, or else the riskiest of all."""
+    """Find each row's riskiest disk in a crowded unit, or else its riskiest disk of all."""
     afrs, tally = scratch
     for row in range(len(members)):
         rule, disks, worst, swap = rules[schemes[row]], members[row], -1, Swap.ANY.value

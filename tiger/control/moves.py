@@ -58,10 +58,8 @@ MOVE = np.dtype(
         ("urgent", "?"),  # a transition that restores the target, and so may exceed the cap
         ("user_bytes", "i8"),
         ("io_bytes", "i8"),  # read plus written
-        (
-            "first_stripe",
-            "i8",
-        ),  # in a cluster, it takes the volume's stripes with ids in this range
+        # In a cluster, it takes the volume's stripes with ids in this range.
+        ("first_stripe", "i8"),
         ("last_stripe", "i8"),
     ],
     align=True,
@@ -73,12 +71,11 @@ for _field in ("target_volume", "position", "source_disk", "target_disk"):
     _BLANK[_field] = NONE
 _BLANK["first_stripe"], _BLANK["last_stripe"] = ALL_STRIPES
 NO_MOVES: Moves = _BLANK[:0]
-_RAW = np.dtype((np.void, MOVE.itemsize))
 
 
 def new_moves(kind: Kind, cause: Cause, volumes: NDArray[Any], **fields: ArrayLike) -> Moves:
     """One move for each of `volumes`. Their day is set when they are committed."""
-    moves = _BLANK.view(_RAW).repeat(len(volumes)).view(MOVE)
+    moves = np.frombuffer(bytearray(_BLANK.tobytes()) * len(volumes), MOVE)
     moves["kind"], moves["cause"], moves["volume"] = int(kind), int(cause), volumes
     for name, values in fields.items():
         moves[name] = values
@@ -87,4 +84,4 @@ def new_moves(kind: Kind, cause: Cause, volumes: NDArray[Any], **fields: ArrayLi
 
 def join(parts: list[Moves]) -> Moves:
     """Like np.concatenate, which would spend longer on comparing the fields than on copying."""
-    return np.concatenate([part.view(_RAW) for part in (NO_MOVES, *parts)]).view(MOVE)
+    return np.frombuffer(bytearray().join(part.tobytes() for part in parts), MOVE)

@@ -11,7 +11,7 @@ from tiger.reliability.constraints import Obstacle
 
 
 class Obstacles:
-    """Gathers them over one plan. A volume with several flaws gets the obstacle of the worst."""
+    """The obstacles of one plan. A volume with several flaws gets the obstacle of the worst."""
 
     def __init__(self, parts: PolicyParts) -> None:
         self._parts = parts

@@ -25,7 +25,7 @@ class RateLimiter:
         self._large_bytes = (whole_budget_bytes or budget_bytes) * (1 - 1e-6)
 
     def admit(self, costs: NDArray[Any], *, in_parts: bool = True) -> int:
-        """As `affords`, and the rest of the queue counts as deferred."""
+        """Like `affords`, and it adds the rest of the queue to `deferred_bytes`."""
         count = self.affords(costs, in_parts=in_parts)
         self.deferred_bytes += float(costs[count:].sum(dtype=float))
         return count

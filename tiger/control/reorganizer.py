@@ -77,7 +77,7 @@ class Reorganizer:
 
 @dataclasses.dataclass
 class _Mending:
-    """One flaw's turn in a plan."""
+    """Plans the moves for all the volumes that have one flaw."""
 
     parts: PolicyParts
     flaw: Flaw
@@ -101,7 +101,7 @@ class _Mending:
         return np.asarray(ids[np.argsort(-severity, kind="stable")])
 
     def plans(self) -> Iterator[Moves]:
-        """A move that cannot wait is tried again after each success, which may have freed room."""
+        """The batches of moves. Urgent ones are tried again after each, which may free room."""
         if not self.flaw.can_wait:
             for moves in persist(self.waiting, *self._candidates()):
                 moves["urgent"] = moves["io_class"] == IoClass.TRANSITION
@@ -121,7 +121,7 @@ class _Mending:
         if self.flaw.need < Need.ANY:
             yield self._add_parity
             return
-        # A rebuild never waits. A disk that can be read waits for every way to keep the rung.
+        # A rebuild takes a lower rung before the slow ways to keep its own. A drain does not.
         is_lost = self.flaw.cause == Cause.FAILURE
         keeping_rung = partial(self._restripe, in_part=True), self._make_room
         yield from () if is_lost else keeping_rung
@@ -133,6 +133,7 @@ class _Mending:
         yield partial(self._replace, whole=False)
 
     def _settle_for(self, rung: int, move: Callable[..., Moves], ids: Ids) -> Moves:
+        """Make a move that lowers volumes to `rung`. A drain first lets planned moves free room."""
         volumes = self.parts.volumes
         if self.flaw.cause != Cause.FAILURE and volumes.planned.any():
             return NO_MOVES
@@ -141,7 +142,7 @@ class _Mending:
         return moves
 
     def _by_lowest_rung(self, ids: Ids, rung: int | None) -> Iterator[tuple[int, Ids]]:
-        """The lowest rung that a move may leave volumes on, and those volumes.
+        """The volumes in groups, each with the lowest rung that a move may leave it on.
 
         Spare parities are not worth a re-stripe to keep while a chunk is on a dead disk.
         """
@@ -183,7 +184,7 @@ class _Mending:
         return join(batches)
 
     def _goal(self) -> Goal:
-        """A move past the cap only ends the emergency. The rest follows within the cap."""
+        """What moving fragments must achieve. Past the cap, that is only to end the emergency."""
         disks, config = self.parts.disks, self.parts.config
         if self.flaw.cause != Cause.UNSAFE:
             return disks.goal(config.headroom)
@@ -193,7 +194,7 @@ class _Mending:
     def _restripe(
         self, ids: Ids, rung: int | None = None, *, in_part: bool = False, into: Flags | bool = True
     ) -> Moves:
-        """Each volume stays in its class. Those that find no room stay as they are."""
+        """Rewrite volumes into others of their class. Those that find no room stay as they are."""
         catalog, volumes, flaw, batches = self.parts.catalog, self.parts.volumes, self.flaw, []
         if flaw.can_wait:
             costliest = catalog.costliest_overhead[volumes.scheme[ids]]
@@ -222,7 +223,10 @@ class _Mending:
         return join(batches)
 
     def _keep_free_bytes(self, first: int) -> float:
-        """The first volume may borrow what it gives back, or a full cluster could not start."""
+        """How much of the rebuild reserve a re-stripe must leave alone.
+
+        It may borrow what the `first` volume will give back, or a full cluster could never start.
+        """
         if self.flaw.cause in (Cause.FAILURE, Cause.RETIREMENT):
             return 0.0
         volumes, width = self.parts.volumes, self.parts.catalog.n[self.parts.volumes.scheme[first]]
@@ -230,7 +234,7 @@ class _Mending:
         return float(max(0.0, self.parts.topology.reserve_bytes - lent_bytes))
 
     def _add_parity(self, ids: Ids) -> Moves:
-        """For risk alone. While it can wait, only where no scheme on the menu is safer."""
+        """Add a parity to volumes at risk. Unless it is urgent, only if no scheme is safer."""
         parts, volumes, batches = self.parts, self.parts.volumes, []
         if self.flaw.cause not in _BY_AFR:
             return NO_MOVES
@@ -246,7 +250,7 @@ class _Mending:
         return join(batches)
 
     def _make_room(self, ids: Ids) -> Moves:
-        """Move other data for these volumes, where the disks could hold all of it on their rung."""
+        """Narrow or shift other data to free room for these volumes, if all the data could fit."""
         parts, flaw, outgrown = self.parts, self.flaw, self._outgrown
         held_bytes = parts.topology.demands.rungs[self._wanted_rung].capacity_bytes[:-1]
         if (held_bytes / parts.catalog.overhead).max() < parts.manager.user_bytes:

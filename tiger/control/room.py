@@ -123,7 +123,7 @@ class RoomFinder:
         tried: list[Ids],
         rng: np.random.Generator,
     ) -> Iterator[_Found]:
-        """Settle for less only step by step, and at each step for an old volume before a new."""
+        """Look for room on one rung, at each Need in turn: in old volumes first, then in new."""
         catalog = self.catalog
         is_fixed = not catalog.adaptive[catalog.menu(request.data_class)[0]]
         for need in [Need.ANY] if is_fixed else list(Need)[: request.need + 1]:
@@ -146,7 +146,7 @@ class RoomFinder:
                     yield from self._draft(parcels, safer, rung, least_bytes, rng)
 
     def _fragment_sizes(self, parcels: Parcels, request: Request, rung: int) -> Iterator[int]:
-        """The usual size, and then each smaller one that lets more disks in."""
+        """The usual fragment size, and then each smaller one for which more disks have room."""
         if not parcels:
             return
         menu, usual_bytes = (
@@ -203,7 +203,7 @@ class RoomFinder:
                 grains = widths * catalog.block_bytes
                 yield _Found(drafts, parcels.pour(widths * drafts.fragment_bytes, grains))
             elif is_fruitless:
-                # A scheme whose room ends within a block of a chunk must make way for the next.
+                # The proposed schemes lack room by less than a block, so try the others.
                 untried = ~np.isin(np.arange(len(catalog.k)), proposals.schemes)
                 if untried.all():
                     return
@@ -213,7 +213,7 @@ class RoomFinder:
     def _schemes_with_room(
         self, parcels: Parcels, request: Request, rung: int, least_bytes: int
     ) -> tuple[Ints, Floats, float]:
-        """The schemes of which a volume fits, what each may take, and the most that any could."""
+        """The schemes that have room for a volume, each scheme's room, and the usable space."""
         catalog, topology = self.catalog, self.topology
         menu, spread = topology.menu(request.data_class, rung), topology.demands.rungs[rung].spread
         menu = menu[menu >= min(request.small_scheme, menu[-1])]
@@ -224,12 +224,11 @@ class RoomFinder:
         if request.keep_free_bytes:
             stored = request.keep_free_bytes, self.manager.user_bytes
             room_bytes = topology.room_bytes(self.disks.free_bytes, rung, *stored)
-        chunks = (
-            least_bytes if parcels.divisible else catalog.chunk_bytes(parcels.least_bytes, menu)
-        )
-        menu = menu[
-            np.minimum(room_bytes, usable_bytes)[menu] >= catalog.n[menu] * chunks * _ROUNDING
-        ]
+        chunks = catalog.chunk_bytes(parcels.least_bytes, menu)
+        # A scheme with larger chunks has had its turn, on the disks that have room for them.
+        has_turn = (chunks <= least_bytes) | (least_bytes >= self.allocator.fragment_bytes())
+        needed_bytes = catalog.n[menu] * (least_bytes if parcels.divisible else chunks) * _ROUNDING
+        menu = menu[has_turn & (np.minimum(room_bytes, usable_bytes)[menu] >= needed_bytes)]
         baseline = catalog.fallbacks(request.data_class)[0]
         if baseline not in menu and not topology.is_required and len(spread.units):
             # More parities would keep the spread, but then the disks would hold less data.
@@ -239,7 +238,10 @@ class RoomFinder:
         return menu, room_bytes, usable_bytes[menu].max(initial=0)
 
     def _safer(self, request: Request, least_bytes: int) -> Flags:
-        """Where most disks are bad, a policy that cannot see AFRs rarely finds the good ones."""
+        """The disks that are good enough for the hardiest scheme, or else the best that there are.
+
+        Where most disks are bad, a policy that cannot see AFRs rarely finds these by itself.
+        """
         catalog, afrs, menu = self.catalog, self.disks.afr, self.catalog.menu(request.data_class)
         roomy: Flags = self.allocator.view(request).free_bytes >= least_bytes
         hardiest: Ints = menu[catalog.tolerated_afr[menu].argmax()]

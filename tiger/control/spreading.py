@@ -21,7 +21,7 @@ from tiger.reliability.safety import (
 from tiger.reliability.space import Space
 
 _MANY_OFFERS = 64
-"""Enough to find a unit that has a tenth of the free space, all but once in a thousand times."""
+"""Offers in a second try. They miss a unit with a tenth of the free space once in 1,000 times."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Spreader:
     def stripes(
         self, count: int, width: int, fragment_bytes: int, limits: list[int], priority: Ints | None
     ) -> Ids:
-        """Rows as long as the policy's, in which no unit has more chunks than `limits` allow.
+        """The policy's rows of disks, redrawn until no unit has more chunks than `limits` allow.
 
         The disks of the highest `priority` come first, as many as a stripe can have.
         """
@@ -45,7 +45,7 @@ class Spreader:
         parities = min(limits, default=width) + self.spread.spare_parities
         rules, lengths = np.zeros(count, RULE), (answers != NO_DISK).sum(1)
         rules["n"], rules["k"], rules["sure_losses"] = lengths, lengths - parities, parities
-        # NO_DISK reaches the last item.
+        # The extra item is the rank of NO_DISK, which indexes from the end.
         ranks = np.append(np.zeros(len(free_bytes), np.int8) if priority is None else priority, -1)
 
         def thin(rules: Rules, pools: Ids) -> Ids:
@@ -65,7 +65,7 @@ class Spreader:
                 if not len(ids := np.flatnonzero((short > 0) & (short < before))):
                     break
                 before, kept, sizes = short, rows[ids], np.full(len(ids), fragment_bytes)
-                # Only disks of a lower rank give way.
+                # A disk that is already in the row may be displaced only by one of a higher rank.
                 staying = np.where(ranks[kept] >= least, kept, NO_DISK)
                 positions = (staying != NO_DISK).sum(1)
                 offers = spreader.offers(rules[ids], NO_PATTERNS, staying, positions, sizes, width)

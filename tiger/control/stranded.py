@@ -17,7 +17,7 @@ def even_out(parts: PolicyParts, ids: Ids, most_bytes: float, rng: np.random.Gen
     """
     volumes, is_up = parts.volumes, parts.disks.access == Access.UP.value
     mean_bytes, rows, positions = int(parts.disks.free_bytes[is_up].mean()), [], []
-    # NO_DISK reaches the last item.
+    # The extra item stands for NO_DISK, which indexes from the end.
     free_bytes = np.append(np.where(is_up, parts.disks.free_bytes, mean_bytes), mean_bytes)
     roomy = np.flatnonzero(free_bytes > mean_bytes)
     for row, volume in enumerate(ids.tolist()):

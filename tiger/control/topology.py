@@ -29,7 +29,7 @@ class Rung(NamedTuple):
     fitting: Flags
     """The schemes of which one stripe can keep this spread."""
     suited: Flags
-    """Those that hold what the baseline would, also without any one host or rack."""
+    """The schemes that hold as much as the baseline would, also without any one host or rack."""
     capacity_bytes: Floats
     """The raw bytes that each scheme could hold, and last the baseline."""
 
@@ -40,11 +40,11 @@ class Demands(NamedTuple):
     level: Level
     rungs: tuple[Rung, ...]
     best_rung: int
-    """The first that is asked of a volume: under `auto`, the first that the baseline can keep."""
+    """The rung that volumes should be on. Under `auto`, the first that the baseline can keep."""
     unexposed_rungs: int
     """How many of the rungs survive the loss of any one of `units`."""
     full_rung: int
-    """The first on which the baseline holds all of its data."""
+    """The first rung on which the baseline holds all of its data."""
     fewest_units: int
     baseline_user_bytes: float
     rebuild_level: Level
@@ -86,8 +86,11 @@ class Topology:
         return np.asarray(menu[suited[menu]] if suited[menu].any() else menu[fitting[menu]])
 
     def spreads_down_to(self, rung: int) -> list[Spread]:
-        """For single fragments. Even one that must expose its stripe crowds a host no more than
-        it has to."""
+        """The spreads to try in turn for a single fragment, from the best to that of `rung`.
+
+        Before the last come some that allow a host 1, 2, 4 and more chunks too many, so that a
+        stripe which must be exposed is crowded no more than it has to be.
+        """
         rungs = self.demands.rungs
         spreads, lowest = [step.spread for step in rungs[: rung + 1]], self.demands.units[:1]
         if len(lowest) and rung == len(rungs) - 1:
@@ -96,7 +99,7 @@ class Topology:
         return spreads
 
     def rungs_for_new_data(self, user_bytes: float) -> range:
-        """Data that the baseline would have no room for is not exposed in order to store it."""
+        """The rungs to try in turn. Only data that the baseline would hold may be exposed."""
         demands = self.demands
         if not self.is_required and user_bytes < demands.baseline_user_bytes:
             return range(len(demands.rungs))
@@ -147,6 +150,7 @@ class Topology:
             )
 
     def _work_out(self) -> Demands:
+        """Choose the level and the spare parities, and measure each rung of the ladder."""
         config, disks = self._config, self._disks
         labels = {
             Level.HOST: (disks.host, disks.hosts),

@@ -34,7 +34,7 @@ class Volumes(Columns):
     """The loss of one host, or of the unit that is to be survived, would destroy it."""
     unchecked: Flags
     disturbed: Flags
-    """The inspector has yet to see its disks' AFRs, and their state and place."""
+    """The inspector must recheck its disks' AFRs; and if `disturbed`, their state and place too."""
     unsaved: Flags
     _next_slot: Ids
     """The index: a linked list for each disk, through slots numbered volume × width + position."""
@@ -54,7 +54,7 @@ class Volumes(Columns):
 
     @property
     def live_ids(self) -> Ids:
-        """In a long run most rows are history, so what reads every volume goes by these."""
+        """The live volumes. In a long run most rows are history, so scans use this list."""
         if self._live_ids is None:
             self._live_ids = np.flatnonzero(self.live).astype(np.int32)
         return self._live_ids

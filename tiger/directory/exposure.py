@@ -32,11 +32,11 @@ class Topology:
     """The disks' units as `day` ended. `members` are disk ids by position, with -1 for none."""
 
     def __init__(self, connection: sa.Connection, day: int, settings: Mapping[str, Any]) -> None:
-        own = schema.disks.c
+        disk = schema.disks.c
         count = next_id(connection, schema.disks)
         self._failed = np.arange(count + 1) == count
-        is_lost = (own.state == "failed") | (own.vanished == 1)
-        failed = sa.select(_joined(own.id)).where(is_lost, own.ended_day <= day)
+        is_lost = (disk.state == "failed") | (disk.vanished == 1)
+        failed = sa.select(_joined(disk.id)).where(is_lost, disk.ended_day <= day)
         self._failed[_integers(connection.scalar(failed))] = True
         self.units = np.full((len(Level), count + 1), NO_UNIT, np.int32)
         """By level and disk: the index of its label in `names`."""
@@ -78,14 +78,14 @@ class Topology:
         sharing = np.ones(units.shape, np.int16)
         if self.names[level]:
             by_position = np.ascontiguousarray(units.T, np.int32)
-            sharing = np.array([(by_position == own).sum(0, np.int16) for own in by_position]).T
+            sharing = np.array([(by_position == row).sum(0, np.int16) for row in by_position]).T
         return np.asarray((sharing > spare) & (spare >= 0) & ~failed)
 
     def _read_labels(self, connection: sa.Connection) -> None:
         """A row for each host, which is several times faster than one for each disk."""
-        own = schema.disks.c
-        labels = own.host, own.rack, own.datacenter
-        query = sa.select(_joined(own.id), *labels).where(sa.func.coalesce(*labels).is_not(None))
+        disk = schema.disks.c
+        labels = disk.host, disk.rack, disk.datacenter
+        query = sa.select(_joined(disk.id), *labels).where(sa.func.coalesce(*labels).is_not(None))
         if not (rows := connection.execute(query.group_by(*labels)).all()):
             return
         disks = _integers(",".join(row[0] for row in rows))

@@ -51,31 +51,31 @@ def restore(connection: sa.Connection, plane: ControlPlane, day: int) -> None:
 
 def read_disks(connection: sa.Connection, disks: Disks) -> None:
     """Fill an empty table of disks."""
-    own = schema.disks.c
-    deployment = (own.serial, schema.models.c.name, own.capacity_bytes)
-    place = (own.deployed_day - own.birth_day, own.host, own.rack, own.datacenter)
-    query = sa.select(*deployment, *place).join_from(schema.disks, schema.models).order_by(own.id)
+    row = schema.disks.c
+    deployment = (row.serial, schema.models.c.name, row.capacity_bytes)
+    place = (row.deployed_day - row.birth_day, row.host, row.rack, row.datacenter)
+    query = sa.select(*deployment, *place).join_from(schema.disks, schema.models).order_by(row.id)
     if not (rows := connection.execute(query).all()):
         return
-    state = sa.case({state.name.lower(): int(state) for state in DiskState}, value=own.state)
-    days = (sa.func.coalesce(own.ended_day, 0), sa.func.coalesce(own.missing_since, 0))
-    query = sa.select(own.id, state, own.deployed_day, *days).order_by(own.id)
+    state = sa.case({state.name.lower(): int(state) for state in DiskState}, value=row.state)
+    days = (sa.func.coalesce(row.ended_day, 0), sa.func.coalesce(row.missing_since, 0))
+    query = sa.select(row.id, state, row.deployed_day, *days).order_by(row.id)
     numbers, states, deployed, ended, missing = select_integers(connection, query)
     _require(len(rows) == len(numbers) == numbers[-1] + 1, "disks or models are missing")
     ids = disks.add(rows, deployed)
     disks.lose_sight(ids[missing > 0], missing[missing > 0])
     for ending in (DiskState.FAILED, DiskState.RETIRED):
         disks.end(ids[states == ending], ending, ended[states == ending])
-    query = sa.select(own.id, own.stated_afr).where(
-        own.stated_afr.is_not(None), own.state != "failed"
+    query = sa.select(row.id, row.stated_afr).where(
+        row.stated_afr.is_not(None), row.state != "failed"
     )
     if stated := connection.execute(query).all():
         disks.state_afrs(*map(np.array, zip(*stated, strict=True)))
-    query = sa.select(own.id, own.down_day, own.down_time).where(own.down_day.is_not(None))
+    query = sa.select(row.id, row.down_day, row.down_time).where(row.down_day.is_not(None))
     if down := connection.execute(query).all():
         disks.mark_down(*map(np.array, zip(*down, strict=True)))
-    disks.mark_vanished(ids[connection.scalars(sa.select(own.id).where(own.vanished == 1)).all()])
-    query = sa.select(own.id, own.drain_bytes).where(own.drain_bytes.is_not(None))
+    disks.mark_vanished(ids[connection.scalars(sa.select(row.id).where(row.vanished == 1)).all()])
+    query = sa.select(row.id, row.drain_bytes).where(row.drain_bytes.is_not(None))
     np.put(disks.drain_bytes, *select_integers(connection, query))
     absences = schema.absences.c
     query = sa.select(absences.disk_id, absences.first_day, absences.last_day).order_by(absences.id)
@@ -92,7 +92,7 @@ def select_moves(
 ) -> Moves:
     """The rows of a table that has the columns of a move, in the order of its key."""
     columns = [table.c[name] for name in MOVE_COLUMNS]
-    filled = [sa.func.coalesce(own, NONE) if own.nullable else own for own in columns]
+    filled = [sa.func.coalesce(column, NONE) if column.nullable else column for column in columns]
     query = sa.select(*filled).where(*conditions).order_by(*table.primary_key)
     values = select_integers(connection, query)
     moves = np.zeros(values.shape[1], MOVE)
@@ -107,8 +107,8 @@ def _require(holds: bool, damage: str) -> None:
 
 
 def _check_schemes(connection: sa.Connection, catalog: Catalog) -> None:
-    own = schema.schemes.c
-    stored = connection.execute(sa.select(own.data_class, own.code).order_by(own.id))
+    scheme = schema.schemes.c
+    stored = connection.execute(sa.select(scheme.data_class, scheme.code).order_by(scheme.id))
     wanted = [(entry.data_class, str(entry.code)) for entry in catalog.entries]
     _require([tuple(row) for row in stored] == wanted, "its schemes are not those of its settings")
 
@@ -117,28 +117,28 @@ def read_volumes(
     connection: sa.Connection, plane: ControlPlane, among: sa.SelectBase | None = None
 ) -> StoredVolumes:
     """All volumes in order, or those whose ids `among` selects."""
-    own, fragments, width = schema.volumes.c, schema.fragments, plane.catalog.width
-    chosen = sa.true() if among is None else own.id.in_(among)
+    volume, fragments, width = schema.volumes.c, schema.fragments, plane.catalog.width
+    chosen = sa.true() if among is None else volume.id.in_(among)
     query = sa.select(
-        own.id,
-        own.scheme_id,
-        own.fragment_bytes,
-        own.user_bytes,
-        own.deciding_constraint,
-        own.created_day,
-        sa.func.coalesce(own.destroyed_day, 0),
-        sa.func.coalesce(own.blocked_by, 0),
+        volume.id,
+        volume.scheme_id,
+        volume.fragment_bytes,
+        volume.user_bytes,
+        volume.deciding_constraint,
+        volume.created_day,
+        sa.func.coalesce(volume.destroyed_day, 0),
+        sa.func.coalesce(volume.blocked_by, 0),
     )
-    ids, schemes, *others = select_integers(connection, query.where(chosen).order_by(own.id))
+    ids, schemes, *others = select_integers(connection, query.where(chosen).order_by(volume.id))
     members = np.full((len(ids), width), NO_DISK, np.int32)
     placed = sa.true() if among is None else fragments.c.volume_id.in_(among)
-    volume, position, disk = select_integers(connection, fragments.select().where(placed))
-    inside = np.isin(volume, ids) & (position < width) & (disk < len(plane.disks))
+    owner, position, disk = select_integers(connection, fragments.select().where(placed))
+    inside = np.isin(owner, ids) & (position < width) & (disk < len(plane.disks))
     _require(bool((inside & (position >= 0) & (disk >= 0)).all()), "stray fragments")
     rows = np.zeros(ids.max(initial=0) + 1, np.int64)
     rows[ids] = np.arange(len(ids))
-    members[rows[volume], position] = disk
-    gone = sa.select(own.id, own.last_disks).where(chosen, own.last_disks.is_not(None))
+    members[rows[owner], position] = disk
+    gone = sa.select(volume.id, volume.last_disks).where(chosen, volume.last_disks.is_not(None))
     for row in connection.execute(gone):
         members[rows[row[0]], : len(row[1]) // 4] = np.frombuffer(row[1], "<i4")
     expected = np.arange(width) < plane.catalog.n[schemes][:, None]

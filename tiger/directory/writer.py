@@ -193,7 +193,7 @@ def _write_days(connection: sa.Connection, records: list[DayRecord]) -> None:
     write_model_days(connection, {record.metrics.day: record.by_model for record in records})
     totals, table = [record.by_scheme for record in records], schema.scheme_days
     day = np.repeat([record.metrics.day for record in records], list(map(len, totals)))
-    scheme = np.concatenate([np.arange(len(own)) for own in totals])
+    scheme = np.concatenate([np.arange(len(by_scheme)) for by_scheme in totals])
     values = np.concatenate(totals)
     kept = values[:, VOLUMES] > 0
     columns = [day[kept], scheme[kept], *values[kept].T]
