@@ -54,9 +54,9 @@ def code(
     devices = None
     if (afr, mttf_hours, repair_hours) != (None, None, None) or simulate or search != "auto":
         devices = _devices(chosen, afr, mttf_hours, repair_hours or _REPAIR_HOURS)
-    result = _erasures(chosen)
-    if devices:
-        result |= _placements(chosen, devices, search, incidents if simulate else None, seed)
+    # Placements come first, since they refuse a code that is too large without a wait.
+    placed = devices and _placements(chosen, devices, search, incidents if simulate else None, seed)
+    result = _erasures(chosen) | (placed or {})
     if as_json:
         print_json(result)
         return
