@@ -92,8 +92,9 @@ def test_the_seed_decides_which_disks_fail(whatif):
 def test_retiring_more_than_the_fleet_can_spare_sheds_nothing_and_says_so(cli, db, whatif):
     result = whatif("--model trickle --retire")
     assert result["after"]["user_bytes"] == result["before"]["user_bytes"]
-    assert result["after"]["fullness"] > 1 and result["after"]["draining_share"] > 0
-    assert result["drain_bytes"] > 0 == result["lost_bytes"]
+    assert result["after"]["fullness"] > 1
+    assert result["at_once"]["draining_share"] > result["after"]["draining_share"] > 0
+    assert result["io_bytes"] > 0 == result["lost_bytes"]
     assert "does not fit" in cli("whatif", "--db", db, "--model", "trickle", "--retire").out
 
 

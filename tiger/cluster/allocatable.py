@@ -1,5 +1,7 @@
 """Estimates how much more user data would find room."""
 
+import numpy as np
+
 from tiger.config import DEFAULT_CLASS
 from tiger.control.allocator import Need, Request
 from tiger.control.plane import ControlPlane
@@ -26,7 +28,8 @@ def allocatable_bytes(plane: ControlPlane) -> float:
             if rung not in topology.rungs_for_new_data(user_bytes):
                 break
             owed_bytes = topology.demands.baseline_user_bytes - user_bytes
-            raw_bytes = topology.room_bytes(free_bytes, rung, keep_free_bytes, user_bytes)[scheme]
+            stored = keep_free_bytes, user_bytes
+            raw_bytes = topology.room_bytes(free_bytes, rung, np.array([scheme]), *stored)[scheme]
             if owed_bytes > 0 and catalog.rules["last_resort"][scheme]:
                 raw_bytes = min(raw_bytes, owed_bytes * catalog.overhead[scheme])
             if raw_bytes >= 1:

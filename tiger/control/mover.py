@@ -13,6 +13,7 @@ from tiger.control.disks import Access, Disks
 from tiger.control.inspector import Health
 from tiger.control.move_io import fragments_of_io
 from tiger.control.moves import NO_MOVES, Cause, IoClass, Kind, Moves, join, new_moves
+from tiger.control.parcels import Parcels
 from tiger.control.room import RoomFinder
 from tiger.control.topology import Topology
 from tiger.control.volume_manager import VolumeManager
@@ -178,11 +179,28 @@ class Mover:
     ) -> Moves:
         """Read whole volumes, and write them with new parities into others than those `leaving`.
 
-        It stops at the first volume that finds no room.
+        It stops at the first volume that finds no room, unless smaller ones could go instead.
         """
         if not len(ids):
             return NO_MOVES
-        parcels = self.contents.parcels(ids)
+        parcels, sizes = self.contents.parcels(ids), self.volumes.user_bytes
+        wanted_bytes, moves = parcels.left_bytes, self._pour(parcels, request, cause, rng, leaving)
+        if len(moves) or not len(smaller := ids[sizes[ids] < sizes[ids[0]]]):
+            return moves
+        others = self.contents.parcels(smaller[np.argsort(sizes[smaller], kind="stable")])
+        # Where not one byte or stripe found room, only a smaller stripe can.
+        if parcels.left_bytes == wanted_bytes and others.least_bytes >= parcels.least_bytes:
+            return moves
+        return self._pour(others, request, cause, rng, leaving)
+
+    def _pour(
+        self,
+        parcels: Parcels,
+        request: Request,
+        cause: Cause,
+        rng: np.random.Generator,
+        leaving: Ids,
+    ) -> Moves:
         pieces = self.room.find(parcels, request, rng, leaving=leaving)
         schemes = self.volumes.scheme[pieces.place]
         moves = new_moves(
@@ -196,18 +214,6 @@ class Mover:
         )
         self.contents.add_reads(moves, parcels, pieces)
         return self.manager.reserve(moves)
-
-    def restripe_what_fits(
-        self, ids: Ids, request: Request, cause: Cause, rng: np.random.Generator, leaving: Ids
-    ) -> Moves:
-        """Like `restripe`, but if the first volume finds no room, the smaller ones are tried."""
-        moves = self.restripe(ids, request, cause, rng, leaving)
-        if len(moves):
-            return moves
-        sizes = self.volumes.user_bytes
-        smaller = ids[sizes[ids] < sizes[ids[:1]]]
-        smaller = smaller[np.argsort(sizes[smaller], kind="stable")]
-        return self.restripe(smaller, request, cause, rng, leaving)
 
     def withdraw(self, moves: Moves, ids: Ids) -> Moves:
         """Abort the moves of these volumes, and return the others."""

@@ -216,8 +216,7 @@ class _Mending:
                     rungs=range(lowest + 1),
                     schemes=into,
                 )
-                mover = self.parts.mover
-                batches.append(mover.restripe_what_fits(alike, request, flaw.cause, self.rng, ids))
+                batches.append(self.parts.mover.restripe(alike, request, flaw.cause, self.rng, ids))
         if flaw.cause == Cause.EXPOSED and len(ids) and not any(map(len, batches)):
             self.deferred = self.deferred[:0]  # It is room that they lack, not budget.
         return join(batches)

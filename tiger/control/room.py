@@ -219,16 +219,18 @@ class RoomFinder:
         menu = menu[menu >= min(request.small_scheme, menu[-1])]
         menu = menu[np.broadcast_to(request.schemes, catalog.k.shape)[menu]]
         free_bytes = self.allocator.view(request).free_bytes
-        usable_bytes = topology.holds(Space(free_bytes, spread.units, least_bytes), spread)[:-1]
-        room_bytes = np.full(len(usable_bytes), np.inf)
-        if request.keep_free_bytes:
-            stored = request.keep_free_bytes, self.manager.user_bytes
-            room_bytes = topology.room_bytes(self.disks.free_bytes, rung, *stored)
         chunks = catalog.chunk_bytes(parcels.least_bytes, menu)
-        # A scheme with larger chunks has had its turn, on the disks that have room for them.
-        has_turn = (chunks <= least_bytes) | (least_bytes >= self.allocator.fragment_bytes())
+        if least_bytes < self.allocator.fragment_bytes():
+            # A scheme with larger chunks has had its turn, on the disks that have room for them.
+            menu, chunks = menu[chunks <= least_bytes], chunks[chunks <= least_bytes]
         needed_bytes = catalog.n[menu] * (least_bytes if parcels.divisible else chunks) * _ROUNDING
-        menu = menu[has_turn & (np.minimum(room_bytes, usable_bytes)[menu] >= needed_bytes)]
+        space = Space(free_bytes, spread.units, least_bytes)
+        usable_bytes = topology.holds(space, spread, menu=menu)[:-1]
+        room_bytes, fits = np.full(len(usable_bytes), np.inf), usable_bytes[menu] >= needed_bytes
+        if request.keep_free_bytes and fits.any():
+            stored = request.keep_free_bytes, self.manager.user_bytes
+            room_bytes = topology.room_bytes(self.disks.free_bytes, rung, menu[fits], *stored)
+        menu = menu[fits & (room_bytes[menu] >= needed_bytes)]
         baseline = catalog.fallbacks(request.data_class)[0]
         if baseline not in menu and not topology.is_required and len(spread.units):
             # More parities would keep the spread, but then the disks would hold less data.

@@ -107,18 +107,27 @@ class Topology:
             min(demands.full_rung, max(demands.best_rung, demands.unexposed_rungs - 1)) + 1
         )
 
-    def holds(self, space: Space, spread: Spread, losing: int | None = None) -> Floats:
-        """The raw bytes that fit in `space` under each scheme, and last under the baseline."""
-        raw_bytes = np.empty(len(self._widths))
-        for parities in set(self._parities.tolist()):
-            alike, limits = self._parities == parities, limits_of(space, spread, parities)
+    def holds(
+        self, space: Space, spread: Spread, losing: int | None = None, menu: Ints | None = None
+    ) -> Floats:
+        """The raw bytes that fit in `space` under each scheme, and last under the baseline.
+
+        With `menu`, the other schemes are not worked out, and get 0.
+        """
+        raw_bytes = np.zeros(len(self._widths))
+        menu = np.arange(len(raw_bytes)) if menu is None else menu
+        for parities in set(self._parities[menu].tolist()):
+            alike, limits = (
+                menu[self._parities[menu] == parities],
+                limits_of(space, spread, parities),
+            )
             raw_bytes[alike] = space.holds(self._widths[alike], limits, losing)
         return raw_bytes
 
     def room_bytes(
-        self, free_bytes: Ints, rung: int, keep_free_bytes: float, user_bytes: float
+        self, free_bytes: Ints, rung: int, menu: Ints, keep_free_bytes: float, user_bytes: float
     ) -> Floats:
-        """For each scheme, the raw bytes that new volumes may still take.
+        """For each scheme, if it is on `menu`, the raw bytes that new volumes may still take.
 
         The reserve must lie where the scheme can use it, so free space that is stranded on a few
         large disks does not count. Only the baseline may use up the rest, until the cluster holds
@@ -126,7 +135,7 @@ class Topology:
         """
         disks, demands, catalog = self._disks, self.demands, self._catalog
         spread, _, _, capacity_bytes = demands.rungs[rung]
-        usable_bytes = self.holds(Space(free_bytes, spread.units), spread)[:-1]
+        usable_bytes = self.holds(Space(free_bytes, spread.units), spread, menu=menu)[:-1]
         reserve_bytes = keep_free_bytes * capacity_bytes[:-1] / max(disks.total_capacity_bytes, 1)
         reserve_bytes[catalog.rules["last_resort"] & (user_bytes < demands.baseline_user_bytes)] = 0
         # Fragments on dead disks count as taking space, since they are about to.

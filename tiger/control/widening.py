@@ -92,4 +92,4 @@ class Widener:
         request = Request(
             Need.OPTIONAL, data_class, overhead, keep_free_bytes, rungs=rungs, schemes=lasting
         )
-        return self._mover.restripe_what_fits(ids, request, Cause.OVER_PROTECTED, rng, ids)
+        return self._mover.restripe(ids, request, Cause.OVER_PROTECTED, rng, ids)
