@@ -58,8 +58,11 @@ class Widener:
 
         Once enough disks have failed, the headroom covers such a swing, and all schemes qualify.
         """
-        disks, swings = self._disks, np.array([curve.swing for curve in self._learner.curves])
-        swing = np.average(swings[disks.cohorts.model], weights=disks.cohorts.live_megabytes + 1e-9)
+        disks, cohorts = self._disks, self._disks.cohorts
+        loads = np.bincount(cohorts.model, cohorts.live_megabytes * cohorts.estimate)
+        # Models swing independently of each other, so their variances add.
+        swings = np.array([curve.swing - 1 for curve in self._learner.curves])
+        swing = 1 + np.linalg.norm(loads * swings) / (loads.sum() or 1)
         load = 0.0
         if swing > 1 + self._config.headroom and len(live := np.flatnonzero(disks.live_bytes)):
             # An AFR that the user stated does not swing.
