@@ -170,3 +170,12 @@ def test_no_data_is_exposed_in_order_to_hold_more_than_the_baseline():
         side = field([16] * 12, *[[4] * 6] * 7, **settings)
         exposed_bytes.append(side.fill(TB // 2) * TB / 2 * side.shares()["exposed"])
     assert exposed_bytes[0] <= exposed_bytes[1] + 2 * TB
+
+
+def test_a_drain_with_room_only_on_one_large_host_ends_and_exposes_only_some_data():
+    """The small disks are full of wide stripes, so none can be rewritten."""
+    side = field(*[[4] * 5] * 4, [16] * 9)
+    side.fill(STRIPE, 1000)
+    side.cluster.retire("h0-0", "h1-0", "h4-0")
+    side.settle()
+    assert side.shares()["stuck"] == 0 < side.shares()["exposed"] < 1

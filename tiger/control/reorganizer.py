@@ -125,21 +125,28 @@ class _Mending:
         is_lost = self.flaw.cause == Cause.FAILURE
         keeping_rung = partial(self._restripe, in_part=True), self._make_room
         yield from () if is_lost else keeping_rung
-        if is_lost or not self.parts.topology.is_required:
-            for rung in range(1, len(self.parts.topology.demands.rungs)):
-                yield partial(self._settle_for, rung, self._replace)
-                yield partial(self._settle_for, rung, self._restripe)
+        may_expose = is_lost or not self.parts.topology.is_required
+        lower_rungs = range(1, len(self.parts.topology.demands.rungs) if may_expose else 0)
+        for rung in lower_rungs:
+            yield partial(self._settle_for, rung, self._replace)
+            yield partial(self._settle_for, rung, self._restripe)
         yield from keeping_rung if is_lost else ()
-        yield partial(self._replace, whole=False)
+        yield (any_fragments := partial(self._replace, whole=False))
+        yield from (partial(self._settle_for, rung, any_fragments) for rung in lower_rungs)
 
     def _settle_for(self, rung: int, move: Callable[..., Moves], ids: Ids) -> Moves:
-        """Make a move that lowers volumes to `rung`. A drain first lets planned moves free room."""
-        volumes = self.parts.volumes
-        if self.flaw.cause != Cause.FAILURE and volumes.planned.any():
+        """Make a move that lowers volumes to `rung`.
+
+        A drain first lets planned moves free room. And it lowers only half of the volumes, whose
+        other fragments may then make way for the rest.
+        """
+        volumes, is_drain = self.parts.volumes, self.flaw.cause != Cause.FAILURE
+        if is_drain and volumes.planned.any():
             return NO_MOVES
         if len(moves := move(ids[volumes.rung[ids] < rung], rung)):
             self.parts.topology.warn_if_exposing(rung)
-        return moves
+        later = np.unique(moves["volume"])[1::2]
+        return self.parts.mover.withdraw(moves, later) if is_drain else moves
 
     def _by_lowest_rung(self, ids: Ids, rung: int | None) -> Iterator[tuple[int, Ids]]:
         """The volumes in groups, each with the lowest rung that a move may leave it on.
@@ -170,8 +177,6 @@ class _Mending:
         if is_leaving and (whole or parts.volumes.planned.any()):
             # Copies of stripes that the disks can no longer hold would only fill the small disks.
             ids = ids[~(self._outgrown & parts.catalog.adaptive)[parts.volumes.scheme[ids]]]
-        if not whole and flaw.cause == Cause.FAILURE:
-            rung = len(parts.topology.demands.rungs) - 1
         for lowest, alike in self._by_lowest_rung(ids, rung):
             spreads = parts.topology.spreads_down_to(lowest)
             if not is_leaving:
@@ -255,7 +260,7 @@ class _Mending:
         if (held_bytes / parts.catalog.overhead).max() < parts.manager.user_bytes:
             return NO_MOVES
         too_wide = parts.inspector.idle(outgrown & parts.catalog.adaptive)
-        if len(moves := self._restripe(too_wide, 0, into=~outgrown)):
+        if len(moves := self._restripe(too_wide, 0, in_part=True, into=~outgrown)):
             moves["cause"] = Cause.LEVELLING
             return moves
         others = self.rng.permutation(parts.inspector.idle(np.ones_like(outgrown)))

@@ -232,8 +232,8 @@ class RoomFinder:
             room_bytes = topology.room_bytes(self.disks.free_bytes, rung, menu[fits], *stored)
         menu = menu[fits & (room_bytes[menu] >= needed_bytes)]
         baseline = catalog.fallbacks(request.data_class)[0]
-        if baseline not in menu and not topology.is_required and len(spread.units):
-            # More parities would keep the spread, but then the disks would hold less data.
+        if baseline not in menu and not topology.is_required and len(topology.demands.units):
+            # More parities might fit, but would leave less room, or expose what had no room.
             menu = menu[catalog.overhead[menu] < catalog.overhead[baseline]]
         if not (catalog.overhead[menu] <= request.max_overhead).any():
             menu = menu[:0]
