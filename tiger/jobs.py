@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Executor, Future, as_completed
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from typing import Any, TypeVar
 
 _Key = TypeVar("_Key")
@@ -35,5 +35,7 @@ def as_finished(
             yield key, future.result()
         else:
             keys[future] = key
-    for future in as_completed(keys):
-        yield keys[future], future.result()
+    while keys:
+        # polars handles SIGINT in a way that resumes a wait, so an endless one would miss Ctrl-C.
+        for future in wait(keys, timeout=0.2, return_when=FIRST_COMPLETED).done:
+            yield keys.pop(future), future.result()

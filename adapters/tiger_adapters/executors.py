@@ -4,7 +4,9 @@ import hashlib
 import importlib.util
 import logging
 import multiprocessing
+import os
 import signal
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -43,7 +45,7 @@ def open_executor(
 def _local_processes(workers: int) -> Iterator[Executor]:
     others = set(multiprocessing.active_children())
     # Forking would copy polars' locks in whatever state its threads left them.
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _ignore_interrupts)
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _follow_parent)
     try:
         yield pool
     except BrokenProcessPool:
@@ -59,9 +61,16 @@ def _local_processes(workers: int) -> Iterator[Executor]:
             process.join()
 
 
-def _ignore_interrupts() -> None:
-    """Ctrl-C reaches every process of the terminal, and only the parent should answer it."""
+def _follow_parent() -> None:
+    """A worker leaves Ctrl-C to its parent, and ends with it, even if that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if parent := multiprocessing.parent_process():
+        threading.Thread(target=_exit_after, args=[parent.join], daemon=True).start()
+
+
+def _exit_after(wait: Callable[[], None]) -> None:
+    wait()
+    os._exit(1)
 
 
 @contextmanager

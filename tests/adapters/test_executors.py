@@ -124,6 +124,28 @@ def test_local_processes_give_the_same_results(cli, sweep, local):
     assert cli(*sweep, "--workers", 2).json == local
 
 
+_WAITS_FOR_A_WORKER = """
+import functools, os, time, polars
+from tiger.jobs import as_finished
+from tiger_adapters.executors import open_executor
+with open_executor(workers=2) as pool:
+    pool.submit(os.getpid).result()
+    jobs = as_finished({"quick": os.getpid, "slow": functools.partial(time.sleep, 9999)}, pool)
+    print(next(jobs), flush=True)
+    next(jobs)
+"""
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_local_workers_end_with_a_parent_that_is_stopped(stop):
+    """They share its output, which reaches its end only when the last of them has gone."""
+    script = "import signal; signal.signal(2, signal.default_int_handler)" + _WAITS_FOR_A_WORKER
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as parent:
+        assert b"quick" in parent.stdout.readline()
+        parent.send_signal(stop)
+        assert parent.communicate(timeout=PATIENCE_SECONDS)[0] == b""
+
+
 def test_a_local_worker_that_dies_is_explained():
     with pytest.raises(WorkersError, match="fewer --workers"), open_executor(workers=2) as pool:
         pool.submit(os._exit, 1).result()
