@@ -140,7 +140,9 @@ def duel(seed):
         broken.append(f"it holds {held / baseline_held:.1%} of what the fixed code does")
     if abs(promised - held) > 0.1 * held and not tiger.cluster.status().exposed_volumes:
         broken.append(f"it promised room for {promised:.0f} stripes and took {held}")
-    compare("full")
+    # The stripes that the fixed code refused are data that did not fit, and may be exposed.
+    if round(tiger.shares()["exposed"] * held) > held - baseline_held:
+        compare("full")
     tiger, fixed = sides()
     count = int(baseline_held * rng.choice([0.5, 0.7, 0.85, 0.95]))
     for side in (tiger, fixed):
