@@ -20,7 +20,7 @@ from fleetlogs.errors import LogError, setting
 from fleetlogs.events import in_order, stays_of
 from fleetlogs.history import History
 from fleetlogs.options import LogOptions
-from fleetlogs.quality.findings import Findings
+from fleetlogs.quality.findings import HIGHEST_AFR, Findings
 from fleetlogs.readings import changes
 
 Mask = NDArray[np.bool_]
@@ -101,7 +101,11 @@ def with_gaps_judged(
     )
     sampled_days = unfilled.filter("is_sampled", pl.sum("is_sampled") >= _FEW)["absent"].sum()
     is_random = 2 * is_irregular.sum() > disks.height and not ends_in_full
-    if not is_extract and (max(absent[unclear].sum(), sampled_days) > notable_days or is_random):
+    # An outage loses failures with the other rows. These may be too many for the rows beside them.
+    failures = (is_thin & ~thinned)[stays.filter("failed")["seen"]].sum()
+    is_unclear = failures >= max(_FEW, HIGHEST_AFR * listed[is_thin & ~thinned].sum() / 365)
+    is_unclear |= max(absent[unclear].sum(), sampled_days) > notable_days or is_random
+    if is_unclear and not is_extract:
         raise LogError(
             f"{log}: disks have rows on only {listed.sum() / in_service.sum():.0%} of their "
             f"days, so this is an extract or has outages. {_DECLARE}; if failures were left out "
@@ -185,11 +189,13 @@ def _disks(stays: pl.DataFrame, thinned: Mask) -> pl.DataFrame:
     ends_thinly = pl.lit(pl.Series(thinned[disks["end"].clip(0, length - 1)]))
     is_filled = pl.when(absent > 0).then(2 * pl.col("thinned") >= absent).otherwise(ends_thinly)
     is_due = seen + pl.max_horizontal(longest, step) < length
+    # A disk with too few rows to show a step has that of the others which were last seen with it.
+    in_step = (is_steady & ~is_due).mean().over("seen") > 0.5
     return disks.with_columns(
         is_filled=is_filled | pl.col("is_sampled") & bool(thinned.any()),
-        is_steady=is_steady,
+        is_steady=is_steady | in_step,
         has_left=has_left,
-        is_awaited=has_left & ~is_due & (is_steady | (pl.col("gaps") >= _FEW)),
+        is_awaited=has_left & (in_step | ~is_due & (is_steady | (pl.col("gaps") >= _FEW))),
     )
 
 

@@ -226,10 +226,8 @@ class Tracker:
 
     def _is_partial(self, date: datetime.date, listed_disks: int | np.intp) -> bool:
         """Disks long missing are no longer expected, or a shrunken fleet would stay partial."""
-        states, oldest_day = (
-            self._roster.states,
-            (date - _EPOCH).days - self._options.max_outage_days,
-        )
+        states = self._roster.states
+        oldest_day = (date - _EPOCH).days - self._options.max_outage_days
         recent = self._roster.missing_since_day > oldest_day
         expected_disks = np.count_nonzero((states == PRESENT) | (states == MISSING) & recent)
         return not listed_disks or bool(listed_disks < self._options.partial_share * expected_disks)

@@ -29,7 +29,7 @@ _STRAY_SHARE = 0.01
 _STRAY_DAYS = 30
 _BURST_FAILURES, _BURST_RATIO, _BURST_NEIGHBOURS = 10, 5, 5
 """A burst has so many failures, and so many times those of the nearest days that have any."""
-_HIGHEST_AFR = 0.5
+HIGHEST_AFR = 0.5
 """Above the worst year of Backblaze's worst model: the ST3000DM001's 43% in 2014."""
 _LOWEST_AFR = 0.001
 """A third of the rate of its best models. The whole 95% interval must be out of these bounds."""
@@ -213,9 +213,8 @@ def _note_bursts(events: pl.DataFrame, deployed: pl.DataFrame, findings: Finding
     offsets = [sign * step for step in range(1, _BURST_NEIGHBOURS + 1) for sign in (1, -1)]
     nearby = pl.max_horizontal(pl.col("len").shift(step).over("model") for step in offsets)
     least = pl.max_horizontal(_BURST_RATIO * nearby, _BURST_FAILURES)
-    for model, date, count in (
-        days.len().sort("date", "model").filter(pl.col("len") >= least).rows()
-    ):
+    bursts = days.len().sort("date", "model").filter(pl.col("len") >= least)
+    for model, date, count in bursts.rows():
         findings.add("bursts", 1, [f"{count:,} of {model} on {date}"])
 
 
@@ -231,10 +230,8 @@ def _note_stray_dates(events: pl.DataFrame, last_date: datetime.date, findings: 
 
 
 def _note_alarms(history: "History", findings: Findings) -> None:
-    days, partial_days = (
-        (history.last_date - history.first_date).days + 1,
-        len(history.partial_dates),
-    )
+    days = (history.last_date - history.first_date).days + 1
+    partial_days = len(history.partial_dates)
     disks = (
         stays_of(history.events, history.last_date)
         .group_by("disk")
@@ -279,7 +276,7 @@ def _note_failure_rate(
             "the flag only on the day of the failure"
         )
         findings.add("failed_at_once", at_once, [f"{opening} {cause}"])
-    elif failures >= _FEW_FAILURES and low > _HIGHEST_AFR:
+    elif failures >= _FEW_FAILURES and low > HIGHEST_AFR:
         cause = _cause_of_high_afr(disks, log_days, mostly_partial)
         findings.add("afr_too_high", failures, [f"{opening} {cause}"])
     elif high < _LOWEST_AFR:

@@ -99,11 +99,9 @@ def fitting_unit(number: Decimal) -> str | None:
 def parse_number(text: str, most: float, may_be_grouped: bool = True) -> float | None:
     """Read a count or a time. None if it is not a number from 0 to `most`."""
     match = _QUANTITY.fullmatch(_squeezed(text))
-    number = (
-        _number(match, most * may_be_grouped)
-        if match and match[3] in ("", "h", "hours", "days")
-        else None
-    )
+    if not match or match[3] not in ("", "h", "hours", "days"):
+        return None
+    number = _number(match, most * may_be_grouped)
     return float(number) if number is not None and number <= most else None
 
 

@@ -17,7 +17,7 @@ from fleetlogs.tables.table import Notes
 
 _SEPARATORS = ",;\t|"
 _CODE_PAGE = "it is not Unicode, so it was read as cp1252; if names look wrong, give --encoding"
-_MARKDOWN = re.compile(rb"^( *(```|~~~)\w* *|[|: ]*---[-|+: ]*)(?=\r?$)", re.MULTILINE)
+_MARKDOWN = re.compile(rb"^( *(```|~~~)\w* *|[|: ]*-[-|+: ]*)(?=\r?$)", re.MULTILINE)
 """A code fence, or the rule below the header of a pasted table."""
 _BLOCK_BYTES = 16 * 2**20
 _SAMPLE_BYTES = 2**16

@@ -94,6 +94,7 @@ STEPS = {
     "each week": (7, lambda d, day: day % 7 == 0),
     "a weekday for each disk": (7, lambda d, day: day % 7 == number(d) % 7),
     "every other day": (2, lambda d, day: day % 2 == 0),
+    "days and then weeks": (7, lambda d, day: day % 7 == 0 or day < 14),
     "working days": (3, lambda d, day: date(day).weekday() < 5),
 }
 
@@ -142,6 +143,18 @@ def test_rows_at_a_step_give_each_life_to_within_a_step(tmp_path, form, kept, se
     ].rows():
         served[serial] -= (end - start).days
     assert max(map(abs, served.values())) <= 2 * (step_days - 1)
+
+
+def test_failures_between_weekly_snapshots_are_not_taken_for_an_outage(tmp_path):
+    disks = [Disk(f"S{n}", 0, 5 + 14 * n if n < 5 else 200, n < 5) for n in range(60)]
+    rows = thinned(disks, lambda d, day: day % 7 == 0 or day > 100 or d.failed)
+    assert totals(read_or_do_as_told(flags(tmp_path, rows))) == true_totals(disks)
+
+
+def test_a_late_disk_with_few_rows_outlasts_the_last_snapshot_like_the_others(tmp_path):
+    disks = [Disk(f"S{n}", 120 * (n > 30), 160 if n else 159, not n) for n in range(40)]
+    rows = thinned(disks, lambda d, day: day % 30 == 0 or (d.failed and day == d.last))
+    assert "retired" not in read_or_do_as_told(flags(tmp_path, rows)).events["kind"]
 
 
 @pytest.mark.parametrize("spared", [0, 0.2])

@@ -38,7 +38,7 @@ SAVED = {
     "quotes and spaces": CLEAN.replace(",Modèle 1,", ' , "Modèle 1", ').encode(),
     "code fence": f"My disks:\n\n```csv\n{CLEAN}```".encode(),
     "markdown table": "".join(f"| {line} |\n" for line in CLEAN.replace(",", " | ").splitlines())
-    .replace("\n", "\n|---|:--|---|---|---|--:|\n", 1)
+    .replace("\n", "\n|-|:-|:-:|--|-|-:|\n", 1)
     .encode(),
     "german": (
         "sep=;\nSerial Number;MODEL;Capacity (TB);First Seen;Last-Seen;Failed?\n"
