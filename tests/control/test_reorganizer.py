@@ -240,3 +240,28 @@ def test_a_retired_disk_counts_in_its_stripes_mttdl_until_it_is_drained():
     scene.set_afrs([0], 0.9)
     scene.day()
     assert scene.metrics.under_protected_bytes == scene.metrics.user_bytes
+
+
+def raise_bounds(scene, afrs):
+    """The planning AFRs rise, and the estimates stay."""
+    scene.plane.disks.afr[:] = scene.plane.disks.outlook[:] = afrs
+    scene.plane.inspector.suspect_all()
+
+
+def test_data_that_is_unsafe_only_at_the_bound_is_mended_within_the_cap():
+    scene = Scene([0.01] * 300)
+    raise_bounds(scene, 0.08)
+    moves = scene.day()
+    assert set(moves["cause"]) == {Cause.UNSAFE} and not moves["urgent"].any()
+    assert 0 < scene.metrics.transition_bytes <= 0.05 * scene.metrics.bandwidth_bytes
+    assert scene.metrics.under_protected_bytes > 0
+
+
+def test_the_budget_goes_to_the_volumes_at_most_risk():
+    scene = Scene([0.01] * 300)
+    raise_bounds(scene, np.linspace(0.07, 0.09, 300))
+    afrs = scene.plane.disks.afr
+    risks = {v: afrs[scene.disks_of(v)].mean() for v in scene.plane.volumes.live_ids.tolist()}
+    moved = set(scene.day()["volume"].tolist())
+    assert 0 < len(moved) < len(risks) / 2
+    assert moved == set(sorted(risks, key=risks.get)[-len(moved) :])
