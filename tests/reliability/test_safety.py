@@ -9,7 +9,14 @@ from hypothesis import strategies as st
 from tiger import Config, mttdl
 from tiger.arrays import NO_DISK
 from tiger.control.catalog import Catalog
-from tiger.reliability.safety import Goal, Spread, new_tally, reaches_goal, select_disks
+from tiger.reliability.safety import (
+    Goal,
+    Spread,
+    meets_target,
+    new_tally,
+    reaches_goal,
+    select_disks,
+)
 
 CATALOG = Catalog(Config())
 seeds, schemes = st.integers(0, 10**6), st.sampled_from(CATALOG.menu("default").tolist())
@@ -45,3 +52,10 @@ def test_a_goal_is_the_target_and_the_limit(seed, scheme, level, within_limit, r
     meets &= not within_limit or load.mean() * scale <= entry.max_mean_afr
     goal, members = Goal(outlook, planning, 1.1, within_limit), np.arange(n, dtype=np.int32)
     assert reaches_goal(rule, CATALOG.patterns, members, goal, np.empty(n)) == meets
+
+
+def test_the_shortcut_by_the_mean_counts_the_rise_too():
+    rule = CATALOG.rules[CATALOG.menu("default")[0]]
+    afrs = np.full(rule["n"], 0.95 * rule["critical_afr"])
+    assert meets_target(rule, CATALOG.patterns, afrs, 1.0)
+    assert not meets_target(rule, CATALOG.patterns, afrs, 1.1)
