@@ -126,7 +126,7 @@ def _against_fixed_code(summary: Row) -> str:
     if points <= 0:
         return f"A fixed code would do as well here, or better. {told}"
     net = ", net of the disks kept empty," * bool(summary["idle_capacity_share"])
-    gain = f"The savings{net} are {points:g} points higher than a fixed code's at the same risk."
+    gain = f"The savings{net} are {points:.1f} points higher than a fixed code's at the same risk."
     return f"{gain} {told}"
 
 
