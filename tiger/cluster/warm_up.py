@@ -1,6 +1,7 @@
 """Rehearses a cluster's life in memory, so that a real one need not wait for the compiler."""
 
 import datetime
+import importlib
 
 from fleetlogs.days import FleetDay
 from tiger.cluster.choice import choose_scheme
@@ -25,6 +26,7 @@ def warm_up(config: Config | None = None) -> None:
     >>> tiger.warm_up()
     """
     use_machine_code()
+    importlib.import_module("ruptures")  # The learner loads it at a model's tenth failure.
     choose_scheme([0.02] * 40)
     _rehearse(Config())
     if config is not None:
