@@ -19,6 +19,7 @@ from hypothesis import strategies as st
 from fleetlogs import read_history
 from fleetlogs.daily.tracker import Tracker
 from tests.adapters.watch.fleet import ALL_PLANNED, HEADER, TEXTS, date, drop
+from tiger import mttdl
 from tiger.directory import writer
 from tiger.directory.directory import Directory
 from tiger.errors import ConflictError, DirectoryError
@@ -364,13 +365,25 @@ def test_metrics_agree_with_the_views(rig, folder):
         models = db.execute(
             sa.text("SELECT model, count(*), avg(afr) FROM v_disks GROUP BY 1")
         ).all()
+        # By model, whose AFR is the same at all ages here, since `v_disks` lacks draining disks.
+        placed = """SELECT volume_id, k, bytes, afr FROM v_fragments JOIN disks USING (serial)
+            JOIN models ON models.id = model_id
+            JOIN (SELECT model, avg(afr) AS afr FROM v_disks GROUP BY 1) ON model = models.name"""
+        volumes = {}
+        for volume, k, fragment_bytes, afr in db.execute(sa.text(placed)):
+            volumes.setdefault((volume, k, fragment_bytes), []).append(afr)
     assert value["snapshot_age_seconds",] == 30 * 3600
     assert value["user_bytes",] == day.user_bytes
     savings = 1 - day.raw_bytes / 1.5 / day.user_bytes
     assert value["space_savings_ratio",] == pytest.approx(savings, abs=1e-9)
     assert value["exposed_bytes",] == value["match_baseline_risk",] == 0
-    # The data is still in the baseline's code, on disks that are by chance not quite the mean.
-    assert value["relative_risk_ratio",] == pytest.approx(1, rel=0.2)
+    losses = sum(
+        size / mttdl(f"{k}-of-{len(afrs)}", afrs, exact=False)
+        for (_, k, size), afrs in volumes.items()
+    )
+    mean_afr = sum(disks * afr for _, disks, afr in models) / sum(row[1] for row in models)
+    baseline_losses = day.user_bytes / 6 / mttdl("6-of-9", mean_afr, exact=False)
+    assert value["relative_risk_ratio",] == pytest.approx(losses / baseline_losses, rel=0.01)
     assert value["transition_io_ratio",] == day.transition_bytes / day.bandwidth_bytes
     assert len(models) == 2
     for model, disks, afr in models:
