@@ -53,12 +53,19 @@ class Side:
         return count
 
     def settle(self):
+        """Plan and commit until nothing is left. Returns how many of the plans had rebuilds."""
+        rebuilding = 0
         for _ in range(100):
             if not (moves := self.cluster.plan(budget_bytes=1e18)):
-                return
-            for move in moves:
-                if move.reason != "failure" and needless_exposure(self.cluster, self.disks, move):
-                    self.needless.append(move)
+                return rebuilding
+            rebuilding += moves[0].reason == "failure"
+            survive = self.cluster.status().survive
+            self.needless += (
+                move
+                for move in moves
+                if move.reason != "failure"
+                and needless_exposure(self.cluster, self.disks, move, survive)
+            )
             for move in moves:
                 self.cluster.commit(move)
         raise AssertionError("planning does not come to rest")

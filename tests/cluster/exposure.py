@@ -8,12 +8,13 @@ def is_exposed(scheme, units):
     return not all(map(scheme.survives, lost))
 
 
-def needless_exposure(cluster, disks, move):
+def needless_exposure(cluster, disks, move, survive=None):
     """Disks with room on which the move would not have exposed its stripes, if it does.
 
-    Call it right after planning. `disks` has every Disk that was ever added, by serial.
+    Call it right after planning. `disks` has every Disk that was ever added, by serial. A caller
+    with many moves reads `survive` from the cluster's status once.
     """
-    survive = cluster.status().survive
+    survive = survive or cluster.status().survive
     level = "host" if survive == "disk" else survive
 
     def units(serials):

@@ -172,10 +172,22 @@ def test_no_data_is_exposed_in_order_to_hold_more_than_the_baseline():
     assert exposed_bytes[0] <= exposed_bytes[1] + 2 * TB
 
 
-def test_a_drain_with_room_only_on_one_large_host_ends_and_exposes_only_some_data():
-    """The small disks are full of wide stripes, so none can be rewritten."""
-    side = field(*[[4] * 5] * 4, [16] * 9)
-    side.fill(STRIPE, 1000)
-    side.cluster.retire("h0-0", "h1-0", "h4-0")
+def test_where_wider_stripes_would_hold_no_more_data_tiger_is_the_fixed_code():
+    side = field(*[[2] * 5] * 7, [24] * 8)
+    side.fill(STRIPE, 600)
     side.settle()
+    assert {str(volume.scheme) for volume in side.cluster.volumes()} == {"6-of-9"}
+
+
+@pytest.mark.parametrize("leave", ["fail", "retire"])
+def test_small_disks_full_of_wide_stripes_make_room_beside_a_new_large_host(leave):
+    """Only the baseline, crowded onto the large host, fits on what is left."""
+    side = field(*[[4] * 3] * 8)
+    side.fill(STRIPE, 570)
+    side.add([Disk(f"new{i}", "A", 16 * TB, afr=0.02, host="large") for i in range(6)])
+    assert side.fill(STRIPE, 250) == 250
+    for number in range(2):
+        getattr(side.cluster, leave)(*(f"h{number}-{slot}" for slot in range(3)))
+        assert side.settle() <= 10
     assert side.shares()["stuck"] == 0 < side.shares()["exposed"] < 1
+    assert not side.needless

@@ -205,7 +205,11 @@ class _Mending:
             costliest = catalog.costliest_overhead[volumes.scheme[ids]]
             count = self.limiter.admit(volumes.user_bytes[ids] * (1 + costliest))
             ids, self.deferred = ids[:count], ids[count:]
+        # On a rung that cannot hold all the data, a re-stripe takes as much room as it frees.
+        best = self.parts.topology.first_rung_for(self.parts.manager.user_bytes)
         for lowest, on_rung in self._by_lowest_rung(ids, rung):
+            if flaw.cause == Cause.FAILURE and lowest < best:
+                continue
             schemes = volumes.scheme[on_rung]
             is_small = volumes.constraint[on_rung] == Constraint.BLOCK_SIZE
             small = np.where(is_small, schemes, NO_SCHEME)
@@ -218,7 +222,7 @@ class _Mending:
                     keep_free_bytes=self._keep_free_bytes(alike[0]),
                     small_scheme=kind[1],
                     in_part=in_part,
-                    rungs=range(lowest + 1),
+                    rungs=range(min(best, lowest) if flaw.need == Need.ANY else 0, lowest + 1),
                     schemes=into,
                 )
                 batches.append(self.parts.mover.restripe(alike, request, flaw.cause, self.rng, ids))

@@ -232,7 +232,12 @@ class RoomFinder:
             room_bytes = topology.room_bytes(self.disks.free_bytes, rung, menu[fits], *stored)
         menu = menu[fits & (room_bytes[menu] >= needed_bytes)]
         baseline = catalog.fallbacks(request.data_class)[0]
-        if baseline not in menu and not topology.is_required and len(topology.demands.units):
+        if baseline in menu:
+            # Where room is short, no wider scheme may use it up on less data than the baseline.
+            user_bytes = usable_bytes / catalog.overhead
+            is_wasteful = user_bytes < min(parcels.left_bytes, user_bytes[baseline]) * _ROUNDING
+            menu = menu[~(is_wasteful & (catalog.n > catalog.n[baseline]))[menu]]
+        elif not topology.is_required and len(topology.demands.units):
             # More parities might fit, but would leave less room, or expose what had no room.
             menu = menu[catalog.overhead[menu] < catalog.overhead[baseline]]
         if not (catalog.overhead[menu] <= request.max_overhead).any():

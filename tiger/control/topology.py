@@ -142,6 +142,11 @@ class Topology:
         most_bytes = max(free_bytes.sum(dtype=float) - keep_free_bytes, 0)
         return np.asarray((usable_bytes - reserve_bytes).clip(0, most_bytes))
 
+    def first_rung_for(self, user_bytes: float) -> int:
+        """The best rung on which some scheme could hold all this data, or as much as on any."""
+        held = np.array([(r.capacity_bytes / self._overheads).max() for r in self.demands.rungs])
+        return int(np.argmax(held >= min(user_bytes, held.max() * _ROUNDING)))
+
     def outgrown(self, rung: int, user_bytes: float) -> Flags:
         """The schemes that are too wide for the disks to hold this data, as the baseline would."""
         held_bytes = self.demands.rungs[rung].capacity_bytes / self._overheads
@@ -216,10 +221,14 @@ class Topology:
         # A stripe that is as wide as the fleet outlives one disk by becoming narrower.
         rows = np.flatnonzero(np.array(space.largest_bytes[1:]) > space.largest_bytes[0])
         losses = [self.holds(space, rebuilding, row) for row in rows[rows < len(spread.units)]]
-        suited = np.ones(len(rules), bool)
-        for raw_bytes in (capacity_bytes, *losses):
-            needed_bytes = min(self._config.fullness * space.total_bytes, raw_bytes[-1]) * _ROUNDING
+        suited, full_bytes = np.ones(len(rules), bool), self._config.fullness * space.total_bytes
+        for raw_bytes in losses:
+            needed_bytes = min(full_bytes, raw_bytes[-1]) * _ROUNDING
             suited &= raw_bytes / overheads > needed_bytes / overheads[-1]
+        # A scheme that holds just as much saves only space that no stripe could use, as on one
+        # very large host. It would have no room to give back when the small hosts run short.
+        held_bytes = capacity_bytes / overheads
+        suited &= held_bytes * _ROUNDING > min(held_bytes[-1], full_bytes / overheads[-1])
         # A scheme that costs more than the baseline is for disks on which that is unsafe.
         suited |= rules["last_resort"]
         fitting = (capacity_bytes > 0) & (rules["sure_losses"] > spread.spare_parities)
