@@ -8,6 +8,10 @@ from typing import Any, TypeVar
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
 
+OBJECTS_PER_COLLECTION = 200_000
+"""For Tiger's own processes. The libraries load a million lasting objects, which the garbage
+collector should not walk often."""
+
 
 def cores() -> int:
     """How many this process may use."""

@@ -1,25 +1,27 @@
 """Spares the planner the learner's work, which depends on the log alone.
 
 A second process does it ahead of one replay, and each of a series of replays leaves it to the next.
-The planner never waits: a day that has not arrived is learned on the spot, with the same result.
+If that process fails, the planner learns the remaining days itself, with the same result.
 """
 
 import datetime
 import functools
+import gc
 import os
 import pickle
 import subprocess
 import sys
-import threading
+import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
+from typing import IO, TYPE_CHECKING
 
 from tiger.afr.learner import SETTINGS, Learner, Lessons
 from tiger.compiling.kernels import use_machine_code
 from tiger.config import Config
 from tiger.control.disks import Disks, DiskState
-from tiger.jobs import cores
+from tiger.jobs import OBJECTS_PER_COLLECTION, cores
 
 if TYPE_CHECKING:
     from fleetlogs import History
@@ -57,60 +59,73 @@ def _lessons_by_key(*_key: str) -> Lessons:
     return {}
 
 
+class _Incoming(Lessons):
+    """Lessons that are read from another process as they are asked for."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream = stream
+
+    def __contains__(self, day: object) -> bool:
+        with suppress(OSError, EOFError, pickle.UnpicklingError):
+            while not super().__contains__(day):
+                self.update(pickle.load(self._stream))
+        return super().__contains__(day)
+
+
 @contextmanager
 def learning_ahead(
     history: "History", config: Config, until: datetime.date | None
-) -> Iterator[Lessons]:
-    """Lessons that fill up meanwhile, where there is a second core and the log is long."""
-    lessons: Lessons = {}
+) -> Iterator[Lessons | None]:
+    """The lessons of a second process, where there is a second core and the log is long."""
     last_date = min(history.last_date, until or history.last_date)
     is_worthwhile = cores() > 1 and (last_date - history.first_date).days >= _LEAST_DAYS
-    if not (child := _start() if is_worthwhile else None):
-        yield lessons
-        return
     job = type(history)(history.events, history.first_date, last_date), config
-
-    def collect() -> None:
-        assert child.stdin and child.stdout
-        with suppress(OSError, EOFError, pickle.UnpicklingError), child.stdout:
-            with child.stdin:
-                pickle.dump(job, child.stdin)
-            while True:
-                lessons.update(pickle.load(child.stdout))
-
-    collector = threading.Thread(target=collect, daemon=True)
-    collector.start()
-    try:
-        yield lessons
-    finally:
-        child.kill()
-        child.wait()
-        collector.join()
+    if not (child := _start(job) if is_worthwhile else None):
+        yield None
+        return
+    with child:
+        try:
+            assert child.stdout
+            yield _Incoming(child.stdout)
+        finally:
+            child.kill()
 
 
-def _start() -> "subprocess.Popen[bytes] | None":
+def _start(job: object) -> "subprocess.Popen[bytes] | None":
     """Not by `multiprocessing`, which would run the caller's own script a second time."""
-    try:
+    with suppress(OSError), tempfile.TemporaryFile() as stdin:
+        pickle.dump(job, stdin)
+        stdin.seek(0)
         return subprocess.Popen(
             [sys.executable or "", "-P", "-m", __name__],
-            stdin=subprocess.PIPE,
+            stdin=stdin,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
         )
-    except OSError:
-        return None
+    return None
+
+
+def _send(message: bytes) -> None:
+    try:
+        sys.stdout.buffer.write(message)
+        sys.stdout.buffer.flush()
+    except OSError:  # The planner is gone.
+        os._exit(0)
 
 
 def _learn() -> None:
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
     use_machine_code()
     history, config = pickle.load(sys.stdin.buffer)
     learner = Learner(config)
     learner.lessons = {}
-    for _ in follow_log(history, Disks(), None, learner):
-        pickle.dump(learner.lessons, sys.stdout.buffer)
-        learner.lessons.clear()
-        learner.unsaved.clear()
+    # A pipe holds few curves, so a thread does the waiting, and the learner runs on.
+    with ThreadPoolExecutor(1) as sender:
+        for _ in follow_log(history, Disks(), None, learner):
+            sender.submit(_send, pickle.dumps(learner.lessons))
+            learner.lessons.clear()
+            learner.unsaved.clear()
 
 
 if __name__ == "__main__":

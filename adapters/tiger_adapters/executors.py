@@ -1,5 +1,6 @@
 """Gives independent jobs somewhere to run: this process, local processes, or a Dask cluster."""
 
+import gc
 import hashlib
 import importlib.util
 import logging
@@ -15,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from tiger.errors import InputError, TigerError
-from tiger.jobs import InlineExecutor, cores
+from tiger.jobs import OBJECTS_PER_COLLECTION, InlineExecutor, cores
 
 _CONNECT_SECONDS = 15.0
 _WORKER_SECONDS = 30.0
@@ -64,6 +65,7 @@ def _local_processes(workers: int) -> Iterator[Executor]:
 def _follow_parent() -> None:
     """A worker leaves Ctrl-C to its parent, and ends with it, even if that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
     if parent := multiprocessing.parent_process():
         threading.Thread(target=_exit_after, args=[parent.join], daemon=True).start()
 

@@ -1,7 +1,6 @@
 """Who works out a day's curves, and when, changes nothing."""
 
 import sys
-import time
 
 import pytest
 
@@ -29,16 +28,12 @@ def two_cores(monkeypatch):
 
 
 def test_a_second_process_spares_the_planner_all_learning(alone, two_cores, tmp_path, monkeypatch):
-    with lessons.learning_ahead(eventful(), CONFIG, None) as ahead:
-        deadline = time.monotonic() + 300
-        while len(ahead) < len(alone[1]) and time.monotonic() < deadline:
-            time.sleep(0.05)
     monkeypatch.delattr(Learner, "_reconsider")
-    replay(eventful(), tmp_path / "run.db", config=CONFIG, lessons=ahead)
+    replay(eventful(), tmp_path / "run.db", config=CONFIG)
     assert dump(tmp_path / "run.db") == alone[0]
 
 
-def test_days_that_have_not_arrived_are_learned_on_the_spot(alone, tmp_path):
+def test_days_that_no_one_else_learned_are_learned_on_the_spot(alone, tmp_path):
     some = {day: lesson for day, lesson in alone[1].items() if day % 7 < 4}
     replay(eventful(), tmp_path / "run.db", config=CONFIG, lessons=some)
     assert dump(tmp_path / "run.db") == alone[0]

@@ -111,7 +111,7 @@ class Learner:
         by_model = np.zeros((len(self.curves), DAY_COLUMNS))
         by_model[:, FAILURES] = today.failures.sum(1)
         by_model[:, DISK_DAYS] = today.disk_days.sum(1)
-        if self.lessons and day in self.lessons:
+        if self.lessons is not None and day in self.lessons:
             by_model[:, EXPECTED], published = self.lessons[day]
             self.remember(day, by_model)
             for model, curve in published:

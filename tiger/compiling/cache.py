@@ -19,6 +19,7 @@ import llvmlite  # type: ignore[import-untyped]
 import numba
 import numpy as np
 from numba.core import compiler, config, serialize
+from numba.core.runtime import rtsys
 from numba.core.types.containers import BaseTuple
 
 from tiger.compiling.kernels import compilations
@@ -53,7 +54,8 @@ class KernelCache:
         self._is_closure = function.__closure__ is not None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # numba's own cache loads all that a compiler needs here, which takes a third of a second.
+        rtsys.initialize(context)
         name = self._file_name(signature, context.codegen())
         for path in [folder / name for folder in cache_folders()] if name else []:
             with contextlib.suppress(OSError):

@@ -6,6 +6,7 @@ from typing import Any
 
 from numba.core.compiler import CompileResult
 from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
 from numba.core.types.misc import unliteral
 
 from tiger.compiling.cache import KernelCache
@@ -18,7 +19,7 @@ def require_private_parts() -> None:
     plain: Any = CPUDispatcher(lambda: None)
     attrgetter("_cache.load_overload", "_cache.save_overload", "get_call_template")(plain)
     attrgetter("_nrt", "no_cfunc_wrapper", "no_cpython_wrapper")(plain.targetdescr.options)
-    attrgetter("refresh")(plain.targetctx)
+    attrgetter("initialize")(rtsys)
     attrgetter("magic_tuple")(plain.targetctx.codegen())
 
 

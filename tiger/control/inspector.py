@@ -8,7 +8,7 @@ from tiger.arrays import NO_IDS, Flags, Floats, Ids, Ints, States, leaf_kernel
 from tiger.config import Config
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Access, Disks
-from tiger.control.topology import Topology
+from tiger.control.topology import Demands, Topology
 from tiger.control.volumes import Volumes
 from tiger.reliability.mttdl import LEAST_AFR
 from tiger.reliability.safety import (
@@ -18,6 +18,7 @@ from tiger.reliability.safety import (
     Spread,
     Tally,
     keeps_spread,
+    most_chunks,
     new_tally,
     reaches_goal,
     survives,
@@ -69,6 +70,7 @@ class Inspector:
         self._catalog, self._disks, self._volumes = catalog, disks, volumes
         self._topology = topology
         self._ladder: tuple[object, ...] = ()
+        self._demands: Demands | None = None
         self._flawed, self._flaws = NO_IDS, 0
         """The volumes that were not healthy at the last inspection, and all their flaws."""
         self.checks = 0
@@ -84,6 +86,7 @@ class Inspector:
 
     def suspect_all(self) -> None:
         self._volumes.unchecked |= self._volumes.live
+        self._volumes.is_inspected = False
 
     def suspect_access(self, disks: Ids) -> None:
         """These disks failed, retired, went down, came back or ran out of time."""
@@ -92,12 +95,14 @@ class Inspector:
     def reconsider(self) -> None:
         """Some AFR fell, which can only cure a volume."""
         if self._flaws & _BY_AFR:
-            self._volumes.unchecked[self._flawed] = self._volumes.live[self._flawed]
+            self._volumes.flag(self._flawed, self._volumes.unchecked)
 
     def inspect(self) -> None:
         """Bring the volumes' `health`, `rung` and `exposed` up to date."""
         volumes, disks, catalog = self._volumes, self._disks, self._catalog
-        demands = self._topology.demands
+        if (demands := self._topology.demands) is self._demands and volumes.is_inspected:
+            return
+        self._demands, volumes.is_inspected = demands, True
         steps = [(len(rung.spread.units), rung.spread.spare_parities) for rung in demands.rungs]
         if (ladder := (demands.level, demands.best_rung, steps)) != self._ladder:
             self._ladder, volumes.disturbed[:] = ladder, volumes.live
@@ -163,9 +168,7 @@ def _inspect(
                 rung[volume] = _rung(rule, patterns, disks, units, steps, tally)
                 flaws |= Health.CROWDED.value * (not is_lost and rung[volume] > best_rung)
                 is_doubtful = not is_lost and (flaws != 0 or rung[volume] > 0)
-                exposed[volume] = is_doubtful and _is_exposed(
-                    rule, patterns, disks, failed, units, tally.lost
-                )
+                exposed[volume] = is_doubtful and _is_exposed(rule, patterns, failed, tally)
             if flaws != Health.LOST.value:
                 flaws |= _flaws_of_afrs(rule, patterns, disks, flaws, goals, afrs)
             health[volume], disturbed[volume], unchecked[volume] = flaws, False, False
@@ -232,15 +235,17 @@ def _rung(rule: Rule, patterns: Ints, members: Ids, units: Ids, steps: Ints, tal
 
 
 @leaf_kernel
-def _is_exposed(
-    rule: Rule, patterns: Ints, members: Ids, failed: Flags, units: Ids, lost: Flags
-) -> bool:
-    """Whether the loss of one unit, on top of the failed disks, would destroy the volume."""
-    for level in range(len(units)):
+def _is_exposed(rule: Rule, patterns: Ints, failed: Flags, tally: Tally) -> bool:
+    """Whether the loss of one unit, with the failed disks, would destroy the tallied volume."""
+    missing = 0
+    for position in range(rule.n):
+        missing += failed[position]
+    for level in range(len(tally.units)):
         for position in range(rule.n):
-            unit = units[level, members[position]]
-            for other in range(rule.n):
-                lost[other] = failed[other] or (unit >= 0 and units[level, members[other]] == unit)
-            if not survives(rule, patterns, lost, 0):
-                return True
+            unit = tally.units[level, position]
+            if unit >= 0 and most_chunks(tally, level, unit) + missing > rule.sure_losses:
+                for other in range(rule.n):
+                    tally.lost[other] = failed[other] or tally.units[level, other] == unit
+                if not survives(rule, patterns, tally.lost, 0):
+                    return True
     return not survives(rule, patterns, failed, 1)

@@ -65,6 +65,7 @@ class Topology:
         rules = catalog.rules_and_baseline
         self._widths, self._overheads = rules["n"].copy(), rules["n"] / rules["k"]
         self._parities = np.append(catalog.n - catalog.k, rules["sure_losses"][-1])
+        self._widest, self._fewest_parities = int(self._widths.max()), int(self._parities.min())
         self._known: tuple[int, Demands] | None = None
         self._has_warned = False
 
@@ -116,6 +117,10 @@ class Topology:
         """
         raw_bytes = np.zeros(len(self._widths))
         menu = np.arange(len(raw_bytes)) if menu is None else menu
+        tightest = limits_of(space, spread, self._fewest_parities)
+        if usable_bytes := space.unlimited_bytes(self._widest, tightest, losing):
+            raw_bytes[menu] = usable_bytes
+            return raw_bytes
         for parities in set(self._parities[menu].tolist()):
             alike, limits = (
                 menu[self._parities[menu] == parities],
@@ -179,7 +184,8 @@ class Topology:
 
         def baseline_holds(rows: int, spare: int = 0, losing: int | None = None) -> float:
             limits = limits_of(space, Spread(units[:rows], spare), self._parities[-1])
-            return min(full_bytes, float(space.holds(self._widths[-1:], limits, losing)[0]))
+            raw_bytes = space.unlimited_bytes(self._widest, limits, losing)
+            return min(full_bytes, raw_bytes or space.holds(self._widths[-1:], limits, losing)[0])
 
         level, rows = highest, len(named)
         if not self.is_required:

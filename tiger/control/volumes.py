@@ -51,6 +51,8 @@ class Volumes(Columns):
         )
         self._first_slot = np.zeros(0, np.int32)
         self._live_ids: Ids | None = None
+        self.is_inspected = True
+        """No volume has become `unchecked` or `disturbed` since the last inspection."""
 
     @property
     def live_ids(self) -> Ids:
@@ -75,7 +77,7 @@ class Volumes(Columns):
         self.fragment_bytes[new], self.created_day[new] = fragment_bytes, day
         self.destroyed_day[new], self.unsaved[new] = destroyed_day, True
         self.live[new] = self.disturbed[new] = destroyed_day == 0
-        self._live_ids = None
+        self._live_ids, self.is_inspected = None, False
         self._cover(members)
         _index(self._first_slot, self._next_slot, self.members, ids[self.live[new]], True)
         return ids
@@ -90,11 +92,18 @@ class Volumes(Columns):
     def move_fragments(self, ids: Ids, positions: Ids, targets: Ids) -> None:
         self._cover(targets)
         _move(self._first_slot, self._next_slot, self.members, ids, positions, targets)
-        self.disturbed[ids] = self.unsaved[ids] = True
+        self.unsaved[ids] = True
+        self.flag(ids, self.disturbed)
+
+    def flag(self, ids: Ids, flags: Flags) -> None:
+        """Mark those of `ids` that are live as `unchecked` or as `disturbed`."""
+        flags[ids], self.is_inspected = self.live[ids], False
 
     def flag_on_disks(self, disks: Ids, flags: Flags) -> None:
         """Set `flags[volume]` for the live volumes with a fragment on any of these disks."""
-        _flag(self._first_slot, self._next_slot, disks, flags)
+        if len(disks):
+            _flag(self._first_slot, self._next_slot, disks, flags)
+            self.is_inspected = False
 
     def on_disks(self, disks: Ids) -> Flags:
         self.flag_on_disks(disks, flags := np.zeros(len(self), bool))

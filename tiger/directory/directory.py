@@ -52,6 +52,8 @@ class Directory(Database):
         super().__init__(db, create=create)
         self.revision = -1
         """The revision that this object's control plane reflects."""
+        self.keeps_only_days = False
+        """For a run of which only the summary will be read. Such a run cannot be restored."""
 
     def __enter__(self) -> Self:
         return self
@@ -148,7 +150,9 @@ class Directory(Database):
             )
         if plane.catalog.fleet_afr:
             writer.write_targets(connection, plane.catalog)
-        writer.write_changes(connection, plane)
+        if not self.keeps_only_days:
+            writer.write_changes(connection, plane)
+        writer.write_days(connection, plane.unsaved_days)
 
     def mark_saved(self, plane: ControlPlane) -> None:
         """The part of `save` that follows the commit."""

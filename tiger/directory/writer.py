@@ -81,8 +81,8 @@ def write_changes(connection: sa.Connection, plane: ControlPlane) -> None:
     _write_moves(connection, moves)
     write_curves(connection, plane.learner.unsaved)
     write_warnings(connection, plane.warnings)
-    if plane.unsaved_days:
-        _write_days(connection, plane.unsaved_days)
+    if days := plane.unsaved_days:
+        write_model_days(connection, {record.metrics.day: record.by_model for record in days})
 
 
 def mark_saved(plane: ControlPlane) -> None:
@@ -182,7 +182,9 @@ def _write_moves(connection: sa.Connection, moves: Moves) -> None:
     insert(connection, schema.moves, {"id": ids, **columns}, null_as=nulls)
 
 
-def _write_days(connection: sa.Connection, records: list[DayRecord]) -> None:
+def write_days(connection: sa.Connection, records: list[DayRecord]) -> None:
+    if not records:
+        return
     rows = [
         record.metrics._asdict()
         | {"date": datetime.date.fromordinal(record.metrics.day)}
@@ -190,7 +192,6 @@ def _write_days(connection: sa.Connection, records: list[DayRecord]) -> None:
         for record in records
     ]
     connection.execute(schema.days.insert(), rows)
-    write_model_days(connection, {record.metrics.day: record.by_model for record in records})
     totals, table = [record.by_scheme for record in records], schema.scheme_days
     day = np.repeat([record.metrics.day for record in records], list(map(len, totals)))
     scheme = np.concatenate([np.arange(len(by_scheme)) for by_scheme in totals])

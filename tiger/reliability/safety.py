@@ -197,12 +197,17 @@ def tally_stripe(spread: Spread, members: Ids, tally: Tally) -> None:
 
 
 @leaf_kernel
+def most_chunks(tally: Tally, level: int, unit: int) -> int:
+    """An upper bound on the tallied stripe's chunks in a unit."""
+    return int(tally.buckets[level, unit & _BUCKETS - 1])
+
+
+@leaf_kernel
 def keeps_spread(rule: Rule, patterns: Ints, spread: Spread, tally: Tally, position: int) -> bool:
     """Whether the tallied stripe survives the loss of each unit that this position is in."""
     for level in range(len(spread.units)):
         unit = tally.units[level, position]
-        most = tally.buckets[level, unit & _BUCKETS - 1] + spread.spare_parities
-        if unit >= 0 and most > rule.sure_losses:
+        if unit >= 0 and most_chunks(tally, level, unit) + spread.spare_parities > rule.sure_losses:
             for other in range(rule.n):
                 tally.lost[other] = tally.units[level, other] == unit
             if not survives(rule, patterns, tally.lost, spread.spare_parities):

@@ -34,6 +34,11 @@ class Space:
         _share_out(*self._roomy, np.array(limits, np.int64), 0.0, chunks)
         return round(float(chunks[0].sum()))
 
+    def unlimited_bytes(self, width: int, limits: Sequence[int], losing: int | None) -> float:
+        """What `holds` would say of all widths up to this one if no limit binds, and else 0."""
+        total_bytes = self.total_bytes - (0 if losing is None else self.largest_bytes[losing + 1])
+        return total_bytes * (width * self._largest_per_chunk(limits) <= total_bytes)
+
     def holds(self, widths: Ints, limits: Sequence[int], losing: int | None = None) -> Floats:
         """For stripes of each of these widths, the most raw bytes that fit.
 

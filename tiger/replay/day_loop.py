@@ -16,7 +16,7 @@ from tiger.control.plane import ControlPlane
 from tiger.directory.directory import Directory
 from tiger.errors import InputError
 from tiger.lessons import learning_ahead
-from tiger.replay.policies import build_plane, policy_name, resolve_policy, show_future
+from tiger.replay.policies import build_plane, resolve_policy, show_future
 from tiger.replay.preconditions import require_enough_disks, require_same_past
 from tiger.replay.session import Session
 from tiger.replay.size import check_size
@@ -75,9 +75,7 @@ def replay(
     if (until or history.last_date) - history.first_date > _LONG_LOG:
         use_machine_code()
     stored = stored_config(db) if resume and db else None
-    policy = policy and resolve_policy(
-        policy_name(policy), history, config or stored or Config(), until
-    )
+    policy = policy and resolve_policy(policy, history, config or stored or Config(), until)
     # A stored run goes on from its own curves, which an earlier release may have learned.
     if stored or learner or policy == "oracle":
         learning: AbstractContextManager[Lessons | None] = nullcontext()
@@ -91,6 +89,7 @@ def replay(
         require_enough_disks(history, plane.catalog)
         check_size(history, (config or Config()).fragment_bytes, until)
     with learning as lessons, Directory(db, create=True) as directory:
+        directory.keeps_only_days = db is None
         session = Session(
             directory,
             config,

@@ -79,8 +79,8 @@ def build_plane(
 def resolve_policy(
     policy: str, history: "History", config: Config, until: datetime.date | None
 ) -> str:
-    """The same policy, but `static:best` by the name of the code that it comes to on this log."""
-    family, _, scheme = policy_name(policy).partition(":")
+    """The policy's one spelling, and for `static:best` the code that it comes to on this log."""
+    family, _, scheme = (policy := policy_name(policy)).partition(":")
     return f"{family}:{best_fixed_code(history, config, until)}" if scheme == "best" else policy
 
 

@@ -95,7 +95,8 @@ def summarize(directory: Directory, plane: ControlPlane | None = None) -> dict[s
     """A caller that has just saved its `plane` spares the reading of it."""
     with directory.reading() as connection:
         run, (days, frontier) = directory.run(connection), read_days(directory, connection)
-        disks = connection.scalar(sa.select(sa.func.count(schema.disks.c.serial.distinct())))
+        count_disks = sa.select(sa.func.count(schema.disks.c.serial.distinct()))
+        disks = len(set(plane.disks.serials)) if plane else connection.scalar(count_disks)
         rebuild_hours = _rebuild_hours(connection, days)
         width_cost = _width_cost(connection, run.config)
         last_plane = cache(lambda: plane or load_plane(directory, connection))

@@ -91,20 +91,20 @@ class Sweep:
         self._history, self._points, self._until = history, points, until
         dates = history.first_date, history.last_date, sorted(history.partial_dates), until
         tables = history.events.write_csv(), history.readings.write_csv()
-        shared = _digest(version("tiger-redundancy"), *tables, repr(dates))
+        self._log_key = _digest(version("tiger-redundancy"), *tables, repr(dates))
         self.runs: dict[str, tuple[Point, int]] = {}
         for point, seed in itertools.product(points, seeds):
             config = point.config.model_dump_json(exclude={"logs"})
-            self.runs[_digest(shared, config, point.policy, str(seed))] = point, seed
+            self.runs[_digest(self._log_key, config, point.policy, str(seed))] = point, seed
 
     def run(
         self, done: Mapping[str, Summary], executor: Executor | None = None
     ) -> Iterator[tuple[str, Summary]]:
         """The key and summary of each run that is not yet `done`, as it finishes."""
         # Every job carries the log, so it is worth making small.
-        packed = zlib.compress(pickle.dumps(self._history), 1)
+        log = self._log_key, zlib.compress(pickle.dumps(self._history), 1)
         jobs: dict[str, Callable[[], Summary]] = {
-            key: partial(_replay, packed, point.config, point.policy, seed, self._until)
+            key: partial(_replay, *log, point.config, point.policy, seed, self._until)
             for key, (point, seed) in self.runs.items()
             if key not in done
         }
@@ -126,10 +126,10 @@ class Sweep:
 
 
 def _replay(
-    packed: bytes, config: Config, policy: str, seed: int, until: datetime.date | None
+    log_key: str, packed: bytes, config: Config, policy: str, seed: int, until: datetime.date | None
 ) -> Summary:
     history = pickle.loads(zlib.decompress(packed))
-    lessons = shared_lessons(hashlib.sha256(packed).hexdigest(), config)
+    lessons = shared_lessons(log_key, config)
     return replay(history, config=config, policy=policy, seed=seed, until=until, lessons=lessons)
 
 

@@ -16,13 +16,13 @@ import typer
 
 from fleetlogs.errors import LogError
 from tiger.errors import InputWarning, TigerError
+from tiger.jobs import OBJECTS_PER_COLLECTION
 from tiger_adapters.cli.help import Command, Group
 
 EXIT_BAD_INPUT = 2
 EXIT_CRASH = 70  # EX_SOFTWARE of sysexits.h
 EXIT_INTERRUPTED = 130
 EXIT_CLOSED_PIPE = 141
-_OBJECTS_PER_COLLECTION = 200_000
 
 _COMMANDS_BY_TASK = {
     "Start here": ("demo", "replay", "report", "import", "advise"),
@@ -79,9 +79,8 @@ def _crash(error: BaseException) -> NoReturn:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run one command and exit: 0 on success, 1 for a violation, 2 for bad input, else 70."""
-    # The libraries load a million lasting objects. Do not walk them often, nor again at exit.
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    atexit.register(gc.freeze)
+    gc.set_threshold(OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)  # It spares a last collection.
     # No matrix here is large, and idle threads slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     arguments = sys.argv[1:] if arguments is None else arguments
