@@ -1,6 +1,7 @@
 """A fleet's history as a compact table of events, and the stream of days it unfolds into."""
 
 import datetime
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
@@ -77,21 +78,20 @@ class History:
         """Every calendar date later than `after`, up to and including `until`."""
         first = max(self.first_date.toordinal(), after.toordinal() + 1 if after else 0)
         last = min(self.last_date, until or self.last_date).toordinal()
-        events = _row_finder(self.events, "date", "kind")
-        readings = _row_finder(self.readings, "date")
-        serials = self.events[["serial"]]
-        details, counts = self.events[Deployment._fields], self.readings[Reading._fields]
+        is_new = pl.col("kind") == "deployed"
+        others = self.events.filter(~is_new).group_by("date", "kind").agg("serial")
+        listed: defaultdict[datetime.date, dict[str, Any]] = defaultdict(dict)
+        for date, kind, serials in others.iter_rows():
+            listed[date][kind] = tuple(serials)
+        deployed = _rows_by_date(self.events.filter(is_new), Deployment)
+        readings = _rows_by_date(self.readings, Reading)
         for date in map(datetime.date.fromordinal, range(first, last + 1)):
-            listed = {
-                kind: tuple(serial for (serial,) in events(serials, date, kind))
-                for kind in ("retired", "returned", "missing", "failed")
-            }
             yield FleetDay(
                 date,
-                deployed=tuple(map(Deployment._make, events(details, date, "deployed"))),
+                deployed=deployed(date),
                 partial=date in self.partial_dates,
-                readings=tuple(map(Reading._make, readings(counts, date))),
-                **listed,
+                readings=readings(date),
+                **listed[date],
             )
 
     @cached_property
@@ -119,8 +119,10 @@ class History:
         return findings
 
 
-def _row_finder(table: pl.DataFrame, *keys: str) -> Callable[..., list[Any]]:
-    """For a table in order of `keys`: gives the rows, in some of its columns, that have a key."""
-    runs = table.with_row_index().group_by(keys).agg(pl.col("index").min(), pl.len())
-    spans = {row[:-2]: row[-2:] for row in runs.iter_rows()}
-    return lambda columns, *key: columns.slice(*spans[key]).rows() if key in spans else []
+def _rows_by_date(table: pl.DataFrame, row_type: Any) -> Callable[[datetime.date], tuple[Any, ...]]:
+    """For a table in order of date: gives a date's rows as named tuples of `row_type`."""
+    runs = table.with_row_index().group_by("date").agg(pl.col("index").min(), pl.len())
+    spans, columns = {date: span for date, *span in runs.iter_rows()}, table[row_type._fields]
+    return lambda date: (
+        tuple(map(row_type._make, columns.slice(*spans[date]).rows())) if date in spans else ()
+    )

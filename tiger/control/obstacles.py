@@ -43,6 +43,8 @@ class Obstacles:
         found = [(inspector.volumes_with(Health.DOWN), Obstacle.DISKS_DOWN), *self._found]
         if self._parts.topology.demands.best_rung >= self._parts.topology.demands.unexposed_rungs:
             found.append((np.flatnonzero(volumes.exposed).astype(np.int32), Obstacle.TOO_FEW_UNITS))
+        if not (any(len(ids) for ids, _ in found) or np.count_nonzero(volumes.blocked_by)):
+            return
         before = volumes.blocked_by.copy()
         volumes.blocked_by[:] = Obstacle.NONE
         for ids, reasons in reversed(found):

@@ -90,10 +90,12 @@ class _Mending:
         """The volumes with the flaw, the worst first."""
         parts, flaw, volumes = self.parts, self.flaw, self.parts.volumes
         ids = parts.inspector.volumes_with(flaw.health, flaw.unless)
+        if not len(ids):
+            return ids
         if flaw.cause in _BY_AFR:
             ids = ids[parts.catalog.adaptive[volumes.scheme[ids]]]
             severity = parts.inspector.strain(ids)
-        elif flaw.cause == Cause.FAILURE and len(ids) > 1:
+        elif flaw.cause == Cause.FAILURE:
             members = volumes.members[ids]
             severity = ((parts.disks.access[members] >= Access.DOWN) & (members != NO_DISK)).sum(1)
         else:

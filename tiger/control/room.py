@@ -156,14 +156,15 @@ class RoomFinder:
         chunks = self.catalog.chunk_bytes(parcels.least_bytes, menu).tolist()
         halvings = _HALVINGS if request.need > Need.OPTIONAL else 0
         sizes = {max(usual_bytes >> halving, *chunks) for halving in range(halvings + 1)}
-        narrowest, too_large_bytes = self.catalog.n[menu].min(), math.inf
-        for size in sorted(sizes if parcels.divisible else sizes.union(chunks), reverse=True):
-            if parcels and math.isinf(too_large_bytes):
-                yield (too_large_bytes := size)
-            elif parcels:
-                free = self.allocator.view(request).free_bytes
-                if len(roomy := free[free >= size]) >= narrowest and roomy.min() < too_large_bytes:
-                    yield (too_large_bytes := size)
+        waiting = sorted(sizes if parcels.divisible else sizes.union(chunks))
+        while waiting:
+            yield (tried_bytes := waiting.pop())
+            if not (parcels and waiting):
+                return
+            free = self.allocator.view(request).free_bytes
+            free, narrowest = np.sort(free[free >= waiting[0]]), self.catalog.n[menu].min()
+            roomy = len(free) - free.searchsorted([*waiting, tried_bytes])
+            del waiting[np.count_nonzero(roomy[:-1] >= max(narrowest, roomy[-1] + 1)) :]
 
     def _draft(
         self,

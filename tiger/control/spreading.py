@@ -88,7 +88,7 @@ class Spreader:
             if len(self.spread.units):
                 was_offered[rows] = offers[:, 0] != NO_DISK
                 stripes = rules[rows], kept[rows], positions[rows]
-                _keep_fitting(stripes, patterns, offers, self.spread, tally)
+                _keep_fitting(stripes, patterns, offers, tries, self.spread, tally)
             return offers[:, :tries]
 
         offers = ask(self, slice(None), tries)
@@ -118,7 +118,7 @@ class Spreader:
         for labels in self.spread.units:
             trial, level = kept.copy(), Spread(labels[None], self.spread.spare_parities)
             tally = new_tally(level, kept.shape[1])
-            _keep_fitting((rules, kept, positions), patterns, trial, level, tally)
+            _keep_fitting((rules, kept, positions), patterns, trial, kept.shape[1], level, tally)
             is_full = np.zeros(labels.max() + 2, bool)
             is_full[labels[list({*kept[0].tolist()} - {*trial[0].tolist(), NO_DISK})]] = True
             fitting &= ~is_full[labels]
@@ -135,16 +135,22 @@ def _thin(rules: Rules, patterns: Ints, pools: Ids, spread: Spread, width: int) 
 
 @leaf_kernel
 def _keep_fitting(
-    stripes: tuple[Rules, Ids, Ints], patterns: Ints, offers: Ids, spread: Spread, tally: Tally
+    stripes: tuple[Rules, Ids, Ints],
+    patterns: Ints,
+    offers: Ids,
+    most: int,
+    spread: Spread,
+    tally: Tally,
 ) -> None:
-    """Move the offers that keep the spread to the front of their row, and blank the others."""
+    """Move up to `most` offers that keep the spread to the front of their row. Blank the rest."""
     rules, kept, positions = stripes
     for row in range(len(kept)):
         rule, position, count = rules[row], positions[row], 0
         tally_stripe(spread, kept[row], tally)
         for column in range(offers.shape[1]):
             disk, offers[row, column] = offers[row, column], NO_DISK
-            tally_disk(spread, disk, position, tally)
-            if disk != NO_DISK and keeps_spread(rule, patterns, spread, tally, position):
-                offers[row, count] = disk
-                count += 1
+            if disk != NO_DISK and count < most:
+                tally_disk(spread, disk, position, tally)
+                if keeps_spread(rule, patterns, spread, tally, position):
+                    offers[row, count] = disk
+                    count += 1

@@ -67,7 +67,7 @@ class Topology:
         self._parities = np.append(catalog.n - catalog.k, rules["sure_losses"][-1])
         self._widest, self._fewest_parities = int(self._widths.max()), int(self._parities.min())
         self._known: tuple[int, Demands] | None = None
-        self._has_warned = False
+        self._has_warned, self._units = False, NO_SPREAD.units
 
     @property
     def demands(self) -> Demands:
@@ -178,7 +178,9 @@ class Topology:
         }
         highest = Level[config.survive.upper()] if self.is_required else Level.RACK
         named = [level for level, (_, names) in labels.items() if level <= highest and names.names]
-        units = np.stack([labels[level][0] for level in named]) if named else NO_SPREAD.units
+        if self._units.shape != (len(named), len(disks)) and named:
+            self._units = np.stack([labels[level][0] for level in named])
+        units = self._units
         space = Space(disks.live_bytes, units)
         full_bytes = config.fullness * space.total_bytes * _ROUNDING
 

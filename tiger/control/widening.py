@@ -25,8 +25,8 @@ class Widener:
     def plans(self, limiter: RateLimiter, rng: np.random.Generator) -> Iterator[Moves]:
         catalog, volumes, lesser = self._catalog, self._volumes, self._catalog.one_less_parity
         rungs, in_use = self._topology.demands.rungs, volumes.schemes_in_use(len(lesser))
-        safest = self._disks.outlook.min(initial=np.inf)
-        can_drop = in_use & (lesser >= 0) & (catalog.tolerated_afr[lesser] >= safest)
+        if (can_drop := in_use & (lesser >= 0)).any():
+            can_drop &= catalog.tolerated_afr[lesser] >= self._disks.outlook.min()
         for rung, ids in self._idle_by_rung(can_drop):
             ids = ids[rungs[rung].suited[lesser[volumes.scheme[ids]]]]
             # Even the baseline needs headroom here, or a wavering AFR would add and drop in turn.

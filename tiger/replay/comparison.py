@@ -65,8 +65,10 @@ def compare(
     config, names = config or Config(), policy_names(policies)
     settings = {"config": config, "seed": seed, "until": until, "sources": sources}
     log_key, dbs = uuid.uuid4().hex, dbs or {}
+    # The policies with groups take longest, so no worker is left with one of them at the end.
+    order = sorted(names, key=lambda name: not name.startswith(("heart", "pacemaker")))
     jobs = {
-        name: partial(_run, history, log_key, name, dbs.get(name), **settings) for name in names
+        name: partial(_run, history, log_key, name, dbs.get(name), **settings) for name in order
     }
     finished = {}
     for name, outcome in as_finished(jobs, executor):

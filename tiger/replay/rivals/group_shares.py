@@ -40,7 +40,9 @@ class GroupShares:
         capacity, free, roomy = _sum_disks(
             groups.of_disk, disks.live_bytes, disks.free_bytes, size, len(groups)
         )
-        held = _sum_volumes(volumes.scheme, volumes.user_bytes, volumes.incoming_bytes, len(groups))
+        ids = volumes.live_ids
+        held_bytes = volumes.user_bytes[ids] + volumes.incoming_bytes[ids]
+        held = np.bincount(volumes.scheme[ids], held_bytes, len(groups))
         enough_disks = roomy >= self._catalog.n[groups.scheme]
         return Usage(capacity, held[groups.scheme] * self._overhead, free * enough_disks)
 
@@ -117,12 +119,3 @@ def _sum_disks(
         free[row] += fragments * size
         roomy[row] += fragments > 0
     return capacity, free, roomy
-
-
-@kernel
-def _sum_volumes(scheme: Ids, user_bytes: Ints, incoming_bytes: Ints, schemes: int) -> Floats:
-    held = np.zeros(schemes)
-    for volume in range(len(scheme)):
-        if user_bytes[volume] or incoming_bytes[volume]:
-            held[np.uint32(scheme[volume])] += user_bytes[volume] + incoming_bytes[volume]
-    return held

@@ -111,4 +111,4 @@ class GroupedPolicy(ABC):
         disks = self.parts.disks
         infant = self.parts.manager.day - disks.cohorts.birth_day < MIN_INFANCY_DAYS
         of_cohort = np.where(infant, DEFAULT_GROUP, self.groups.tolerating(afrs))
-        return of_cohort.astype(np.int32)[disks.cohort]
+        return of_cohort.astype(np.int32).take(disks.cohort)

@@ -116,24 +116,22 @@ class Groups:
         """The live volumes with a stray, and for each the group that most of its strays are in."""
         volumes = self._volumes
         return _volumes_with_strays(
-            volumes.live, volumes.scheme, volumes.members, self.of_scheme, self.of_disk
+            volumes.live_ids, volumes.scheme, volumes.members, self.of_scheme, self.of_disk
         )
 
 
 @kernel
 def _volumes_with_strays(
-    live: Flags, scheme: Ids, members: Ids, of_scheme: Ids, of_disk: Ids
+    live: Ids, scheme: Ids, members: Ids, of_scheme: Ids, of_disk: Ids
 ) -> tuple[Ids, Ids]:
     found, destination = np.empty(len(live), np.int32), np.empty(len(live), np.int32)
     votes, count = np.zeros(len(of_scheme), np.int32), 0
-    for volume in range(len(live)):
-        if not live[volume]:
-            continue
+    for volume in live:
         home, strays = of_scheme[scheme[volume]], 0
         for disk in members[volume]:
             if disk == NO_DISK:
                 break
-            if of_disk[disk] != home:
+            if of_disk[np.uint32(disk)] != home:
                 votes[of_disk[disk]] += 1
                 strays += 1
         if strays:
