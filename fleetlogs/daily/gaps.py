@@ -16,6 +16,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from fleetlogs.days import DAYS_PER_YEAR
 from fleetlogs.errors import LogError, setting
 from fleetlogs.events import in_order, stays_of
 from fleetlogs.history import History
@@ -103,7 +104,9 @@ def with_gaps_judged(
     is_random = 2 * is_irregular.sum() > disks.height and not ends_in_full
     # An outage loses failures with the other rows. These may be too many for the rows beside them.
     failures = (is_thin & ~thinned)[stays.filter("failed")["seen"]].sum()
-    is_unclear = failures >= max(_FEW, HIGHEST_AFR * listed[is_thin & ~thinned].sum() / 365)
+    is_unclear = failures >= max(
+        _FEW, HIGHEST_AFR * listed[is_thin & ~thinned].sum() / DAYS_PER_YEAR
+    )
     is_unclear |= max(absent[unclear].sum(), sampled_days) > notable_days or is_random
     if is_unclear and not is_extract:
         raise LogError(

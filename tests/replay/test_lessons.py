@@ -39,6 +39,21 @@ def test_days_that_no_one_else_learned_are_learned_on_the_spot(alone, tmp_path):
     assert dump(tmp_path / "run.db") == alone[0]
 
 
+def test_a_second_process_that_ends_in_mid_lesson_changes_nothing(
+    alone, two_cores, tmp_path, monkeypatch
+):
+    python, reconsider, learned = tmp_path / "python", Learner._reconsider, []
+    python.write_text(f'#!/bin/sh\n"{sys.executable}" "$@" | head -c 100001\n')
+    python.chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(python))
+    monkeypatch.setattr(
+        Learner, "_reconsider", lambda *given: learned.append(given[1]) or reconsider(*given)
+    )
+    replay(eventful(), tmp_path / "run.db", config=CONFIG)
+    assert 0 < len(learned) < len(alone[1])
+    assert dump(tmp_path / "run.db") == alone[0]
+
+
 @pytest.mark.parametrize("python", [None, "/no/such/python", "false"])
 def test_a_replay_goes_on_without_the_second_process(two_cores, monkeypatch, python):
     history = generate([model("m", 0.05, 300)], 20)

@@ -278,3 +278,10 @@ def test_an_archived_run_is_read_without_writing_beside_it(unbroken, tmp_path, m
     with Directory(db) as directory:
         assert summarize(directory) == unbroken[1]
         assert list(tmp_path.iterdir()) == [db]
+
+
+@pytest.mark.parametrize("policy", ["tiger", "pacemaker"])
+def test_a_run_that_is_not_kept_has_the_summary_of_one_that_is(tmp_path, policy):
+    history, db = generate([model("m", 0.05, 300)], 120), tmp_path / "run.db"
+    replay(history, db, config=Config(preset="field"), policy=policy)
+    assert replay(history, config=Config(preset="field"), policy=policy) == summary(db)

@@ -18,7 +18,7 @@ def restoring_space(plane: ControlPlane) -> Iterator[None]:
         new = volumes.live_ids[volumes.live_ids >= known]
         volumes.remove(new, plane.day)
         # The inspector must see them go, or it would go on listing the flawed ones.
-        volumes.disturbed[new], volumes.is_inspected = True, False
+        volumes.disturbed[new] = True
         plane.inspector.inspect()
         volumes.truncate(known)
         volumes.fragment_bytes[:], volumes.user_bytes[:], volumes.unsaved[:] = before

@@ -121,10 +121,8 @@ class Catalog:
             self._targets[fleet_afr] = np.transpose(
                 [self._target(e, fleet_afr) for e in self.entries]
             )
-        self.fleet_afr, (self.target_years_by_scheme, critical) = (
-            fleet_afr,
-            self._targets[fleet_afr],
-        )
+        self.fleet_afr = fleet_afr
+        self.target_years_by_scheme, critical = self._targets[fleet_afr]
         self.rules["max_loss_rate"] = _SLACK / self.target_years_by_scheme
         self.critical_afr, self.rules["critical_afr"] = critical, critical * self.is_mds
         self.tolerated_afr = np.minimum(critical, [entry.max_mean_afr for entry in self.entries])
@@ -230,16 +228,8 @@ class Catalog:
 
     def _compile_rules(self, config: Config) -> None:
         """The baseline's rule comes last, whether or not a class may use it."""
-        baseline = Entry(
-            self.baseline,
-            DEFAULT_CLASS,
-            self.target_years,
-            config.repair_hours,
-            math.inf,
-            True,
-            True,
-        )
-        entries = (*self.entries, baseline)
+        baseline = self._entries(config, DEFAULT_CLASS, DataClass(fixed_scheme=config.baseline))
+        entries = (*self.entries, *baseline)
         longest = max(entry.code.parities for entry in entries) + 1
         patterns = [erasure_patterns(entry.code, longest) for entry in entries]
         ends = np.cumsum([len(counts) for counts in patterns])

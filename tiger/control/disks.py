@@ -168,7 +168,7 @@ class Disks(Columns):
         total, weight = float(weights @ getattr(self.cohorts, name)), weights.sum()
         if self._ever_stated:
             stated = np.flatnonzero((self.stated_afr >= 0) & (self.live_bytes > 0))
-            sizes, cohort = self._megabytes(stated), self.cohort[stated]
+            sizes, cohort = self.megabytes(stated), self.cohort[stated]
             counted = sizes * (weights[cohort] > 0)
             total += sizes @ self.stated_afr[stated] - counted @ getattr(self.cohorts, name)[cohort]
             weight += sizes.sum() - counted.sum()
@@ -236,7 +236,7 @@ class Disks(Columns):
         self.stated_afr[new], self.scale[new], self.unsaved[new] = np.nan, 1, True
         np.add.at(self.cohorts.in_service, self.cohort[new], 1)
         np.add.at(self.cohorts.present, self.cohort[new], 1)
-        np.add.at(self.cohorts.live_megabytes, self.cohort[new], self._megabytes(ids))
+        np.add.at(self.cohorts.live_megabytes, self.cohort[new], self.megabytes(ids))
         self.serials += serials
         self.changes += 1
         self.live.update(zip(serials, ids.tolist(), strict=True))
@@ -259,7 +259,7 @@ class Disks(Columns):
         """Fail or retire live disks. Their fragments stay on record until they are moved."""
         np.subtract.at(self.cohorts.present, self.cohort[ids], self.missing_since[ids] == 0)
         np.subtract.at(self.cohorts.in_service, self.cohort[ids], 1)
-        np.subtract.at(self.cohorts.live_megabytes, self.cohort[ids], self._megabytes(ids))
+        np.subtract.at(self.cohorts.live_megabytes, self.cohort[ids], self.megabytes(ids))
         self.free_bytes[ids] -= self.live_bytes[ids]
         self.live_bytes[ids] = 0
         self.outlook[ids] = np.inf
@@ -321,7 +321,7 @@ class Disks(Columns):
             (self.scale, self.extra),
         )
 
-    def _megabytes(self, ids: Ids | Ints) -> Ints:
+    def megabytes(self, ids: Ids | Ints) -> Ints:
         return self.capacity_bytes[ids] // 10**6 + 1
 
     def spans(self, day: int) -> Spans:

@@ -8,7 +8,7 @@ from tiger.arrays import NO_IDS, Flags, Floats, Ids, Ints, States, leaf_kernel
 from tiger.config import Config
 from tiger.control.catalog import Catalog
 from tiger.control.disks import Access, Disks
-from tiger.control.topology import Demands, Topology
+from tiger.control.topology import Topology
 from tiger.control.volumes import Volumes
 from tiger.reliability.mttdl import LEAST_AFR
 from tiger.reliability.safety import (
@@ -70,7 +70,6 @@ class Inspector:
         self._catalog, self._disks, self._volumes = catalog, disks, volumes
         self._topology = topology
         self._ladder: tuple[object, ...] = ()
-        self._demands: Demands | None = None
         self._flawed, self._flaws = NO_IDS, 0
         """The volumes that were not healthy at the last inspection, and all their flaws."""
         self.checks = 0
@@ -86,7 +85,6 @@ class Inspector:
 
     def suspect_all(self) -> None:
         self._volumes.unchecked |= self._volumes.live
-        self._volumes.is_inspected = False
 
     def suspect_access(self, disks: Ids) -> None:
         """These disks failed, retired, went down, came back or ran out of time."""
@@ -95,18 +93,15 @@ class Inspector:
     def reconsider(self) -> None:
         """Some AFR fell, which can only cure a volume."""
         if self._flaws & _BY_AFR:
-            self._volumes.flag(self._flawed, self._volumes.unchecked)
+            self._volumes.unchecked[self._flawed] = self._volumes.live[self._flawed]
 
     def inspect(self) -> None:
         """Bring the volumes' `health`, `rung` and `exposed` up to date."""
         volumes, disks, catalog = self._volumes, self._disks, self._catalog
-        if (demands := self._topology.demands) is self._demands and volumes.is_inspected:
-            return
-        self._demands, volumes.is_inspected = demands, True
-        steps = [(len(rung.spread.units), rung.spread.spare_parities) for rung in demands.rungs]
-        if (ladder := (demands.level, demands.best_rung, steps)) != self._ladder:
+        demands = self._topology.demands
+        if (ladder := (demands.level, demands.best_rung, demands.steps)) != self._ladder:
             self._ladder, volumes.disturbed[:] = ladder, volumes.live
-        if volumes.disturbed.any() or volumes.unchecked.any():
+        if np.count_nonzero(volumes.disturbed) or np.count_nonzero(volumes.unchecked):
             flawed, width = np.empty_like(volumes.live_ids), catalog.width
             count, self._flaws, checks = _inspect(
                 catalog.rules,
@@ -114,7 +109,7 @@ class Inspector:
                 (volumes.live_ids, volumes.scheme, volumes.members, volumes.health),
                 (volumes.disturbed, volumes.unchecked, volumes.exposed, volumes.rung),
                 disks.access,
-                (demands.units, np.array(steps), demands.best_rung),
+                (demands.units, np.array(demands.steps), demands.best_rung),
                 (disks.goal(self._margin), disks.afr),
                 (np.empty(width), np.empty(width, bool), new_tally(demands.rungs[0].spread, width)),
                 flawed,
@@ -208,10 +203,8 @@ def _flaws_of_afrs(
     soon, planning = goals
     is_near = not reaches_goal(rule, patterns, members, soon, afrs)
     # A retired disk has no outlook, but its planning AFR counts until it is drained.
-    is_doubtful, now = (
-        is_near or flaws & Health.DRAINING.value != 0,
-        Goal(planning, planning, 1.0, False),
-    )
+    is_doubtful = is_near or flaws & Health.DRAINING.value != 0
+    now = Goal(planning, planning, 1.0, False)
     if is_doubtful and not reaches_goal(rule, patterns, members, now, afrs):
         expected = Goal(soon.load_afrs, soon.load_afrs, 1.0, False)
         return _BY_AFR - Health.URGENT.value * reaches_goal(rule, patterns, members, expected, afrs)
@@ -220,10 +213,7 @@ def _flaws_of_afrs(
 
 @leaf_kernel
 def _rung(rule: Rule, patterns: Ints, members: Ids, units: Ids, steps: Ints, tally: Tally) -> int:
-    """The first rung whose spread a volume keeps.
-
-    Each row of `steps` is a rung: how many rows of `units` it heeds, and its spare parities.
-    """
+    """The first rung whose spread a volume keeps. It leaves the volume in `tally`."""
     tally_stripe(Spread(units, 0), members, tally)
     for rung in range(len(steps) - 1):
         spread, is_kept = Spread(units[: steps[rung, 0]], steps[rung, 1]), True

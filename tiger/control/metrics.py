@@ -68,11 +68,8 @@ def total_by_scheme(
 @kernel
 def total_flows(moves: Moves) -> tuple[float, float, float, float, float, float]:
     """The last six fields of DayMetrics."""
-    deleted, io, urgent = (
-        np.zeros(Cause.LOSS.value + 1),
-        np.zeros(IoClass.TRANSITION.value + 1),
-        0.0,
-    )
+    deleted = np.zeros(Cause.LOSS.value + 1)
+    io, urgent = np.zeros(IoClass.TRANSITION.value + 1), 0.0
     for move in moves:
         if move.kind == Kind.DELETE.value:
             deleted[move.cause] += move.user_bytes

@@ -134,10 +134,8 @@ class Mover:
         """Move one fragment of each volume for the sake of space, where that keeps its score."""
         batches, rungs = [], self.volumes.rung[ids]
         for rung in sorted(set(rungs.tolist())):
-            mover, alike = (
-                self.keeping(self.topology.demands.rungs[rung].spread),
-                ids[rungs == rung],
-            )
+            mover = self.keeping(self.topology.demands.rungs[rung].spread)
+            alike = ids[rungs == rung]
             slots = self.volumes.members[alike], positions[rungs == rung]
             goal = self.disks.goal(self.config.near_risk_margin)
             batches.append(mover._swap(alike, *slots, Cause.LEVELLING, Swap.HARMLESS, rng, goal)[0])
@@ -247,10 +245,8 @@ class Mover:
         Returns the moves, and which rows have one.
         """
         schemes = self.volumes.scheme[ids] if schemes is None else schemes
-        sizes, goal = (
-            self.volumes.fragment_bytes[ids],
-            goal or self.disks.goal(self.config.headroom),
-        )
+        sizes = self.volumes.fragment_bytes[ids]
+        goal = goal or self.disks.goal(self.config.headroom)
         targets = self.allocator.replace(
             schemes,
             members,

@@ -56,7 +56,7 @@ class ControlPlane:
         self.config = config
         self.catalog = catalog = Catalog(config)
         self.disks = disks = Disks()
-        self.volumes = volumes = Volumes(catalog.width)
+        self.volumes = volumes = Volumes(catalog.width, len(catalog.entries))
         self.learner = learner or Learner(config)
         self.warnings = Warnings(config)
         self.topology = topology = Topology(config, catalog, disks)

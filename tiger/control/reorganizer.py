@@ -239,8 +239,8 @@ class _Mending:
         """
         if self.flaw.cause in (Cause.FAILURE, Cause.RETIREMENT):
             return 0.0
-        volumes, width = self.parts.volumes, self.parts.catalog.n[self.parts.volumes.scheme[first]]
-        lent_bytes = float(volumes.fragment_bytes[first]) * width
+        volumes, widths = self.parts.volumes, self.parts.catalog.n
+        lent_bytes = float(volumes.fragment_bytes[first]) * widths[volumes.scheme[first]]
         return float(max(0.0, self.parts.topology.reserve_bytes - lent_bytes))
 
     def _add_parity(self, ids: Ids) -> Moves:

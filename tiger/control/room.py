@@ -149,10 +149,8 @@ class RoomFinder:
         """The usual fragment size, and then each smaller one for which more disks have room."""
         if not parcels:
             return
-        menu, usual_bytes = (
-            self.topology.menu(request.data_class, rung),
-            self.allocator.fragment_bytes(),
-        )
+        menu = self.topology.menu(request.data_class, rung)
+        usual_bytes = self.allocator.fragment_bytes()
         chunks = self.catalog.chunk_bytes(parcels.least_bytes, menu).tolist()
         halvings = _HALVINGS if request.need > Need.OPTIONAL else 0
         sizes = {max(usual_bytes >> halving, *chunks) for halving in range(halvings + 1)}

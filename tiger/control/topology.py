@@ -39,6 +39,8 @@ class Demands(NamedTuple):
 
     level: Level
     rungs: tuple[Rung, ...]
+    steps: list[tuple[int, int]]
+    """For each rung: how many rows of `units` it heeds, and its spare parities."""
     best_rung: int
     """The rung that volumes should be on. Under `auto`, the first that the baseline can keep."""
     unexposed_rungs: int
@@ -122,10 +124,8 @@ class Topology:
             raw_bytes[menu] = usable_bytes
             return raw_bytes
         for parities in set(self._parities[menu].tolist()):
-            alike, limits = (
-                menu[self._parities[menu] == parities],
-                limits_of(space, spread, parities),
-            )
+            alike = menu[self._parities[menu] == parities]
+            limits = limits_of(space, spread, parities)
             raw_bytes[alike] = space.holds(self._widths[alike], limits, losing)
         return raw_bytes
 
@@ -210,6 +210,7 @@ class Topology:
         return Demands(
             level,
             rungs,
+            steps,
             int(np.argmax(np.array(held) > 0)),
             sum(count == rows for count, _ in steps),
             held.index(max(held)),

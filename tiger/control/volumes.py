@@ -39,7 +39,7 @@ class Volumes(Columns):
     _next_slot: Ids
     """The index: a linked list for each disk, through slots numbered volume × width + position."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, width: int, schemes: int) -> None:
         super().__init__(
             **dict.fromkeys(("scheme", "constraint", "created_day", "destroyed_day"), "i4"),
             **dict.fromkeys(("fragment_bytes", "user_bytes", "incoming_bytes"), "i8"),
@@ -51,8 +51,7 @@ class Volumes(Columns):
         )
         self._first_slot = np.zeros(0, np.int32)
         self._live_ids: Ids | None = None
-        self.is_inspected = True
-        """No volume has become `unchecked` or `disturbed` since the last inspection."""
+        self.live_by_scheme = np.zeros(schemes, np.int64)
 
     @property
     def live_ids(self) -> Ids:
@@ -77,33 +76,25 @@ class Volumes(Columns):
         self.fragment_bytes[new], self.created_day[new] = fragment_bytes, day
         self.destroyed_day[new], self.unsaved[new] = destroyed_day, True
         self.live[new] = self.disturbed[new] = destroyed_day == 0
-        self._live_ids, self.is_inspected = None, False
         self._cover(members)
-        _index(self._first_slot, self._next_slot, self.members, ids[self.live[new]], True)
+        self._enlist(ids[self.live[new]], True)
         return ids
 
     def remove(self, ids: Ids, day: int) -> None:
         """The rows stay, with their last disks, as history."""
-        _index(self._first_slot, self._next_slot, self.members, ids, False)
+        self._enlist(ids, False)
         self.live[ids] = self.exposed[ids] = self.unchecked[ids] = self.disturbed[ids] = False
         self.destroyed_day[ids], self.health[ids], self.unsaved[ids] = day, 0, True
-        self.blocked_by[ids], self._live_ids = 0, None
+        self.blocked_by[ids] = 0
 
     def move_fragments(self, ids: Ids, positions: Ids, targets: Ids) -> None:
         self._cover(targets)
         _move(self._first_slot, self._next_slot, self.members, ids, positions, targets)
-        self.unsaved[ids] = True
-        self.flag(ids, self.disturbed)
-
-    def flag(self, ids: Ids, flags: Flags) -> None:
-        """Mark those of `ids` that are live as `unchecked` or as `disturbed`."""
-        flags[ids], self.is_inspected = self.live[ids], False
+        self.disturbed[ids] = self.unsaved[ids] = True
 
     def flag_on_disks(self, disks: Ids, flags: Flags) -> None:
         """Set `flags[volume]` for the live volumes with a fragment on any of these disks."""
-        if len(disks):
-            _flag(self._first_slot, self._next_slot, disks, flags)
-            self.is_inspected = False
+        _flag(self._first_slot, self._next_slot, disks, flags)
 
     def on_disks(self, disks: Ids) -> Flags:
         self.flag_on_disks(disks, flags := np.zeros(len(self), bool))
@@ -117,11 +108,13 @@ class Volumes(Columns):
         """The live volumes whose scheme is flagged."""
         return _of_schemes(self.live_ids, self.scheme, schemes)
 
-    def schemes_in_use(self, schemes: int) -> Flags:
-        return _schemes_in_use(self.live_ids, self.scheme, schemes)
-
     def mean_over_disks(self, ids: Ids, values: Floats) -> Floats:
         return _mean_over_disks(self.members, ids, values)
+
+    def _enlist(self, ids: Ids, on: bool) -> None:
+        _index(self._first_slot, self._next_slot, self.members, ids, on)
+        np.add.at(self.live_by_scheme, self.scheme[ids], 1 if on else -1)
+        self._live_ids = None
 
     def _cover(self, disks: Ids) -> None:
         if (needed := int(disks.max(initial=0)) + 1) > len(self._first_slot):
@@ -182,14 +175,6 @@ def _of_schemes(ids: Ids, scheme: Ids, schemes: Flags) -> Ids:
         found[count] = volume
         count += schemes[np.uint32(scheme[np.uint32(volume)])]
     return found[:count]
-
-
-@kernel
-def _schemes_in_use(ids: Ids, scheme: Ids, schemes: int) -> Flags:
-    in_use = np.zeros(schemes, np.bool_)
-    for volume in ids:
-        in_use[np.uint32(scheme[np.uint32(volume)])] = True
-    return in_use
 
 
 @kernel

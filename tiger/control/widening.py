@@ -24,8 +24,8 @@ class Widener:
 
     def plans(self, limiter: RateLimiter, rng: np.random.Generator) -> Iterator[Moves]:
         catalog, volumes, lesser = self._catalog, self._volumes, self._catalog.one_less_parity
-        rungs, in_use = self._topology.demands.rungs, volumes.schemes_in_use(len(lesser))
-        if (can_drop := in_use & (lesser >= 0)).any():
+        rungs = self._topology.demands.rungs
+        if (can_drop := (volumes.live_by_scheme > 0) & (lesser >= 0)).any():
             can_drop &= catalog.tolerated_afr[lesser] >= self._disks.outlook.min()
         for rung, ids in self._idle_by_rung(can_drop):
             ids = ids[rungs[rung].suited[lesser[volumes.scheme[ids]]]]
@@ -34,17 +34,14 @@ class Widener:
             goal = Goal(disks.outlook * scale, disks.estimate * scale, 1.0, True)
             ids = self._mover.keeping(rungs[rung].spread).can_spare_parity(ids, goal)
             yield self._mover.drop_parity(ids, Cause.OVER_PROTECTED)
-            in_use = volumes.schemes_in_use(len(lesser))
-        thresholds = self._thresholds
+        thresholds, in_use = self._thresholds, volumes.live_by_scheme > 0
         for number, data_class in enumerate(catalog.classes):
             costly = in_use & catalog.adaptive & (catalog.class_number == number)
             costly &= thresholds >= catalog.overhead[catalog.menu(data_class)[0]]
             for rung, ids in self._idle_by_rung(costly):
                 ids = ids[volumes.constraint[ids] != Constraint.BLOCK_SIZE.value]
-                cheapest = catalog.overhead[self._topology.menu(data_class, rung)].min(
-                    initial=np.inf
-                )
-                if (thresholds[volumes.scheme[ids]] >= cheapest).any():
+                overheads = catalog.overhead[self._topology.menu(data_class, rung)]
+                if (thresholds[volumes.scheme[ids]] >= overheads.min(initial=np.inf)).any():
                     yield self._widen(ids, data_class, rung, limiter, rng)
 
     def _idle_by_rung(self, schemes: Flags) -> Iterator[tuple[int, Ids]]:

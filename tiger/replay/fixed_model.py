@@ -30,11 +30,16 @@ class FixedModel:
 
     def __init__(self, config: Config, disks: Disks, afrs: Floats, days: range) -> None:
         self.catalog = Catalog(config.model_copy(update={"classes": {}}))
+        ids, day, sign = _comings_and_goings(disks)
+        changes = day, disks.cohort[ids], sign * disks.megabytes(ids)
+        cohorts = disks.cohorts.model, disks.cohorts.birth_day
         self._config, self._mean_afrs = (
             config,
-            _fleet_afrs(disks, afrs, days),
+            _mean_by_day(changes, afrs, cohorts, days[0], len(days)),
         )
-        self._volumes, self._chunk_bytes = _baseline_volumes(config, self.catalog, disks, days)
+        self._volumes, self._chunk_bytes = _baseline_volumes(
+            config, self.catalog, (day, disks.capacity_bytes[ids], sign), days
+        )
         length = -(-len(days) // _PERIODS)
         self._period_of_day = np.arange(len(days)) // length
         self._middles = (np.arange(0, len(days), length) + length // 2).clip(max=len(days) - 1)
@@ -67,15 +72,6 @@ class FixedModel:
         return loss_events(
             catalog.rules, catalog.patterns, volumes, afrs, self._config.sector_error_rate
         )
-
-
-def _fleet_afrs(disks: Disks, afrs: Floats, days: range) -> Floats:
-    """Each day's mean over the live capacity."""
-    ids, day, sign = _comings_and_goings(disks)
-    changes = day, disks.cohort[ids], sign * (disks.capacity_bytes[ids] // 10**6 + 1)
-    return _mean_by_day(
-        changes, afrs, (disks.cohorts.model, disks.cohorts.birth_day), days[0], len(days)
-    )
 
 
 def _groups(disks: Disks, afrs: Floats, days: Ints) -> tuple[Floats, Floats]:
@@ -127,14 +123,14 @@ def _comings_and_goings(disks: Disks) -> tuple[Ints, Ints, Ints]:
 
 
 def _baseline_volumes(
-    config: Config, catalog: Catalog, disks: Disks, days: range
+    config: Config, catalog: Catalog, changes: tuple[Ints, Ints, Ints], days: range
 ) -> tuple[Floats, Floats]:
     """How many volumes the baseline has on each day, and their mean fragment's bytes.
 
     Data keeps the fragment size of the day on which it was written, and is shed evenly.
     """
-    ids, day, sign = _comings_and_goings(disks)
-    sizes, kinds = np.unique(disks.capacity_bytes[ids], return_inverse=True)
+    day, capacity_bytes, sign = changes
+    sizes, kinds = np.unique(capacity_bytes, return_inverse=True)
     counts = np.zeros((len(days), len(sizes)), np.int64)
     np.add.at(counts, ((day - days[0]).clip(0), kinds), sign)
     volumes, count, held = np.zeros(len(days)), 0.0, 0.0
@@ -158,6 +154,7 @@ def _mean_by_day(
     first_day: int,
     days: int,
 ) -> Floats:
+    """Each day's mean AFR over the live capacity."""
     (change_day, cohort, change), (model, birth_day) = changes, cohorts
     means, weights, done = np.zeros(days), np.zeros(len(model), np.int64), 0
     for row in range(days):
@@ -168,9 +165,7 @@ def _mean_by_day(
         for number in range(len(model)):
             if weights[number]:
                 age = min(max(first_day + row - birth_day[number], 0), MAX_AGE_DAYS - 1)
-                total, weight = (
-                    total + weights[number] * afrs[model[number], age],
-                    weight + weights[number],
-                )
+                total = total + weights[number] * afrs[model[number], age]
+                weight = weight + weights[number]
         means[row] = total / max(weight, 1)
     return means

@@ -146,10 +146,8 @@ class Pacemaker(GroupedPolicy):
         """Which volumes take Type 1, as cheaper and with room in their group, and each one's IO."""
         catalog, homes = self.parts.catalog, self.groups.of_volumes(ids)
         fragment_bytes = self.parts.manager.stored_fragment_bytes(ids).astype(float)
-        n, user_bytes = (
-            catalog.n[self.parts.volumes.scheme[ids]],
-            self.parts.volumes.user_bytes[ids],
-        )
+        n = catalog.n[self.parts.volumes.scheme[ids]]
+        user_bytes = self.parts.volumes.user_bytes[ids]
         overhead = catalog.overhead[self.groups.scheme[destinations]]
         type_1, type_2 = 2 * strays * fragment_bytes, user_bytes * (overhead + 1 - strays / n)
         emptying = type_1 <= type_2
