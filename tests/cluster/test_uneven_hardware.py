@@ -172,6 +172,17 @@ def test_no_data_is_exposed_in_order_to_hold_more_than_the_baseline():
     assert exposed_bytes[0] <= exposed_bytes[1] + 2 * TB
 
 
+def test_exposed_data_leaves_the_last_small_disks_to_the_baseline():
+    """Once no more data can survive a host, stripes of 11 would use two disks too many."""
+    sizes_by_host = [[16, 12], [12, 4, 16], [2, 24, 2], [24, 16, 4, 16, 16, 8, 16]]
+    fleet = [
+        Disk(f"h{number}-{slot}", "A", size * TB, afr=0.04, host=f"h{number}")
+        for number, sizes in enumerate(sizes_by_host)
+        for slot, size in enumerate(sizes)
+    ]
+    assert Side(fleet, 0, preset="paper").fill(STRIPE) * STRIPE >= 0.98 * 0.9 * 188 * TB / 1.5
+
+
 def test_where_wider_stripes_would_hold_no_more_data_tiger_is_the_fixed_code():
     side = field(*[[2] * 5] * 7, [24] * 8)
     side.fill(STRIPE, 600)

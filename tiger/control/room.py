@@ -232,9 +232,11 @@ class RoomFinder:
         menu = menu[fits & (room_bytes[menu] >= needed_bytes)]
         baseline = catalog.fallbacks(request.data_class)[0]
         if baseline in menu:
-            # Where room is short, no wider scheme may use it up on less data than the baseline.
+            # No wider scheme may use up room that the baseline would need, now or until it is full.
             user_bytes = usable_bytes / catalog.overhead
-            is_wasteful = user_bytes < min(parcels.left_bytes, user_bytes[baseline]) * _ROUNDING
+            owed_bytes = topology.demands.baseline_user_bytes - self.manager.user_bytes
+            wanted_bytes = min(max(parcels.left_bytes, owed_bytes), user_bytes[baseline])
+            is_wasteful = user_bytes < wanted_bytes * _ROUNDING
             menu = menu[~(is_wasteful & (catalog.n > catalog.n[baseline]))[menu]]
         elif not topology.is_required and len(topology.demands.units):
             # More parities might fit, but would leave less room, or expose what had no room.
