@@ -32,6 +32,7 @@ def test_one_large_disk_in_each_host_holds_the_baselines_data_and_is_rebuilt():
     assert side.cluster.status().allocatable_bytes == pytest.approx(0.9 * 168 * TB / 1.5, rel=0.02)
     assert side.fill(STRIPE) * STRIPE >= 0.98 * 0.9 * 168 * TB / 1.5
     assert side.cluster.status().allocatable_bytes < TB
+    assert max(volume.scheme.overhead for volume in side.cluster.volumes()) == 1.5
     side.cluster.fail("h0-0")
     side.settle()
     assert side.shares() == {"stuck": 0, "exposed": 0, "lost": 0}

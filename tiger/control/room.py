@@ -232,12 +232,12 @@ class RoomFinder:
         menu = menu[fits & (room_bytes[menu] >= needed_bytes)]
         baseline = catalog.fallbacks(request.data_class)[0]
         if baseline in menu:
-            # No wider scheme may use up room that the baseline would need, now or until it is full.
+            # No cheaper scheme may use up room that the baseline needs, now or until it is full.
             user_bytes = usable_bytes / catalog.overhead
             owed_bytes = topology.demands.baseline_user_bytes - self.manager.user_bytes
             wanted_bytes = min(max(parcels.left_bytes, owed_bytes), user_bytes[baseline])
-            is_wasteful = user_bytes < wanted_bytes * _ROUNDING
-            menu = menu[~(is_wasteful & (catalog.n > catalog.n[baseline]))[menu]]
+            holds_enough = user_bytes >= wanted_bytes * _ROUNDING
+            menu = menu[(holds_enough | catalog.rules["last_resort"])[menu]]
         elif not topology.is_required and len(topology.demands.units):
             # More parities might fit, but would leave less room, or expose what had no room.
             menu = menu[catalog.overhead[menu] < catalog.overhead[baseline]]
