@@ -207,10 +207,8 @@ class _Mending:
             costliest = catalog.costliest_overhead[volumes.scheme[ids]]
             count = self.limiter.admit(volumes.user_bytes[ids] * (1 + costliest))
             ids, self.deferred = ids[:count], ids[count:]
-        # On a rung that cannot hold all the data, a re-stripe takes as much room as it frees.
-        best = self.parts.topology.first_rung_for(self.parts.manager.user_bytes)
         for lowest, on_rung in self._by_lowest_rung(ids, rung):
-            if flaw.cause == Cause.FAILURE and lowest < best:
+            if (best := self._best_rung_to_try(on_rung)) > lowest:
                 continue
             schemes = volumes.scheme[on_rung]
             is_small = volumes.constraint[on_rung] == Constraint.BLOCK_SIZE
@@ -224,13 +222,23 @@ class _Mending:
                     keep_free_bytes=self._keep_free_bytes(alike[0]),
                     small_scheme=kind[1],
                     in_part=in_part,
-                    rungs=range(min(best, lowest) if flaw.need == Need.ANY else 0, lowest + 1),
+                    rungs=range(best, lowest + 1),
                     schemes=into,
                 )
                 batches.append(self.parts.mover.restripe(alike, request, flaw.cause, self.rng, ids))
         if flaw.cause == Cause.EXPOSED and len(ids) and not any(map(len, batches)):
             self.deferred = self.deferred[:0]  # It is room that they lack, not budget.
         return join(batches)
+
+    def _best_rung_to_try(self, ids: Ids) -> int:
+        """On a rung that cannot hold all the data, a re-stripe takes as much room as it frees.
+
+        So degraded volumes pass over such rungs, and others in a hurry over those they have left.
+        """
+        volumes, stored_bytes = self.parts.volumes, self.parts.manager.user_bytes
+        best = self.parts.topology.first_rung_for(stored_bytes) if self.flaw.need == Need.ANY else 0
+        is_degraded = volumes.health[ids[0]] & Health.DEGRADED
+        return best if is_degraded else min(best, int(volumes.rung[ids].min()))
 
     def _keep_free_bytes(self, first: int) -> float:
         """How much of the rebuild reserve a re-stripe must leave alone.
