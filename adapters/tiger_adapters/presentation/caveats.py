@@ -16,7 +16,8 @@ _LIMITS = {
     "policy": "the policy sets the schemes. Try `--policy tiger`",
     "too_few_disks": "there are too few disks for the wider ones in `schemes`. Add disks",
     "failure_domains": "there are too few hosts or racks for a wider stripe to survive the loss "
-    "of one. Add some, or ask less with `survive` or `spare_parities`",
+    "of one, or they are too uneven for it to hold more. "
+    "Add some, or ask less with `survive` or `spare_parities`",
     "reconstruction_limit": "at an AFR of {observed}, wider stripes would need more rebuild IO "
     "than the baseline is sized for. `reconstruction_limit = false` lifts that limit",
     "mttdl_target": "at an AFR of {observed}, cheaper schemes would miss the MTTDL target. "

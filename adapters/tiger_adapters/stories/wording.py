@@ -26,7 +26,8 @@ CONSTRAINTS = {
     "headroom": "a cheaper scheme would have left too little headroom for a rise in AFRs",
     "no_safe_scheme": "no scheme met the MTTDL target on those disks, so the costliest was used",
     "policy": "the policy set it",
-    "failure_domains": "a wider scheme would not have survived the loss of a host or rack",
+    "failure_domains": "the hosts or racks are too few or too uneven for a wider scheme to "
+    "survive the loss of one and hold more data",
     "block_size": "a wider scheme would have lost more to padding chunks to whole blocks",
 }
 """Each follows "because"."""
