@@ -52,11 +52,11 @@ class Side:
                 count += 1
         return count
 
-    def settle(self):
+    def settle(self, budget_bytes=1e18):
         """Plan and commit until nothing is left. Returns how many of the plans had rebuilds."""
         rebuilding = 0
         for _ in range(100):
-            if not (moves := self.cluster.plan(budget_bytes=1e18)):
+            if not (moves := self.cluster.plan(budget_bytes=budget_bytes)):
                 return rebuilding
             rebuilding += moves[0].reason == "failure"
             survive = self.cluster.status().survive
@@ -158,8 +158,15 @@ def duel(seed):
         was_exposed = fixed.shares()["exposed"]
         for side in (tiger, fixed):
             event(side)
+            side.settle(budget_bytes=0)
+        if was_exposed and name == "lose a host":
+            break
+        # The fixed code's rebuilds do not wait for the IO cap, so their outcome may not either.
+        if name.startswith(("fail", "lose")) and not compare(f"{name}, with no budget"):
+            break
+        for side in (tiger, fixed):
             side.settle()
-        if (was_exposed and name == "lose a host") or not compare(name):
+        if not compare(name):
             break
     return broken + [f"{move} exposes its stripes for no need" for move in tiger.needless[:1]]
 

@@ -7,18 +7,18 @@ import pytest
 from tests.cluster.duel import TB, Side, duel
 from tests.cluster.hosts import filled, host, hosts, serials
 from tests.cluster.scenes import MB, cluster_of, disks, settle
-from tiger import Cluster, ClusterFullError, Disk, queries
+from tiger import Cluster, ClusterFullError, Config, Disk, queries
 
 STRIPE = TB // 10
 
 
-def field(*sizes_by_host, **settings):
+def field(*sizes_by_host, afr=0.02, seed=0, preset="field", **settings):
     fleet = [
-        Disk(f"h{number}-{slot}", "A", size * TB, afr=0.02, host=f"h{number}")
+        Disk(f"h{number}-{slot}", "A", size * TB, afr=afr, host=f"h{number}")
         for number, sizes in enumerate(sizes_by_host)
         for slot, size in enumerate(sizes)
     ]
-    return Side(fleet, 0, preset="field", **settings)
+    return Side(fleet, seed, preset=preset, **settings)
 
 
 @pytest.mark.parametrize("seed", [4, 25, 53])
@@ -156,13 +156,8 @@ def test_the_last_stripe_that_fits_is_not_exposed_for_it():
 
 
 def test_a_scheme_whose_room_just_ends_makes_way_for_a_narrower_one():
-    sizes_by_host = [[4] * 4] * 9 + [[24] * 14]
-    fleet = [
-        Disk(f"h{number}-{slot}", "A", size * TB, afr=0.04, host=f"h{number}")
-        for number, sizes in enumerate(sizes_by_host)
-        for slot, size in enumerate(sizes)
-    ]
-    assert Side(fleet, 33, preset="field").fill(160 * 10**9) >= 0.98 * 0.9 * 480 / 1.5 / 0.16
+    side = field(*[[4] * 4] * 9, [24] * 14, afr=0.04, seed=33)
+    assert side.fill(160 * 10**9) >= 0.98 * 0.9 * 480 / 1.5 / 0.16
 
 
 def test_no_data_is_exposed_in_order_to_hold_more_than_the_baseline():
@@ -176,12 +171,8 @@ def test_no_data_is_exposed_in_order_to_hold_more_than_the_baseline():
 def test_exposed_data_leaves_the_last_small_disks_to_the_baseline():
     """Once no more data can survive a host, stripes of 11 would use two disks too many."""
     sizes_by_host = [[16, 12], [12, 4, 16], [2, 24, 2], [24, 16, 4, 16, 16, 8, 16]]
-    fleet = [
-        Disk(f"h{number}-{slot}", "A", size * TB, afr=0.04, host=f"h{number}")
-        for number, sizes in enumerate(sizes_by_host)
-        for slot, size in enumerate(sizes)
-    ]
-    assert Side(fleet, 0, preset="paper").fill(STRIPE) * STRIPE >= 0.98 * 0.9 * 188 * TB / 1.5
+    side = field(*sizes_by_host, afr=0.04, preset="paper")
+    assert side.fill(STRIPE) * STRIPE >= 0.98 * 0.9 * 188 * TB / 1.5
 
 
 def test_where_wider_stripes_would_hold_no_more_data_tiger_is_the_fixed_code():
@@ -203,3 +194,59 @@ def test_small_disks_full_of_wide_stripes_make_room_beside_a_new_large_host(leav
         assert side.settle() <= 10
     assert side.shares()["stuck"] == 0 < side.shares()["exposed"] < 1
     assert not side.needless
+
+
+def test_a_drain_with_room_only_on_one_large_host_ends_and_exposes_only_some_data():
+    side = field(*[[4] * 5] * 4, [16] * 9)
+    side.fill(STRIPE, 1000)
+    side.cluster.retire("h0-0", "h1-0", "h4-0")
+    side.settle()
+    assert side.shares()["stuck"] == 0 < side.shares()["exposed"] < 1
+
+
+@pytest.mark.parametrize("survive", ["auto", "host"])
+def test_what_a_rebuild_had_to_expose_is_mended_with_no_budget_even_after_a_restart(
+    tmp_path, survive
+):
+    fleet = field(*[[2, 2, 4, 4, 10]] * 6).disks.values()
+    with Cluster.open(db := tmp_path / "c.db", config=Config(survive=survive)) as cluster:
+        cluster.add_disks(fleet)
+        cluster.allocate_many([144 * 10**9] * 467)
+        cluster.fail("h0-4")
+        settle(cluster)
+        cluster.add_disks(Disk(f"new{i}", "A", 22 * TB, afr=0.02, host="large") for i in range(6))
+        cluster.retire(*serials(cluster, "h1"))
+        settle(cluster)
+        cluster.fail(*serials(cluster, "h2"))
+        for move in cluster.plan(budget_bytes=0):
+            cluster.commit(move)
+        assert any(v.exposed and v.health != "degraded" for v in cluster.volumes())
+    with Cluster.open(db) as cluster:
+        while moves := cluster.plan(budget_bytes=0):
+            for move in moves:
+                cluster.commit(move)
+        assert cluster.status().exposed_volumes == cluster.status().under_protected_volumes == 0
+
+
+def test_exposure_that_a_rebuild_could_not_avoid_waits_for_the_cap_when_a_host_comes_later():
+    side = field(*[[4] * 6] * 3)
+    side.fill(STRIPE, 100)
+    side.cluster.fail(*(f"h0-{slot}" for slot in range(6)))
+    side.settle()
+    side.add([Disk(f"new{i}", "A", 4 * TB, afr=0.02, host="new") for i in range(6)])
+    assert not side.cluster.plan(budget_bytes=0)
+    assert {volume.blocked_by for volume in side.cluster.volumes()} == {"io_cap"}
+    side.settle()
+    assert side.shares()["exposed"] == 0
+
+
+def test_where_data_is_exposed_for_lack_of_room_the_cluster_promises_no_more_and_says_why():
+    side = field(*[[4] * 4] * 8, afr=0.015, preset="paper")
+    side.fill(2 * STRIPE, 340)
+    side.add([Disk(f"new{i}", "A", 20 * TB, afr=0.015, host="large") for i in range(10)])
+    side.cluster.retire(*(f"h{number}-{slot}" for number in range(2) for slot in range(4)))
+    side.settle()
+    promised_bytes = side.cluster.status().allocatable_bytes
+    assert side.fill(2 * STRIPE) * 2 * STRIPE == pytest.approx(promised_bytes, rel=0.02)
+    side.cluster.plan(budget_bytes=0)
+    assert {volume.blocked_by for volume in side.cluster.volumes() if volume.exposed} == {"no_room"}

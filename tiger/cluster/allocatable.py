@@ -30,7 +30,8 @@ def allocatable_bytes(plane: ControlPlane) -> float:
             owed_bytes = topology.demands.baseline_user_bytes - user_bytes
             stored = keep_free_bytes, user_bytes
             raw_bytes = topology.room_bytes(free_bytes, rung, np.array([scheme]), *stored)[scheme]
-            if owed_bytes > 0 and catalog.rules["last_resort"][scheme]:
+            only_if_owed = rung not in topology.rungs_for_new_data(np.inf)
+            if only_if_owed or (owed_bytes > 0 and catalog.rules["last_resort"][scheme]):
                 raw_bytes = min(raw_bytes, owed_bytes * catalog.overhead[scheme])
             if raw_bytes >= 1:
                 space, n = Space(free_bytes, spread.units), catalog.n[scheme]

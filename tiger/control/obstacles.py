@@ -8,6 +8,7 @@ from tiger.control.inspector import Health
 from tiger.control.moves import Cause
 from tiger.control.policy import PolicyParts
 from tiger.reliability.constraints import Obstacle
+from tiger.reliability.space import Space
 
 
 class Obstacles:
@@ -29,6 +30,14 @@ class Obstacles:
         has_units = np.isin(classes, catalog.class_number[rung.fitting])
         is_bearable = catalog.tolerated_afr >= parts.disks.outlook[up].mean() if up.any() else False
         has_scheme = np.isin(classes, catalog.class_number[rung.fitting & is_bearable])
+        if cause == Cause.EXPOSED and len(deferred):
+            # No budget would help on rungs that are too small for the data.
+            first = parts.topology.first_rung_for(parts.manager.user_bytes)
+            room = Space(
+                parts.disks.free_bytes, rung.spread.units, parts.allocator.fragment_bytes()
+            )
+            if not parts.topology.holds(room, rung.spread).any():
+                deferred = deferred[volumes.rung[deferred] > first]
         reasons = {
             Obstacle.IO_CAP: np.isin(ids, deferred),
             Obstacle.TOO_FEW_UNITS: ~has_units,

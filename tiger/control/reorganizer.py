@@ -41,12 +41,15 @@ RANKING = (
     Flaw(Health.DEGRADED, Health.UNREADABLE, Cause.FAILURE, Need.ANY, can_wait=False),
     Flaw(Health.DRAIN_DUE, _UNREBUILT, Cause.RETIREMENT, Need.ANY, can_wait=False),
     Flaw(Health.URGENT, Health.DOWN, Cause.UNSAFE, Need.SAFE, can_wait=False),
+    Flaw(Health.CROWDED, _UNREBUILT, Cause.EXPOSED, Need.SAFE, can_wait=False),
     Flaw(Health.UNSAFE, Health.DOWN | Health.URGENT, Cause.UNSAFE, Need.SAFE, can_wait=True),
     Flaw(Health.DRAINING, _UNREBUILT | Health.DRAIN_DUE, Cause.RETIREMENT, Need.SAFE, True),
     Flaw(Health.CROWDED, _UNREBUILT, Cause.EXPOSED, Need.SAFE, can_wait=True),
     Flaw(Health.NEAR_RISK, Health.DOWN, Cause.NEAR_RISK, Need.OPTIONAL, can_wait=True),
 )
 _BY_AFR = (Cause.UNSAFE, Cause.NEAR_RISK)
+_HAS_EXPOSED = "has_exposed"
+"""Set by a move that had to expose data. Until the plans come to rest, exposure cannot wait."""
 
 
 class Reorganizer:
@@ -66,6 +69,8 @@ class Reorganizer:
                 yield from self._within_cap(mending.plans(), limiter)
                 obstacles.note(mending.waiting(), flaw.cause, mending.deferred)
         obstacles.record()
+        if _HAS_EXPOSED in parts.memory and not parts.volumes.planned.any():
+            del parts.memory[_HAS_EXPOSED]
         yield from self._within_cap(self._widener.plans(limiter, rng), limiter)
 
     def _within_cap(self, batches: Iterator[Moves], limiter: RateLimiter) -> Iterator[Moves]:
@@ -99,6 +104,8 @@ class _Mending:
             members = volumes.members[ids]
             severity = ((parts.disks.access[members] >= Access.DOWN) & (members != NO_DISK)).sum(1)
         else:
+            if flaw.cause == Cause.EXPOSED and not flaw.can_wait:
+                ids = ids[volumes.exposed[ids] & (_HAS_EXPOSED in parts.memory)]
             severity = volumes.rung[ids].astype(float)
         return np.asarray(ids[np.argsort(-severity, kind="stable")])
 
@@ -121,7 +128,10 @@ class _Mending:
         """The moves to try: those that leave the best score first, and of those the cheapest."""
         yield from (self._replace, self._restripe)
         if self.flaw.need < Need.ANY:
-            yield self._add_parity
+            if self.flaw.cause in _BY_AFR:
+                yield self._add_parity
+            elif not self.flaw.can_wait:
+                yield self._make_room
             return
         # A rebuild takes a lower rung before the slow ways to keep its own. A drain does not.
         is_lost = self.flaw.cause == Cause.FAILURE
@@ -145,8 +155,9 @@ class _Mending:
         volumes, is_drain = self.parts.volumes, self.flaw.cause != Cause.FAILURE
         if is_drain and volumes.planned.any():
             return NO_MOVES
-        if len(moves := move(ids[volumes.rung[ids] < rung], rung)):
-            self.parts.topology.warn_if_exposing(rung)
+        moves = move(ids[volumes.rung[ids] < rung], rung)
+        if len(moves) and self.parts.topology.warn_if_exposing(rung):
+            self.parts.memory[_HAS_EXPOSED] = True
         later = np.unique(moves["volume"])[1::2]
         return self.parts.mover.withdraw(moves, later) if is_drain else moves
 
@@ -254,8 +265,6 @@ class _Mending:
     def _add_parity(self, ids: Ids) -> Moves:
         """Add a parity to volumes at risk. Unless it is urgent, only if no scheme is safer."""
         parts, volumes, batches = self.parts, self.parts.volumes, []
-        if self.flaw.cause not in _BY_AFR:
-            return NO_MOVES
         if self.flaw.can_wait:
             ids = ids[parts.catalog.rules["last_resort"][volumes.scheme[ids]]]
             ids = ids[~np.isin(ids, self.deferred)]
@@ -281,7 +290,7 @@ class _Mending:
         most_bytes = parts.volumes.user_bytes[ids].sum(dtype=float)
         most_bytes = min(most_bytes, self.limiter.left_bytes / 2) if flaw.can_wait else most_bytes
         moves = even_out(parts, np.append(others, np.setdiff1d(ids, others)), most_bytes, self.rng)
-        if len(moves) or flaw.can_wait or parts.volumes.planned.any():
+        if len(moves) or flaw.need < Need.ANY or parts.volumes.planned.any():
             return moves
         return borrow_parities(parts, ids, outgrown)
 

@@ -224,8 +224,8 @@ class RoomFinder:
             menu, chunks = menu[chunks <= least_bytes], chunks[chunks <= least_bytes]
         needed_bytes = catalog.n[menu] * (least_bytes if parcels.divisible else chunks) * _ROUNDING
         space = Space(free_bytes, spread.units, least_bytes)
-        usable_bytes = topology.holds(space, spread, menu=menu)[:-1]
-        room_bytes, fits = np.full(len(usable_bytes), np.inf), usable_bytes[menu] >= needed_bytes
+        usable_bytes = topology.holds(space, spread, menu=menu)
+        room_bytes, fits = np.full(len(catalog.k), np.inf), usable_bytes[menu] >= needed_bytes
         if request.keep_free_bytes and fits.any():
             stored = request.keep_free_bytes, self.manager.user_bytes
             room_bytes = topology.room_bytes(self.disks.free_bytes, rung, menu[fits], *stored)
@@ -233,11 +233,10 @@ class RoomFinder:
         baseline = catalog.fallbacks(request.data_class)[0]
         if baseline in menu:
             # No cheaper scheme may use up room that the baseline needs, now or until it is full.
-            user_bytes = usable_bytes / catalog.overhead
             owed_bytes = topology.demands.baseline_user_bytes - self.manager.user_bytes
-            wanted_bytes = min(max(parcels.left_bytes, owed_bytes), user_bytes[baseline])
-            holds_enough = user_bytes >= wanted_bytes * _ROUNDING
-            menu = menu[(holds_enough | catalog.rules["last_resort"])[menu]]
+            wanted_bytes = max(parcels.left_bytes, owed_bytes)
+            holds_enough = topology.beside_baseline(usable_bytes, wanted_bytes, baseline) >= 0
+            menu = menu[holds_enough[menu] | catalog.rules["last_resort"][menu]]
         elif not topology.is_required and len(topology.demands.units):
             # More parities might fit, but would leave less room, or expose what had no room.
             menu = menu[catalog.overhead[menu] < catalog.overhead[baseline]]

@@ -152,21 +152,28 @@ class Topology:
         held = np.array([(r.capacity_bytes / self._overheads).max() for r in self.demands.rungs])
         return int(np.argmax(held >= min(user_bytes, held.max() * _ROUNDING)))
 
+    def beside_baseline(self, raw_bytes: Floats, user_bytes: float, baseline: int = -1) -> Ints:
+        """1, 0 or -1 as each scheme holds more, as much or less of this data than the baseline."""
+        held_bytes = raw_bytes / self._overheads
+        needed_bytes = min(user_bytes, held_bytes[baseline])
+        is_less = held_bytes < needed_bytes * _ROUNDING
+        return np.where(is_less, -1, held_bytes * _ROUNDING > needed_bytes)
+
     def outgrown(self, rung: int, user_bytes: float) -> Flags:
         """The schemes that are too wide for the disks to hold this data, as the baseline would."""
-        held_bytes = self.demands.rungs[rung].capacity_bytes / self._overheads
-        needed_bytes = min(user_bytes / self._config.fullness, held_bytes[-1])
-        is_wide = self._widths > self._widths[-1]
-        return np.asarray(is_wide & (held_bytes < needed_bytes * _ROUNDING))[:-1]
+        raw_bytes = self.demands.rungs[rung].capacity_bytes
+        holds_less = self.beside_baseline(raw_bytes, user_bytes / self._config.fullness) < 0
+        return np.asarray(holds_less & (self._widths > self._widths[-1]))[:-1]
 
-    def warn_if_exposing(self, rung: int) -> None:
-        """Data is being placed on this rung. The first that is exposed by it is logged."""
+    def warn_if_exposing(self, rung: int) -> bool:
+        """Whether data that is being placed on this rung is exposed. The first time is logged."""
         if rung >= self.demands.unexposed_rungs and not self._has_warned:
             self._has_warned, unit = True, max(self.demands.level, Level.HOST).name.lower()
             _log.warning(
                 f"data is now placed where the loss of one {unit} would destroy it, since too "
                 f"few {unit}s have room: add {unit}s, or disks to the smallest"
             )
+        return rung >= self.demands.unexposed_rungs
 
     def _work_out(self) -> Demands:
         """Choose the level and the spare parities, and measure each rung of the ladder."""
@@ -223,21 +230,16 @@ class Topology:
         )
 
     def _rung(self, space: Space, spread: Spread) -> Rung:
-        rules, overheads = self._catalog.rules_and_baseline, self._overheads
-        capacity_bytes = self.holds(space, spread)
-        # A rebuild may use up the spare parities.
-        rebuilding = Spread(spread.units, 0)
-        # A stripe that is as wide as the fleet outlives one disk by becoming narrower.
-        rows = np.flatnonzero(np.array(space.largest_bytes[1:]) > space.largest_bytes[0])
-        losses = [self.holds(space, rebuilding, row) for row in rows[rows < len(spread.units)]]
-        suited, full_bytes = np.ones(len(rules), bool), self._config.fullness * space.total_bytes
-        for raw_bytes in losses:
-            needed_bytes = min(full_bytes, raw_bytes[-1]) * _ROUNDING
-            suited &= raw_bytes / overheads > needed_bytes / overheads[-1]
+        rules, capacity_bytes = self._catalog.rules_and_baseline, self.holds(space, spread)
+        full_bytes = self._config.fullness * space.total_bytes / self._overheads[-1]
         # A scheme that holds just as much saves only space that no stripe could use, as on one
         # very large host. It would have no room to give back when the small hosts run short.
-        held_bytes = capacity_bytes / overheads
-        suited &= held_bytes * _ROUNDING > min(held_bytes[-1], full_bytes / overheads[-1])
+        suited = self.beside_baseline(capacity_bytes, full_bytes) > 0
+        # A stripe that is as wide as the fleet outlives one disk by becoming narrower.
+        rows = np.flatnonzero(np.array(space.largest_bytes[1:]) > space.largest_bytes[0])
+        for row in rows[rows < len(spread.units)]:
+            raw_bytes = self.holds(space, Spread(spread.units, 0), row)  # No parity need be spare.
+            suited &= (raw_bytes > 0) & (self.beside_baseline(raw_bytes, full_bytes) >= 0)
         # A scheme that costs more than the baseline is for disks on which that is unsafe.
         suited |= rules["last_resort"]
         fitting = (capacity_bytes > 0) & (rules["sure_losses"] > spread.spare_parities)

@@ -109,7 +109,7 @@ def _print_tables(result: dict[str, Any]) -> None:
     rows = [summary | {"name": policy_label(name, summary)} for name, summary in policies.items()]
     print_table(*spell(policy_columns(rows), rows), title=run_title(rows[0], "preset", "seed"))
     for figure, title in (
-        ("viable_disks", "Viable disks: the share that may hold a scheme"),
+        ("viable_disks", "Viable disks: random stripes on which a scheme meets the target"),
         ("risk_diversity", "Risk diversity: the share of the fleet's models in a stripe"),
     ):
         if schemes := _some_schemes(list(result[figure].values())):
