@@ -55,7 +55,7 @@ MOVE = np.dtype(
         ("position", "i4"),
         ("source_disk", "i4"),
         ("target_disk", "i4"),
-        ("urgent", "?"),  # a transition that restores the target, and so may exceed the cap
+        ("urgent", "?"),  # a transition that restores safety, and so may exceed the cap
         ("user_bytes", "i8"),
         ("io_bytes", "i8"),  # read plus written
         # In a cluster, it takes the volume's stripes with ids in this range.

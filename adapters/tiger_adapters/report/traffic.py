@@ -17,7 +17,7 @@ def io_section(timeline: Timeline) -> Section:
     text = (
         f"Transitions, the moves that adapt redundancy, read and wrote "
         f"{size(total['transition_bytes'])}: {percent(total['transition_io_mean'])} of the fleet's "
-        f"bandwidth. Of that, {urgent} was urgent: needed to restore the target, and so free to "
+        f"bandwidth. Of that, {urgent} was urgent: needed to restore safety, and so free to "
         f"pass the cap. Rebuilding failed disks took {size(total['reconstruction_bytes'])}, and "
         f"draining retired ones {size(total['drain_bytes'])}."
     )

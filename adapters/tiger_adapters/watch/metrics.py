@@ -37,7 +37,7 @@ _DAY_COLUMNS = {
     "under_protected_bytes": "User data below its MTTDL target.",
     "unplaced_bytes": "User data that could not be placed.",
     "backlog_bytes": "Transition IO that the cap has put off to later days.",
-    "urgent_bytes": "Transition IO on the last day that restored the target, cap or no cap.",
+    "urgent_bytes": "Transition IO on the last day that restored safety, cap or no cap.",
 }
 
 
