@@ -93,9 +93,10 @@ def kernel(function: _Function) -> _Function:
 def leaf_kernel(function: _Function) -> _Function:
     """A kernel that makes no array and returns none, so it need count no references to arrays.
 
-    Those counts are atomic, and cost more than the work of a call on one stripe.
+    It is inlined too. Those counts, and a call that passes each array as seven words, both cost
+    more than the work on one stripe.
     """
-    return cast(_Function, Kernel(function, leaf=True))
+    return cast(_Function, Kernel(function, inline=True, leaf=True))
 
 
 def inlined_kernel(function: _Function) -> _Function:
