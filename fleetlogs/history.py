@@ -79,11 +79,12 @@ class History:
         first = max(self.first_date.toordinal(), after.toordinal() + 1 if after else 0)
         last = min(self.last_date, until or self.last_date).toordinal()
         is_new = pl.col("kind") == "deployed"
-        others = self.events.filter(~is_new).group_by("date", "kind").agg("serial")
+        events = self.events.filter(pl.col("date") >= datetime.date.fromordinal(first))
+        others = events.filter(~is_new).group_by("date", "kind").agg("serial")
         listed: defaultdict[datetime.date, dict[str, Any]] = defaultdict(dict)
         for date, kind, serials in others.iter_rows():
             listed[date][kind] = tuple(serials)
-        deployed = _rows_by_date(self.events.filter(is_new), Deployment)
+        deployed = _rows_by_date(events.filter(is_new), Deployment)
         readings = _rows_by_date(self.readings, Reading)
         for date in map(datetime.date.fromordinal, range(first, last + 1)):
             yield FleetDay(

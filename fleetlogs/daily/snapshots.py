@@ -178,7 +178,9 @@ def _by_date(rows: pl.DataFrame) -> dict[str, pl.DataFrame]:
     """The rows under each date as it is written, which is empty where they have none."""
     cells = distinct(rows["date"]) if "date" in rows.columns else pl.Series([""])
     if len(cells) == 1 and rows.height:
-        return {dates.without_time(cells)[0] or "": rows}
+        # Most days have a plain date, and polars is slow to compile a pattern.
+        is_plain = cells[0] and cells[0].replace("-", "").isdecimal()
+        return {(cells if is_plain else dates.without_time(cells))[0] or "": rows}
     if rows.is_empty():
         return {}
     rows = with_series(rows, date=dates.without_time(rows["date"]).fill_null(""))

@@ -10,7 +10,7 @@ import numpy as np
 from fleetlogs.days import Deployment
 from tiger.afr.evidence import Spans
 from tiger.afr.sightings import Sightings
-from tiger.arrays import Flags, Floats, Ids, Ints, States, kernel
+from tiger.arrays import Flags, Floats, Ids, Ints, States, kernel, masked
 from tiger.control.columns import Columns
 from tiger.errors import InputError
 from tiger.placement.function import Candidate
@@ -172,9 +172,7 @@ class Disks(Columns):
             counted = sizes * (weights[cohort] > 0)
             total += sizes @ self.stated_afr[stated] - counted @ getattr(self.cohorts, name)[cohort]
             weight += sizes.sum() - counted.sum()
-        return (
-            self.mean(name) if not weight and among is not True else float(total / max(weight, 1))
-        )
+        return float(total / max(weight, 1)) if weight or among is True else self.mean(name)
 
     def sightings(self, failed: Ids) -> Sightings:
         """What a learner is shown of today, before the disks that `failed` are ended."""
@@ -193,7 +191,7 @@ class Disks(Columns):
         """For a placement policy, to which all disks but the allowed ones look full."""
         if self._ever_down:
             allowed = (self.access == Access.UP.value) & (True if allowed is None else allowed)
-        free_bytes = self.free_bytes if allowed is None else self.free_bytes * allowed
+        free_bytes = self.free_bytes if allowed is None else masked(self.free_bytes, allowed)
         return DiskView(free_bytes, self.live_bytes, self.host, self.rack)
 
     def candidates(self, ids: Ints) -> list[Candidate]:

@@ -39,7 +39,7 @@ class PolicyParts(NamedTuple):
     room: RoomFinder
     mover: Mover
     memory: dict[str, Any]
-    """What the policy must remember from day to day. It is saved as JSON."""
+    """What the policy must remember from day to day. It is saved as JSON, other objects as text."""
 
 
 class RedundancyPolicy(Protocol):

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from tiger.arrays import NO_DISK, Flags, Ids, Ints, kernel, leaf_kernel
+from tiger.arrays import NO_DISK, Flags, Ids, Ints, kernel, leaf_kernel, masked
 from tiger.placement.policy import DiskView, PlacementPolicy
 from tiger.reliability.safety import (
     NO_PATTERNS,
@@ -109,7 +109,7 @@ class Spreader:
         return offers
 
     def _among(self, allowed: Flags) -> "Spreader":
-        disks = dataclasses.replace(self.disks, free_bytes=self.disks.free_bytes * allowed)
+        disks = dataclasses.replace(self.disks, free_bytes=masked(self.disks.free_bytes, allowed))
         return dataclasses.replace(self, disks=disks)
 
     def _fitting(self, rules: Rules, patterns: Ints, kept: Ids, positions: Ints) -> Flags:

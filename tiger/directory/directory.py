@@ -48,12 +48,14 @@ def imported_refusal(name: str) -> str:
 class Directory(Database):
     """Use it as a context manager. With no `db` it lives in memory."""
 
-    def __init__(self, db: str | Path | None, *, create: bool = False) -> None:
+    def __init__(
+        self, db: str | Path | None, *, create: bool = False, only_days: bool = False
+    ) -> None:
+        """A run stored with `only_days` can be summarized, but not restored."""
         super().__init__(db, create=create)
         self.revision = -1
         """The revision that this object's control plane reflects."""
-        self.keeps_only_days = False
-        """For a run of which only the summary will be read. Such a run cannot be restored."""
+        self._only_days = only_days
 
     def __enter__(self) -> Self:
         return self
@@ -141,7 +143,8 @@ class Directory(Database):
 
     def write(self, connection: sa.Connection, plane: ControlPlane, **run_columns: Any) -> None:
         """The part of `save` that lies inside the transaction."""
-        values = {"day": plane.day, "policy_state": json.dumps(plane.policy_state), **run_columns}
+        state = json.dumps(plane.policy_state, default=str)
+        values = {"day": plane.day, "policy_state": state, **run_columns}
         assigned = ", ".join(f"{column} = ?" for column in values)
         update = f"UPDATE run SET revision = revision + 1, {assigned} WHERE revision = ?"
         if not execute(connection, update, *values.values(), self.revision).rowcount:
@@ -150,7 +153,7 @@ class Directory(Database):
             )
         if plane.catalog.fleet_afr:
             writer.write_targets(connection, plane.catalog)
-        if not self.keeps_only_days:
+        if not self._only_days:
             writer.write_changes(connection, plane)
         writer.write_days(connection, plane.unsaved_days)
 

@@ -88,8 +88,7 @@ def replay(
         plane = build_plane(policy or "tiger", config or Config(), learner)
         require_enough_disks(history, plane.catalog)
         check_size(history, (config or Config()).fragment_bytes, until)
-    with learning as lessons, Directory(db, create=True) as directory:
-        directory.keeps_only_days = db is None
+    with learning as lessons, Directory(db, create=True, only_days=db is None) as directory:
         session = Session(
             directory,
             config,

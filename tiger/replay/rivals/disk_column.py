@@ -28,6 +28,8 @@ class DiskColumn:
         return self._values
 
     def write(self, values: Ids) -> None:
-        self._values = values
-        packed = zlib.compress(values.astype("<i4").tobytes(), 1)
-        self._memory[self._key] = base64.b64encode(packed).decode()
+        self._values, self._memory[self._key] = values, self
+
+    def __str__(self) -> str:
+        """What is stored. It is made only when the run is saved."""
+        return base64.b64encode(zlib.compress(self.read().astype("<i4").tobytes(), 1)).decode()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tiger.arrays import Flags, Floats, Ids, kernel
+from tiger.arrays import Flags, Floats, Ids, kernel, masked
 from tiger.config import DEFAULT_CLASS, Config, DataClass
 from tiger.control.catalog import Catalog
 from tiger.control.policy import PolicyParts
@@ -100,7 +100,7 @@ class Groups:
         """Whether its disks can be filled without exposing data, and leave a unit to rebuild on."""
         demands, scheme = self._topology.demands, self.scheme[group]
         spread = demands.rungs[demands.best_rung].spread
-        space = Space(self._disks.live_bytes * (of_disk == group), spread.units)
+        space = Space(masked(self._disks.live_bytes, of_disk == group), spread.units)
         rebuilding = Spread(spread.units, 0)
         losses = (self._topology.holds(space, rebuilding, row) for row in range(len(spread.units)))
         fits = self._topology.holds(space, spread)[scheme] >= self._fullness * space.total_bytes
