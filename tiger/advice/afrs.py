@@ -5,10 +5,9 @@ from dataclasses import replace
 from tiger.advice.picture import Disk, Picture
 from tiger.afr.bounds import PRIOR_DISPERSION, upper_bound
 from tiger.afr.prior import lent_evidence
+from tiger.config import Config
 from tiger.inputs.prior_file import Prior
 
-_CONFIDENCE = 0.95
-"""The default confidence of a replay's planning AFRs."""
 _MOST_AFR = 0.5
 """A bound above this says only that the prior saw too little of the model."""
 
@@ -36,6 +35,6 @@ def _lent_afr(prior: Prior, model: str) -> float | None:
     """A picture has no ages, so this is the upper bound on the model's AFR over all ages."""
     if (evidence := lent_evidence(prior, model)) is None:
         return None
-    failures, disk_days = evidence
-    bound = float(upper_bound(failures.sum(), disk_days.sum(), _CONFIDENCE, PRIOR_DISPERSION))
+    failures, disk_days = (by_age.sum() for by_age in evidence)
+    bound = float(upper_bound(failures, disk_days, Config().confidence, PRIOR_DISPERSION))
     return bound if bound <= _MOST_AFR else None

@@ -122,7 +122,8 @@ class OpenVolumes:
             return None
         rung = room.topology.demands.best_rung
         menu = room.topology.menu(self._request.data_class, rung)
-        bearable = menu[catalog.tolerated_afr[menu] >= room.allocator.with_headroom(idle)]
+        afr = room.disks.outlook[idle].mean() * (1 + catalog.headroom)
+        bearable = menu[catalog.tolerated_afr[menu] >= afr]
         overhead = catalog.overhead[[scheme, *bearable[:1]]].max()
         # Open volumes may tie up half of the space that is left.
         unfilled_bytes = rooms.astype(float) @ catalog.n[volumes.scheme[ids]]

@@ -113,10 +113,6 @@ class Allocator:
             allowed = ~warned & (True if allowed is None else allowed)
         return disks.view(allowed)
 
-    def with_headroom(self, disks: Flags) -> float:
-        """The mean AFR that a new volume on these disks would have to bear."""
-        return float(self._disks.outlook[disks].mean()) * (1 + self._config.headroom)
-
     def usual_scheme(
         self,
         data_class: str,

@@ -96,7 +96,7 @@ class Catalog:
         cheaper = self.menu()[self.overhead[self.menu()] < self.baseline.overhead]
         self._nearest_cheaper = self.entries[cheaper[-1]].code if len(cheaper) else None
         self._targets: dict[float, Floats] = {}
-        self._headroom, self.fleet_afr = config.headroom, math.nan
+        self.headroom, self.fleet_afr = config.headroom, math.nan
         self.set_fleet_afr(0.0)
 
     def follow_fleet(self, planning_afr: float, estimate: float) -> bool:
@@ -108,7 +108,7 @@ class Catalog:
         growing with the AFR to the power of the parities, of which a cheaper scheme has one more.
         """
         parities = self.baseline.parities
-        slack = min(planning_afr / max(estimate, LEAST_AFR), (1 + self._headroom) ** (parities + 1))
+        slack = min(planning_afr / max(estimate, LEAST_AFR), (1 + self.headroom) ** (parities + 1))
         afr = max(planning_afr * slack ** (1 / parities), LEAST_AFR)
         # Rounded down, so that the targets seldom change.
         return self.set_fleet_afr(RUNG ** math.floor(math.log(afr, RUNG) + 1e-9))

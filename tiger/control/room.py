@@ -49,12 +49,8 @@ class RoomFinder:
 
     def write(self, user_bytes: int, request: Request, rng: np.random.Generator) -> int:
         """Store as many of these bytes as fit, and return how many that was."""
-        sizes = np.array(
-            [
-                min(user_bytes - at, _MAX_PARCEL_BYTES)
-                for at in range(0, user_bytes, _MAX_PARCEL_BYTES)
-            ]
-        )
+        starts = range(0, user_bytes, _MAX_PARCEL_BYTES)
+        sizes = np.array([min(user_bytes - start, _MAX_PARCEL_BYTES) for start in starts])
         parcels = Parcels(sizes, np.arange(len(sizes)), divisible=True)
         room = self.find(parcels, dataclasses.replace(request, in_part=True), rng)
         self.manager.write(room.place.astype(np.int32), room.user_bytes)
@@ -91,10 +87,9 @@ class RoomFinder:
         parts = [Pieces(*np.zeros((4, 0), np.int64))]
         for places, pieces in found:
             pieces = Pieces(*np.array(pieces)[:, parcels.owners[pieces.first] != unplaced])
-            ids = (
-                self.manager.create(places, pieces.place) if isinstance(places, Drafts) else places
-            )
-            parts.append(pieces._replace(place=ids[pieces.place].astype(np.int64)))
+            if isinstance(places, Drafts):
+                places = self.manager.create(places, pieces.place)
+            parts.append(pieces._replace(place=places[pieces.place].astype(np.int64)))
         return Pieces._make(map(np.concatenate, zip(*parts, strict=True)))
 
     def open_volumes(self, request: Request, rung: int, ids: Ids | None = None) -> Ids:

@@ -58,8 +58,7 @@ def borrow_parities(parts: PolicyParts, ids: Ids, outgrown: Flags) -> Moves:
             return parts.mover.drop_parity(np.array(chosen, np.int32), Cause.LEVELLING)
         lent_bytes = volumes.fragment_bytes[lenders[lasts == disk]].cumsum()
         if 0 < short_bytes[disk] <= lent_bytes.max(initial=0):
-            chosen += lenders[lasts == disk][
-                : lent_bytes.searchsorted(short_bytes[disk]) + 1
-            ].tolist()
+            count = lent_bytes.searchsorted(short_bytes[disk]) + 1
+            chosen += lenders[lasts == disk][:count].tolist()
             short_bytes[disk] = 0
     return NO_MOVES

@@ -106,9 +106,8 @@ class Topology:
         demands = self.demands
         if not self.is_required and user_bytes < demands.baseline_user_bytes:
             return range(len(demands.rungs))
-        return range(
-            min(demands.full_rung, max(demands.best_rung, demands.unexposed_rungs - 1)) + 1
-        )
+        last_unexposed = max(demands.best_rung, demands.unexposed_rungs - 1)
+        return range(min(demands.full_rung, last_unexposed) + 1)
 
     def holds(
         self, space: Space, spread: Spread, losing: int | None = None, menu: Ints | None = None

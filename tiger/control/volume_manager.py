@@ -185,11 +185,8 @@ class VolumeManager:
         schemes, members = volumes.scheme[ids], volumes.members[ids]
         if kind != Kind.RESTRIPE:
             members[np.arange(len(ids)), moves["position"]] = moves["target_disk"]
-        if kind in (Kind.ADD_PARITY, Kind.DROP_PARITY):
-            schemes = (
-                catalog.one_more_parity if kind == Kind.ADD_PARITY else catalog.one_less_parity
-            )[schemes]
-        return schemes, members
+        new = {Kind.ADD_PARITY: catalog.one_more_parity, Kind.DROP_PARITY: catalog.one_less_parity}
+        return new[kind][schemes] if kind in new else schemes, members
 
     def split(self, volume: int, user_bytes: int) -> int:
         """Make a volume on the same disks of some of this one's data. It must have no moves."""

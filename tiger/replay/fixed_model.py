@@ -33,10 +33,8 @@ class FixedModel:
         ids, day, sign = _comings_and_goings(disks)
         changes = day, disks.cohort[ids], sign * disks.megabytes(ids)
         cohorts = disks.cohorts.model, disks.cohorts.birth_day
-        self._config, self._mean_afrs = (
-            config,
-            _mean_by_day(changes, afrs, cohorts, days[0], len(days)),
-        )
+        self._config = config
+        self._mean_afrs = _mean_by_day(changes, afrs, cohorts, days[0], len(days))
         self._volumes, self._chunk_bytes = _baseline_volumes(
             config, self.catalog, (day, disks.capacity_bytes[ids], sign), days
         )
