@@ -21,9 +21,10 @@ def field(*sizes_by_host, afr=0.02, seed=0, preset="field", **settings):
     return Side(fleet, seed, preset=preset, **settings)
 
 
-@pytest.mark.parametrize("seed", [4, 25, 53])
+@pytest.mark.parametrize("seed", [4, 25, 53, 2203])
 def test_on_random_hardware_no_promise_is_broken(seed):
-    """Disks of all sizes; one large host; and racks on which levelling could undo other moves."""
+    """Disks of all sizes; one large host; racks on which levelling could undo other moves; and a
+    lost host that leaves only the reserve to mend its rebuild in."""
     assert duel(seed) == []
 
 

@@ -37,11 +37,12 @@ class Flaw(NamedTuple):
 
 
 _UNREBUILT = Health.DEGRADED | Health.DOWN
+_EXPOSED_BY_REBUILD = Flaw(Health.CROWDED, _UNREBUILT, Cause.EXPOSED, Need.SAFE, can_wait=False)
 RANKING = (
     Flaw(Health.DEGRADED, Health.UNREADABLE, Cause.FAILURE, Need.ANY, can_wait=False),
     Flaw(Health.DRAIN_DUE, _UNREBUILT, Cause.RETIREMENT, Need.ANY, can_wait=False),
     Flaw(Health.URGENT, Health.DOWN, Cause.UNSAFE, Need.SAFE, can_wait=False),
-    Flaw(Health.CROWDED, _UNREBUILT, Cause.EXPOSED, Need.SAFE, can_wait=False),
+    _EXPOSED_BY_REBUILD,
     Flaw(Health.UNSAFE, Health.DOWN | Health.URGENT, Cause.UNSAFE, Need.SAFE, can_wait=True),
     Flaw(Health.DRAINING, _UNREBUILT | Health.DRAIN_DUE, Cause.RETIREMENT, Need.SAFE, True),
     Flaw(Health.CROWDED, _UNREBUILT, Cause.EXPOSED, Need.SAFE, can_wait=True),
@@ -104,7 +105,7 @@ class _Mending:
             members = volumes.members[ids]
             severity = ((parts.disks.access[members] >= Access.DOWN) & (members != NO_DISK)).sum(1)
         else:
-            if flaw.cause == Cause.EXPOSED and not flaw.can_wait:
+            if flaw == _EXPOSED_BY_REBUILD:
                 ids = ids[volumes.exposed[ids] & (_HAS_EXPOSED in parts.memory)]
             severity = volumes.rung[ids].astype(float)
         return np.asarray(ids[np.argsort(-severity, kind="stable")])
@@ -130,7 +131,7 @@ class _Mending:
         if self.flaw.need < Need.ANY:
             if self.flaw.cause in _BY_AFR:
                 yield self._add_parity
-            elif not self.flaw.can_wait:
+            elif self.flaw == _EXPOSED_BY_REBUILD:
                 yield self._make_room
             return
         # A rebuild takes a lower rung before the slow ways to keep its own. A drain does not.
@@ -256,7 +257,7 @@ class _Mending:
 
         It may borrow what the `first` volume will give back, or a full cluster could never start.
         """
-        if self.flaw.cause in (Cause.FAILURE, Cause.RETIREMENT):
+        if self.flaw.cause in (Cause.FAILURE, Cause.RETIREMENT) or self.flaw == _EXPOSED_BY_REBUILD:
             return 0.0
         volumes, widths = self.parts.volumes, self.parts.catalog.n
         lent_bytes = float(volumes.fragment_bytes[first]) * widths[volumes.scheme[first]]
