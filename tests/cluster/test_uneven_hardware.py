@@ -251,3 +251,18 @@ def test_where_data_is_exposed_for_lack_of_room_the_cluster_promises_no_more_and
     assert side.fill(2 * STRIPE) * 2 * STRIPE == pytest.approx(promised_bytes, rel=0.02)
     side.cluster.plan(budget_bytes=0)
     assert {volume.blocked_by for volume in side.cluster.volumes() if volume.exposed} == {"no_room"}
+
+
+@pytest.mark.parametrize("preset", ["paper", "field"])
+def test_where_a_little_data_cannot_survive_a_host_only_a_little_is_exposed_and_not_wide(preset):
+    """The small hosts hold 170 TB of what survives the large one, and the data is 172 TB."""
+    sizes_by_host = [8] * 12, [8] * 9, [4] * 9, [12] * 4, [4] * 6, [14] * 3, [10] * 2
+    side = field(*sizes_by_host, afr=0.015, preset=preset)
+    side.fill(172 * TB // 500, 500)
+    side.add([Disk(f"new{i}", "A", 20 * TB, afr=0.015, host="new") for i in range(6)])
+    side.cluster.retire(*serials(side.cluster, "h1"))
+    settle(side.cluster)
+    side.cluster.fail(*serials(side.cluster, "new"))
+    side.settle(budget_bytes=0)
+    assert side.shares()["stuck"] == 0 < side.shares()["exposed"] < 0.05
+    assert max(volume.scheme.n for volume in side.cluster.volumes()) <= 21

@@ -77,9 +77,8 @@ class Inspector:
 
     def suspect(self, disks: Ids) -> None:
         """These disks became riskier, so their volumes must be rechecked."""
-        volumes = self._volumes
         if len(disks) < _MOST_VOLUMES_SHARE * len(self._disks.live):
-            volumes.flag_on_disks(disks, volumes.unchecked)
+            self._volumes.flag_on_disks(disks, self._volumes.unchecked)
         else:
             self.suspect_all()
 

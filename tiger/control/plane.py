@@ -174,9 +174,7 @@ class ControlPlane:
             return
         # Disks with no evidence would raise the mean, and so let the known ones be too wide.
         known = self.disks.cohorts.afr != self.config.baseline_afr
-        if self.catalog.follow_fleet(
-            self.disks.mean("afr", known), self.disks.mean("estimate", known)
-        ):
+        if self.catalog.follow_fleet(*(self.disks.mean(afr, known) for afr in ("afr", "estimate"))):
             self.inspector.suspect_all()
 
     def plans(

@@ -278,16 +278,18 @@ class _Mending:
         return join(batches)
 
     def _make_room(self, ids: Ids) -> Moves:
-        """Narrow or shift other data to free room for these volumes, if all the data could fit."""
+        """Narrow or shift other data to free room. Shifts cut exposure even if not all fits."""
         parts, flaw, outgrown = self.parts, self.flaw, self._outgrown
         held_bytes = parts.topology.demands.rungs[self._wanted_rung].capacity_bytes[:-1]
-        if (held_bytes / parts.catalog.overhead).max() < parts.manager.user_bytes:
+        all_fits = (held_bytes / parts.catalog.overhead).max() >= parts.manager.user_bytes
+        if not all_fits and flaw.need == Need.ANY:
             return NO_MOVES
         too_wide = parts.inspector.idle(outgrown & parts.catalog.adaptive)
         if len(moves := self._restripe(too_wide, 0, in_part=True, into=~outgrown)):
             moves["cause"] = Cause.LEVELLING
             return moves
-        others = self.rng.permutation(parts.inspector.idle(np.ones_like(outgrown)))
+        any_scheme = np.full_like(outgrown, all_fits or not flaw.can_wait)  # The search is slow.
+        others = self.rng.permutation(parts.inspector.idle(any_scheme))
         most_bytes = parts.volumes.user_bytes[ids].sum(dtype=float)
         most_bytes = min(most_bytes, self.limiter.left_bytes / 2) if flaw.can_wait else most_bytes
         moves = even_out(parts, np.append(others, np.setdiff1d(ids, others)), most_bytes, self.rng)

@@ -231,6 +231,10 @@ class RoomFinder:
             owed_bytes = topology.demands.baseline_user_bytes - self.manager.user_bytes
             wanted_bytes = max(parcels.left_bytes, owed_bytes)
             holds_enough = topology.beside_baseline(usable_bytes, wanted_bytes, baseline) >= 0
+            if rung > topology.demands.best_rung and not len(spread.units):
+                # Nearly any host's loss would destroy a wide stripe that keeps no spread.
+                most_bytes = topology.demands.rungs[rung].capacity_bytes[baseline]
+                holds_enough &= most_bytes / catalog.overhead[baseline] < self.manager.user_bytes
             menu = menu[holds_enough[menu] | catalog.rules["last_resort"][menu]]
         elif not topology.is_required and len(topology.demands.units):
             # More parities might fit, but would leave less room, or expose what had no room.

@@ -24,7 +24,8 @@ def even_out(parts: PolicyParts, ids: Ids, most_bytes: float, rng: np.random.Gen
         members, size = volumes.members[volume], volumes.fragment_bytes[volume]
         position = free_bytes[members].argmin()
         takers = roomy[free_bytes[roomy] >= mean_bytes + size]
-        if free_bytes[members[position]] < mean_bytes and not np.isin(takers, members).all():
+        has_taker = len(takers) > len(members) or not {*takers.tolist()} <= {*members.tolist()}
+        if free_bytes[members[position]] < mean_bytes and has_taker:
             free_bytes[members[position]] += size
             rows.append(row)
             positions.append(position)

@@ -212,7 +212,7 @@ class Topology:
         rungs = tuple(self._rung(space, Spread(units[:count], spare)) for count, spare in steps)
         held = [baseline_holds(*step) for step in (steps[:1] if self.is_required else steps)]
         rebuilt = [row + 1 for row in range(rows) if baseline_holds(row + 1, 0, row) >= full_bytes]
-        has_patterns = not self._catalog.is_mds.all()
+        one_in_each = [1] * rows + [MAX_WIDTH] * (len(named) - rows)
         return Demands(
             level,
             rungs,
@@ -220,9 +220,7 @@ class Topology:
             int(np.argmax(np.array(held) > 0)),
             sum(count == rows for count, _ in steps),
             held.index(max(held)),
-            max(space.places([1] * rows + [MAX_WIDTH] * (len(named) - rows)), 1)
-            if has_patterns
-            else MAX_WIDTH,
+            MAX_WIDTH if self._catalog.is_mds.all() else max(space.places(one_in_each), 1),
             max(held) / self._overheads[-1] / _ROUNDING,
             named[rebuilt[-1] - 1] if rebuilt else Level.DISK,
             space.largest_bytes[rebuilt[-1] if rebuilt else 0],

@@ -78,9 +78,8 @@ class Widener:
             return NO_MOVES
         # Data must not go to a scheme that the next plan would narrow to make room.
         demands, stored_bytes = self._topology.demands, self._manager.user_bytes
-        outgrown = [
-            self._topology.outgrown(r, stored_bytes) for r in (demands.best_rung, demands.full_rung)
-        ]
+        wanted_rungs = demands.best_rung, demands.full_rung
+        outgrown = [self._topology.outgrown(wanted, stored_bytes) for wanted in wanted_rungs]
         if not (lasting := steady & ~np.any(outgrown, 0))[usual]:
             return NO_MOVES
         overhead, thresholds = catalog.overhead[usual], self._thresholds
