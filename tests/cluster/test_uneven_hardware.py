@@ -266,3 +266,10 @@ def test_where_a_little_data_cannot_survive_a_host_only_a_little_is_exposed_and_
     side.settle(budget_bytes=0)
     assert side.shares()["stuck"] == 0 < side.shares()["exposed"] < 0.05
     assert max(volume.scheme.n for volume in side.cluster.volumes()) <= 21
+
+
+def test_data_that_is_exposed_for_lack_of_room_is_not_widened():
+    side = field(*[[4] * 6] * 4, [4] * 32, preset="paper")
+    side.fill(STRIPE, 1100)
+    side.settle()
+    assert {str(volume.scheme) for volume in side.cluster.volumes() if volume.exposed} == {"6-of-9"}

@@ -70,17 +70,17 @@ class Widener:
         self, ids: Ids, data_class: str, rung: int, limiter: RateLimiter, rng: np.random.Generator
     ) -> Moves:
         """Coalesce the costliest volumes into the wider ones that today's disks allow."""
-        catalog, volumes = self._catalog, self._volumes
-        steady = self._steady_schemes()
+        catalog, volumes, steady = self._catalog, self._volumes, self._steady_schemes()
         usual = self._allocator.usual_scheme(data_class, rng, rung, steady)
         # The baseline and costlier schemes keep no headroom, so data might soon have to move back.
         if usual == NO_SCHEME or catalog.rules["last_resort"][usual]:
             return NO_MOVES
-        # Data must not go to a scheme that the next plan would narrow to make room.
+        # Data must not go to a scheme that the next plan would narrow, nor widen with no spread.
         demands, stored_bytes = self._topology.demands, self._manager.user_bytes
         wanted_rungs = demands.best_rung, demands.full_rung
         outgrown = [self._topology.outgrown(wanted, stored_bytes) for wanted in wanted_rungs]
-        if not (lasting := steady & ~np.any(outgrown, 0))[usual]:
+        lasting = steady & ~np.any(outgrown, 0)
+        if not lasting[usual] or demands.best_rung < rung == len(demands.rungs) - 1:
             return NO_MOVES
         overhead, thresholds = catalog.overhead[usual], self._thresholds
         ids = ids[(thresholds[volumes.scheme[ids]] >= overhead) & volumes.live[ids]]
