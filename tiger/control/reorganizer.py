@@ -278,11 +278,11 @@ class _Mending:
         return join(batches)
 
     def _make_room(self, ids: Ids) -> Moves:
-        """Narrow or shift other data to free room. Shifts cut exposure even if not all fits."""
+        """Narrow or shift other data to free room, if all could fit or a host's loss is fatal."""
         parts, flaw, outgrown = self.parts, self.flaw, self._outgrown
-        held_bytes = parts.topology.demands.rungs[self._wanted_rung].capacity_bytes[:-1]
+        held_bytes = (rungs := parts.topology.demands.rungs)[self._wanted_rung].capacity_bytes[:-1]
         all_fits = (held_bytes / parts.catalog.overhead).max() >= parts.manager.user_bytes
-        if not all_fits and (flaw.need == Need.ANY or not parts.volumes.exposed[ids].any()):
+        if not all_fits and (flaw.need == Need.ANY or len(rungs) - 1 > parts.volumes.rung[ids[0]]):
             return NO_MOVES
         too_wide = parts.inspector.idle(outgrown & parts.catalog.adaptive)
         if len(moves := self._restripe(too_wide, 0, in_part=True, into=~outgrown)):
