@@ -269,7 +269,12 @@ def test_where_a_little_data_cannot_survive_a_host_only_a_little_is_exposed_and_
 
 
 def test_data_that_is_exposed_for_lack_of_room_is_not_widened():
-    side = field(*[[4] * 6] * 4, [4] * 32, preset="paper")
-    side.fill(STRIPE, 1100)
+    side = field(*[[16] * 5] * 2, *[[8] * 5] * 3, *[[4] * 5] * 3, afr=0.015, preset="paper")
+    side.fill(TB // 3, 490)
+    side.add([Disk(f"new{i}", "A", 20 * TB, afr=0.015, host="new") for i in range(6)])
+    for name in ("h2", "h0"):
+        side.cluster.fail(*serials(side.cluster, name))
+        settle(side.cluster)
+    side.fill(TB // 3)
     side.settle()
     assert {str(volume.scheme) for volume in side.cluster.volumes() if volume.exposed} == {"6-of-9"}
