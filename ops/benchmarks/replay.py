@@ -78,10 +78,10 @@ def run() -> Iterable[Figure]:
         _copies(SEVEN_MODELS, 10, placed=True).write_csv(log)
         large_seconds, large_memory = _replay(log, db)
         yield Figure(
-            "and every disk ten times, time", large_seconds / placed_seconds, "×", at_most=12
+            "and every disk ten times, time", large_seconds / placed_seconds, "×", at_most=10
         )
         yield Figure(
-            "and every disk ten times, memory", large_memory / placed_memory, "×", at_most=12
+            "and every disk ten times, memory", large_memory / placed_memory, "×", at_most=10
         )
         yield Figure("its directory", db.stat().st_size / 1e6, "MB")
         if LATE_LIFE.exists():
