@@ -33,9 +33,8 @@ class Obstacles:
         if cause == Cause.EXPOSED and len(deferred):
             # No budget would help on rungs that are too small for the data.
             first = parts.topology.first_rung_for(parts.manager.user_bytes)
-            room = Space(
-                parts.disks.free_bytes, rung.spread.units, parts.allocator.fragment_bytes()
-            )
+            least_bytes = parts.allocator.fragment_bytes()
+            room = Space(parts.disks.free_bytes, rung.spread.units, least_bytes)
             if not parts.topology.holds(room, rung.spread).any():
                 deferred = deferred[volumes.rung[deferred] > first]
         reasons = {

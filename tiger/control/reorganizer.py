@@ -282,7 +282,8 @@ class _Mending:
         parts, flaw, outgrown = self.parts, self.flaw, self._outgrown
         held_bytes = (rungs := parts.topology.demands.rungs)[self._wanted_rung].capacity_bytes[:-1]
         all_fits = (held_bytes / parts.catalog.overhead).max() >= parts.manager.user_bytes
-        if not all_fits and (flaw.need == Need.ANY or len(rungs) - 1 > parts.volumes.rung[ids[0]]):
+        has_no_spread = flaw.need < Need.ANY and parts.volumes.rung[ids[0]] == len(rungs) - 1
+        if not (all_fits or (has_no_spread and held_bytes.any())):
             return NO_MOVES
         too_wide = parts.inspector.idle(outgrown & parts.catalog.adaptive)
         if len(moves := self._restripe(too_wide, 0, in_part=True, into=~outgrown)):
